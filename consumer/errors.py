@@ -1,0 +1,8 @@
+"""The error that a user can put right."""
+
+
+class UserError(Exception):
+    """Bad input, configuration or usage. The message is one line that names the cause and, where it can, the remedy.
+
+    The command line prints it without a traceback and exits with status 2.
+    """
