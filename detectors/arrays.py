@@ -1,0 +1,26 @@
+"""Array types, and the decorator that compiles a kernel over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Objects = NDArray[np.object_]
+
+State = dict[str, Any]
+"""What a part must remember: nested dicts and lists of numbers, strings and numeric arrays."""
+
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
+
+
+def compiled(kernel: _Kernel) -> _Kernel:
+    """Compile on first call, and keep the machine code on disk if numba finds a folder that it may write to."""
+    try:
+        return cast(_Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(kernel))
+    except RuntimeError:
+        return cast(_Kernel, numba.njit(nogil=True, error_model="numpy")(kernel))

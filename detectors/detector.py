@@ -1,0 +1,162 @@
+"""One martingale per fold, and the vote among them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.arrays import Floats, Ints, State
+from detectors.betting import BETTINGS, DEFAULT_BETTING
+from detectors.evidence import Evidence
+from detectors.martingale import Martingale, Path
+from detectors.randomness import Uniforms
+from detectors.rules import EvidenceRule, Lifespan, Rule
+from detectors.schedules import variable_schedule
+
+P_VALUE_BINS = 20
+
+_CHUNK = 1 << 15
+
+
+@dataclass(frozen=True)
+class Alarm:
+    observation: int
+    """The 1-based position after calibration, counted across calls."""
+    rule: Rule
+    evidence: tuple[Evidence, ...]
+    """Each fold's, at that observation."""
+
+
+class Detector:
+    """Tests a stream of conformity scores for exchangeability, in the order given.
+
+    Each fold's martingale first runs over that fold's `calibration` scores, which raise no alarm and may be empty.
+    The alarm comes when `votes` folds (by default, more than half) meet the same rule at the same observation. If two
+    rules are met at once, the earlier in `rules` is named. How the stream is cut into calls changes nothing.
+
+    >>> rng = np.random.default_rng(0)
+    >>> detector = Detector(calibration=[rng.normal(size=1000)], rules=variable_schedule(10**6), seed=0)
+    >>> detector.update(rng.normal(size=5000)) is None
+    True
+    >>> alarm = detector.update(rng.normal(loc=1, size=500))
+    >>> 5000 < alarm.observation < 5100, str(alarm.rule)
+    (True, 'shiryaev-roberts')
+    """
+
+    def __init__(
+        self,
+        calibration: Iterable[ArrayLike],
+        rules: Iterable[Rule] | None = None,
+        betting: str = DEFAULT_BETTING,
+        seed: int | None = None,
+        *,
+        votes: int | None = None,
+    ) -> None:
+        folds = [_finite(fold, "calibration scores") for fold in calibration]
+        if not folds or any(fold.ndim != 1 for fold in folds):
+            raise ValueError("calibration is a list of one score array per fold; for no calibration, pass [[]]")
+        if betting not in BETTINGS:
+            raise ValueError(f"unknown betting {betting!r}; choose from {', '.join(BETTINGS)}")
+        self.rules = tuple(variable_schedule() if rules is None else rules)
+        if not all(isinstance(rule, EvidenceRule | Lifespan) for rule in self.rules):
+            raise TypeError("rules is a list of rules, such as [Ville(100), ShiryaevRoberts(1e6)]")
+        self.votes = len(folds) // 2 + 1 if votes is None else votes
+        if self.votes not in range(1, len(folds) + 1):
+            raise ValueError(f"votes must be from 1 to the number of folds, {len(folds)}, not {votes!r}")
+        self.observations = 0
+        self.alarm: Alarm | None = None
+        self._p_value_counts = np.zeros((len(folds), P_VALUE_BINS), np.int64)
+        self._martingales = [Martingale(BETTINGS[betting](), Uniforms(seed, 0, k)) for k in range(len(folds))]
+        for martingale, fold in zip(self._martingales, folds, strict=True):
+            for chunk in _chunks(fold):
+                martingale.update(chunk)
+
+    @property
+    def evidence(self) -> tuple[Evidence, ...]:
+        """Each fold's evidence now. It keeps moving after the alarm."""
+        return tuple(martingale.evidence for martingale in self._martingales)
+
+    @property
+    def p_value_counts(self) -> Ints:
+        """A histogram of the stream's p-values over equal bins, one row per fold. With no change it is flat."""
+        return self._p_value_counts.copy()
+
+    def update(self, scores: ArrayLike) -> Alarm | None:
+        """Test scores of shape (n, folds), or (n,) for one fold. Returns the first alarm so far, or None.
+
+        Scores of the wrong shape, or not finite, raise ValueError and leave the detector as it was.
+        """
+        table = _finite(scores, "scores")
+        folds = len(self._martingales)
+        if table.ndim == 1 and (folds == 1 or not len(table)):
+            table = table.reshape(-1, folds)
+        if table.ndim != 2 or table.shape[1] != folds:
+            raise ValueError(f"scores must have shape (n, {folds}), one column per fold, not {table.shape}")
+        for chunk in _chunks(table):
+            paths = [martingale.update(chunk[:, k]) for k, martingale in enumerate(self._martingales)]
+            self.alarm = self.alarm or self._vote(paths, len(chunk))
+            self.observations += len(chunk)
+            for counts, path in zip(self._p_value_counts, paths, strict=True):
+                bins = np.minimum((path.p_values * P_VALUE_BINS).astype(np.intp), P_VALUE_BINS - 1)
+                counts += np.bincount(bins, minlength=P_VALUE_BINS)
+        return self.alarm
+
+    def _vote(self, paths: Sequence[Path], length: int) -> Alarm | None:
+        first, winner = length, None
+        for rule in self.rules:
+            if (index := self._first_met(rule, paths, length)) < first:
+                first, winner = index, rule
+        if winner is None:
+            return None
+        evidence = tuple(Evidence(*path.statistics[:, first].tolist()) for path in paths)
+        return Alarm(self.observations + first + 1, winner, evidence)
+
+    def _first_met(self, rule: Rule, paths: Sequence[Path], length: int) -> int:
+        """The index in this chunk at which the rule is first met, or `length` and beyond if it is not."""
+        if isinstance(rule, Lifespan):
+            return max(int(rule.observations) - self.observations - 1, 0)
+        assert isinstance(rule, EvidenceRule)
+        voters = np.zeros(length, np.int32)
+        for martingale, path in zip(self._martingales, paths, strict=True):
+            steps = np.arange(martingale.steps - length + 1, martingale.steps + 1)
+            voters += path.statistics[rule.statistic] >= rule.level_log10(steps)
+        index = int(np.argmax(voters >= self.votes))
+        return index if voters[index] >= self.votes else length
+
+    # The two methods below serve the `consumer` package, which versions what it stores. They are not public.
+
+    def _state(self) -> State:
+        alarm = self.alarm and {
+            "observation": self.alarm.observation,
+            "rule": self.rules.index(self.alarm.rule),
+            "evidence": [list(evidence) for evidence in self.alarm.evidence],
+        }
+        return {
+            "martingales": [martingale.state() for martingale in self._martingales],
+            "observations": self.observations,
+            "p_value_counts": self.p_value_counts,
+            "alarm": alarm,
+        }
+
+    def _load_state(self, state: State) -> None:
+        for martingale, saved in zip(self._martingales, state["martingales"], strict=True):
+            martingale.load_state(saved)
+        self.observations = state["observations"]
+        self._p_value_counts = np.array(state["p_value_counts"])
+        alarm = state["alarm"]
+        self.alarm = alarm and Alarm(
+            alarm["observation"], self.rules[alarm["rule"]], tuple(Evidence(*fold) for fold in alarm["evidence"])
+        )
+
+
+def _finite(scores: ArrayLike, what: str) -> Floats:
+    array = np.asarray(scores, np.float64)
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        raise ValueError(f"{what} must be finite, but there is a NaN or an infinity at index {where[0]}")
+    return array
+
+
+def _chunks(array: Floats) -> Iterator[Floats]:
+    return (array[start : start + _CHUNK] for start in range(0, len(array), _CHUNK))

@@ -1,0 +1,57 @@
+"""Splitting a training set into folds, each of which calibrates a model trained on the others."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.features import Features
+from detectors.measures import DISTANCE_MEASURES, MEASURES, MODELS, RESIDUAL_MEASURES, Measure
+from detectors.models.estimator import Estimator
+from detectors.models.neighbours import Neighbours
+from detectors.randomness import Uniforms
+
+
+class Fold(NamedTuple):
+    measure: Measure
+    calibration: Floats
+    """The held-out rows' scores, in random order."""
+
+
+def check_choice(model: Any, measure: str) -> None:
+    if measure not in MEASURES:
+        raise ValueError(f"unknown measure {measure!r}; choose from {', '.join(MEASURES)}")
+    if isinstance(model, str) and model not in MODELS:
+        raise ValueError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
+    if measure == "pit" and model != "random-forest":
+        raise ValueError("the measure pit counts a forest's trees, so it needs the model random-forest")
+
+
+def train_measure(features: Features, labels: Floats, model: Any, measure: str, seed: int) -> Measure:
+    """`model` is one of `MODELS` or a scikit-learn regressor. The distance measures use neither it nor the labels."""
+    from detectors.models import training  # scikit-learn is slow to import, and scoring does without it
+
+    check_choice(model, measure)
+    if measure in DISTANCE_MEASURES:
+        encoder = training.train_encoder(features)
+        return Measure(measure, encoder, Neighbours(encoder.transform(features), np.empty(0)))
+    if isinstance(model, str):
+        return Measure(measure, *training.train_model(model, features, labels, seed))
+    assert measure in RESIDUAL_MEASURES
+    return Measure(measure, None, Estimator(training.train_pipeline(model, features, labels, seed)))
+
+
+def train_folds(
+    features: Features, labels: Floats, *, model: Any, measure: str, folds: int = 3, seed: int = 0
+) -> Iterator[Fold]:
+    """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores.
+
+    A single fold holds out a third of the rows, as each of three would.
+    """
+    order = np.argsort(Uniforms(seed, 1).draw(len(features)))
+    parts = np.array_split(order, 3 if folds == 1 else folds)
+    for index, held_out in enumerate(parts[:folds]):
+        proper = np.concatenate(parts[:index] + parts[index + 1 :])
+        trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
+        yield Fold(trained, trained.score(features.take(held_out), labels[held_out]))

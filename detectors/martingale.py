@@ -1,0 +1,52 @@
+"""One fold's conformal test martingale: ranks, then bets, then statistics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Floats, State
+from detectors.betting import Betting
+from detectors.evidence import Evidence, Statistics
+from detectors.randomness import Uniforms
+from detectors.ranks import Ranks
+
+
+class Path(NamedTuple):
+    p_values: Floats
+    """One for each score that was ranked."""
+    statistics: Floats
+    """Shape (3, scores), as log10. The scores that placed the grid show no evidence."""
+
+
+class Martingale:
+    def __init__(self, betting: Betting, tie_breaks: Uniforms) -> None:
+        self._ranks = Ranks(tie_breaks)
+        self._betting = betting
+        self._statistics = Statistics()
+        self.steps = 0
+
+    @property
+    def evidence(self) -> Evidence:
+        return self._statistics.evidence
+
+    def update(self, scores: Floats) -> Path:
+        p_values = self._ranks.update(np.ascontiguousarray(scores))
+        statistics = self._statistics.update(self._betting.update(p_values))
+        if unranked := len(scores) - len(p_values):
+            statistics = np.pad(statistics, ((0, 0), (unranked, 0)))
+        self.steps += len(scores)
+        return Path(p_values, statistics)
+
+    def state(self) -> State:
+        return {
+            "ranks": self._ranks.state(),
+            "betting": self._betting.state(),
+            "statistics": self._statistics.state(),
+            "steps": self.steps,
+        }
+
+    def load_state(self, state: State) -> None:
+        self._ranks.load_state(state["ranks"])
+        self._betting.load_state(state["betting"])
+        self._statistics.load_state(state["statistics"])
+        self.steps = state["steps"]

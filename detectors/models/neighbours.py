@@ -1,0 +1,49 @@
+"""The nearest row of the training set proper."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from detectors.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    points: Floats
+    labels: Floats
+    """Empty when only distances are wanted."""
+
+    def predict(self, matrix: Floats) -> Floats:
+        """The label of each row's nearest neighbour."""
+        return np.asarray(self.labels[self._tree.query(matrix)[1]])
+
+    def distance(self, matrix: Floats) -> Floats:
+        return np.asarray(self._tree.query(matrix)[0])
+
+    def rank_distance(self, matrix: Floats) -> Floats:
+        """The distance after mapping each column through its empirical distribution function in training."""
+        return np.asarray(self._rank_tree.query(self._ranks(matrix))[0] / len(self.points))
+
+    def _ranks(self, matrix: Floats) -> Floats:
+        pairs = zip(self._sorted_columns, matrix.T, strict=True)
+        return np.column_stack([np.searchsorted(known, values, side="right") for known, values in pairs]).astype(float)
+
+    @cached_property
+    def _sorted_columns(self) -> Floats:
+        return np.sort(self.points.T, axis=1)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return _kd_tree(self.points)
+
+    @cached_property
+    def _rank_tree(self) -> Any:
+        return _kd_tree(self._ranks(self.points))
+
+
+def _kd_tree(points: Floats) -> Any:
+    from scipy.spatial import KDTree  # slow to import, and most bundles never need it
+
+    return KDTree(points)
