@@ -1,0 +1,121 @@
+"""From bytes to lines of text: byte-order marks, UTF-16 and UTF-32, and legacy code pages."""
+
+import codecs
+import io
+import re
+from collections.abc import Generator
+
+from consumer.errors import UserError
+from consumer.tables.code_pages import guess_code_page
+from consumer.tables.rows import Row, quoted
+from consumer.tables.source import Source
+
+UNDECODABLE = "\udcff"  # A lone surrogate, which no valid text holds, stands in for bytes that cannot be decoded.
+_ERROR_HANDLER = "retrainwatch.undecodable"
+codecs.register_error(_ERROR_HANDLER, lambda error: (UNDECODABLE, error.end))  # type: ignore[attr-defined]
+
+_CHUNK_CHARACTERS = 1 << 16
+_EVIDENCE_LINES = 500
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WIDE_ASCII = {  # Each pattern is four ASCII characters in a row, as that encoding stores them.
+    "utf-32-le": rb"(?:.{4})*?(?:[\t-~]\0\0\0){4}",
+    "utf-32-be": rb"(?:.{4})*?(?:\0\0\0[\t-~]){4}",
+    "utf-16-le": rb"(?:..)*?(?:[\t-~]\0){4}",
+    "utf-16-be": rb"(?:..)*?(?:\0[\t-~]){4}",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x02-\x08\x0e-\x19]")  # Hive separates cells with \x01.
+
+
+class TextFile:
+    """A source with its encoding settled. Every kind of line end reads as a line feed."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self.path = source.path
+        self.notes: list[str] = []
+        self._source = source
+        marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if source.head.startswith(mark)), None)
+        known = marked or encoding or _unmarked_wide_encoding(source.head)
+        _refuse_binary(source, known or "latin-1")
+        self.encoding = known or self._utf8_or_code_page()
+
+    def chunks(self) -> Generator[list[str], None, None]:
+        """All the lines, with their line ends, a bounded number of characters at a time."""
+        with self._source.open() as stream, io.TextIOWrapper(stream, self.encoding, _ERROR_HANDLER) as text:
+            try:
+                lines = text.readlines(_CHUNK_CHARACTERS)
+                if lines:
+                    lines[0] = lines[0].lstrip("\ufeff")
+                while lines:
+                    yield lines
+                    lines = text.readlines(_CHUNK_CHARACTERS)
+            except UnicodeError:
+                raise UserError(f"{self.path} is not {self.encoding} text; give the right --encoding") from None
+
+    def head(self, count: int) -> list[str]:
+        """The first `count` lines."""
+        lines: list[str] = []
+        for chunk in self.chunks():
+            lines += chunk
+            if len(lines) >= count:
+                break
+        return lines[:count]
+
+    def broken_row(self, line: int, text: str, problem: str) -> Row:
+        """A broken row. Undecodable bytes are named as the cause in place of `problem`, which may stem from them."""
+        if UNDECODABLE in text:
+            problem = f"has bytes that are not {self.encoding}; correct them, or give the right --encoding"
+        return Row(line, [], problem, text.rstrip("\n").replace(UNDECODABLE, "\ufffd"))
+
+    def _utf8_or_code_page(self) -> str:
+        """UTF-8, unless most lines with other bytes than ASCII are invalid in it."""
+        valid, invalid = self._non_ascii_lines()
+        if valid >= len(invalid):
+            return "utf-8"
+        number, first = next(iter(invalid.items()))
+        page = guess_code_page(list(invalid.values()))
+        if page is None:
+            raise UserError(
+                f"{self.path} line {number} is not UTF-8, and its code page is unclear; "
+                "name it with --encoding, such as cp1252, cp1251, gbk, cp932 or cp949"
+            )
+        cell = next(cell for cell in re.split(r"[,;\t|]", first.decode(page, "replace")) if not cell.isascii())
+        self.notes.append(
+            f"{self.path} is not UTF-8; guessed {page}, in which line {number} has {quoted(cell)}. "
+            "If that is wrong, give --encoding"
+        )
+        return page
+
+    def _non_ascii_lines(self) -> tuple[int, dict[int, bytes]]:
+        """Among the first lines that are not ASCII: how many are UTF-8, and the others by line number."""
+        valid, start = 0, 1
+        invalid: dict[int, bytes] = {}
+        with self._source.open() as stream, io.TextIOWrapper(stream, "latin-1") as text:
+            while valid + len(invalid) < _EVIDENCE_LINES and (chunk := text.read(_CHUNK_CHARACTERS) + text.readline()):
+                if not chunk.isascii():
+                    for number, line in enumerate(chunk.encode("latin-1").split(b"\n"), start):
+                        if UNDECODABLE in line.decode("utf-8", _ERROR_HANDLER):
+                            invalid[number] = line
+                        else:
+                            valid += not line.isascii()
+                start += chunk.count("\n")
+        return valid, invalid
+
+
+def _unmarked_wide_encoding(head: bytes) -> str | None:
+    if head.count(0) * 4 < len(head):
+        return None
+    matches = {name: match for name, pattern in _WIDE_ASCII.items() if (match := re.match(pattern, head, re.DOTALL))}
+    # The wrong byte order also finds ASCII characters, though fewer of them.
+    return max(matches, key=lambda name: len(head.decode(name, "ignore").encode("ascii", "ignore")), default=None)
+
+
+def _refuse_binary(source: Source, encoding: str) -> None:
+    head = source.head.decode(encoding, "replace")
+    if len(_CONTROL_CHARACTER.findall(head)) > len(head) / 50 or not head.strip("\0"):
+        raise UserError(f"{source.path} is a binary file, not CSV, TSV, JSON Lines or Parquet")

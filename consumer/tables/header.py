@@ -1,0 +1,126 @@
+"""Which of a file's first records is the header, given that titles may stand above it and units below."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from consumer.tables.cells import is_missing_number, trim
+from consumer.tables.names import name_key
+from consumer.tables.numbers import is_number
+from consumer.tables.records import Record
+
+_DEEPEST_HEADER = 60  # records
+
+
+class Sample:
+    """The first records of a file, split at one delimiter, without the blank and the broken ones."""
+
+    def __init__(self, records: Sequence[Record], delimiter: str, expect: Sequence[str]) -> None:
+        self.delimiter = delimiter
+        self.records = [
+            record._replace(cells=[trim(cell) for cell in record.cells])
+            for record in records
+            if not record.is_blank and not record.problem
+        ]
+        self._blank_lines = {record.line for record in records if record.is_blank}
+        self._expected = set(map(name_key, expect))
+        # The later half is taken to be data. Of two lengths that are as common, the longer one is not a footnote.
+        later = [record.cells for record in self.records[min(len(self.records) // 2, _DEEPEST_HEADER) :]]
+        lengths = Counter(map(len, later))
+        overall = Counter(len(record.cells) for record in self.records)
+        self.width = max(lengths, key=lambda length: (overall[length], length), default=0)
+        columns = list(zip(*(cells for cells in later if len(cells) == self.width), strict=True))
+        self._used = [index for index, column in enumerate(columns) if any(column)]
+        self._numeric = [index for index, column in enumerate(columns) if _mostly_numbers(column)]
+
+    def hits(self, record: Record) -> int:
+        """How many of the expected names the record holds."""
+        return len(self._expected.intersection(map(name_key, record.cells))) if self._expected else 0
+
+    def fits(self, record: Record) -> bool:
+        """Whether the record has a cell for every column in use, and no text past the last column."""
+        return len(record.cells) > max(self._used, default=0) and not any(record.cells[self.width :])
+
+    def find_header(self) -> int | None:
+        """The header's index in `records`, or None if the data begins without one."""
+        candidates = self.records[:_DEEPEST_HEADER]
+        named = [
+            index
+            for index, record in enumerate(candidates)
+            if self.hits(record) and self._could_be_header(record) and (index == 0 or not self._is_data(record))
+        ]
+        if named:
+            return max(named, key=lambda index: self.hits(candidates[index]))
+        after_data = False
+        for index, record in enumerate(candidates):
+            after_data = after_data and record.line - 1 not in self._blank_lines
+            if not self._could_be_header(record):
+                continue
+            if self._is_data(record):
+                after_data = True
+            elif not after_data and not self._is_above_header(index):
+                return None if self._recurs(index) else index
+        return None
+
+    def is_units_row(self, index: int) -> bool:
+        """Whether the record under the header describes the columns, as in `kg` or `(mm)`."""
+        if index + 1 >= len(self.records) or not self.fits(record := self.records[index]):
+            return False
+        if any(map(is_number, record.cells)):
+            return False
+        words = self._words_over_numbers(record)
+        return len(words) > 1 or any(word[0] in "([" for word in words)
+
+    def has_row_names(self, index: int) -> bool:
+        """Whether each row under this header starts with a row number that the header has no cell for, as R writes."""
+        firsts = [record.cells[0] for record in self.records[index + 1 :]]
+        return (
+            len(self.records[index].cells) == self.width - 1 > 1
+            and len(set(firsts)) == len(firsts) > 1
+            and all(record.text.startswith(f'"{record.cells[0]}"') for record in self.records[index + 1 :])
+            and all(map(str.isdigit, firsts))
+        )
+
+    def _could_be_header(self, record: Record) -> bool:
+        """A title fills a cell or two. A header fills most, though an index column may lack a name."""
+        filled = sum(map(bool, record.cells))
+        is_index_and_name = len(self._used) == 2 and len(record.cells) > 1 and not record.cells[0]
+        return self.fits(record) and (2 * filled > len(self._used) or is_index_and_name)
+
+    def _is_data(self, record: Record) -> bool:
+        return bool(self._numeric) and not self._words_over_numbers(record)
+
+    def _words_over_numbers(self, record: Record) -> list[str]:
+        return [cell for index in self._numeric if _is_word(cell := record.cells[index])]
+
+    def _is_above_header(self, index: int) -> bool:
+        """Whether a better header follows this record, which is then a title or a row of group names."""
+        if index + 2 >= len(self.records):
+            return False
+        record, below = self.records[index : index + 2]
+        if not self._could_be_header(below) or len(self._words_over_numbers(below)) < max(len(self._numeric), 1):
+            return False
+        is_set_apart = below.line - 1 in self._blank_lines and self.records[index + 2].line == below.line + 1
+        names, names_below = (len(set(each.cells) - {""}) for each in (record, below))
+        return (
+            names_below > names + (not record.cells[0] and all(record.cells[1:]))
+            or (is_set_apart and names_below >= names)
+            or record.cells[0].endswith(":")
+            or record.text.startswith("#")
+        )
+
+    def _recurs(self, index: int) -> bool:
+        """Whether most cells of a record come again in their columns, which shows a table of text with no header."""
+        cells = self.records[index].cells
+        rows = [record.cells for record in self.records[index + 1 :] if self.fits(record) and record.cells != cells]
+        recurring = sum(any(row[column] == cells[column] for row in rows) for column in self._used if cells[column])
+        return not self._numeric and 2 * recurring > len(self._used)
+
+
+def _is_word(cell: str) -> bool:
+    """Whether a cell could be a name. `NA` could, but more likely marks a missing value."""
+    return not is_missing_number(cell) and not is_number(cell)
+
+
+def _mostly_numbers(column: Sequence[str]) -> bool:
+    filled = [cell for cell in column[-40:] if not is_missing_number(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)

@@ -1,0 +1,83 @@
+"""From lines to records of delimited text. A quote that is never closed costs one line, not the rest of the file."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+_LONGEST_RECORD = 500  # lines
+_FILLER = re.compile(r"[\s\0\x1a]*|```\w*\s*")  # nothing, DOS's end-of-file mark, or a Markdown code fence
+
+
+class Record(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str
+    problem: str | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        return self.problem is None and _FILLER.fullmatch("".join(self.cells)) is not None
+
+
+def split_simple_lines(lines: list[str], delimiter: str) -> list[list[str]] | None:
+    """The cells of each line, or None unless each line is one well-formed record."""
+    try:
+        rows = list(_reader(lines, delimiter, strict=True))
+    except csv.Error:
+        return None
+    return rows if len(rows) == len(lines) else None
+
+
+def split_records(lines: list[str], first_line: int, delimiter: str, *, more: bool) -> tuple[list[Record], int]:
+    """The records in `lines`, and how many lines they take up.
+
+    With `more` lines to come, a record that may continue there is left for the next call.
+    """
+    records = []
+    start = 0
+    while start < len(lines):
+        cells, length = _next_record(lines, start, delimiter)
+        if more and start + length > len(lines) and length <= _LONGEST_RECORD:
+            break
+        problem = None
+        if cells is None and length == 1:
+            problem = f"has a cell of more than {csv.field_size_limit():,} characters"
+        elif length > 1 and not _is_well_quoted(lines[start : start + length], length, delimiter):
+            problem, length = "has a quote that is never closed", 1
+        text = "".join(lines[start : start + length])
+        records.append(Record(first_line + start, [] if problem or cells is None else cells, text, problem))
+        start += length
+    return records, start
+
+
+def _next_record(lines: list[str], start: int, delimiter: str) -> tuple[list[str] | None, int]:
+    """The record's cells and its length in lines, which is one more than were on offer if a quote stays open."""
+    reader = _reader(chain(_window(lines, start), [""]), delimiter, strict=False)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return None, reader.line_num
+
+
+def _window(lines: list[str], start: int) -> Iterator[str]:
+    return (lines[index] for index in range(start, min(start + _LONGEST_RECORD, len(lines))))
+
+
+def _is_well_quoted(lines: list[str], length: int, delimiter: str) -> bool:
+    if len(lines) < length or length > _LONGEST_RECORD:
+        return False
+    unpadded = (re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line) for line in lines)
+    try:
+        next(_reader(unpadded, delimiter, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> "Reader":
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
