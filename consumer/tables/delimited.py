@@ -20,8 +20,8 @@ class DelimitedReader:
         self._file = file
         self._layout = layout
         self._width = layout.width
-        self._unread = [position for position, name in enumerate(layout.header) if not name and position]
-        self._unread = [position for position in self._unread if position not in layout.columns.values()]
+        nameless = {position for position, name in enumerate(layout.header) if position and not name}
+        self._unread = sorted(nameless - set(layout.columns.values()))  # These must stay empty.
 
     def blocks(self) -> Iterator[Block]:
         """Most chunks are split in one call. One with anything unusual, and the last, goes record by record."""
@@ -40,7 +40,7 @@ class DelimitedReader:
             line += used
 
     def _data_chunks(self) -> Iterator[tuple[list[str], bool]]:
-        """The lines below the header, and whether more follow. The last chunk is never just the file's tail end."""
+        """The lines below the header, and whether more follow. The last chunk is long, to judge a totals row by."""
         skip = self._layout.first_line - 1
         held: list[list[str]] = []
         for chunk in self._file.chunks():

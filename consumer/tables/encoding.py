@@ -12,7 +12,7 @@ from consumer.tables.source import Source
 
 UNDECODABLE = "\udcff"  # A lone surrogate, which no valid text holds, stands in for bytes that cannot be decoded.
 _ERROR_HANDLER = "retrainwatch.undecodable"
-codecs.register_error(_ERROR_HANDLER, lambda error: (UNDECODABLE, error.end))  # type: ignore[attr-defined]
+codecs.register_error(_ERROR_HANDLER, lambda error: (UNDECODABLE, error.end))
 
 _CHUNK_CHARACTERS = 1 << 16
 _EVIDENCE_LINES = 500
@@ -99,12 +99,18 @@ class TextFile:
             while valid + len(invalid) < _EVIDENCE_LINES and (chunk := text.read(_CHUNK_CHARACTERS) + text.readline()):
                 if not chunk.isascii():
                     for number, line in enumerate(chunk.encode("latin-1").split(b"\n"), start):
-                        if UNDECODABLE in line.decode("utf-8", _ERROR_HANDLER):
+                        if not _is_mostly_utf8(line):
                             invalid[number] = line
                         else:
                             valid += not line.isascii()
                 start += chunk.count("\n")
         return valid, invalid
+
+
+def _is_mostly_utf8(line: bytes) -> bool:
+    """True also for a stray byte among UTF-8 letters. In a code page, only the odd pair of bytes passes for one."""
+    text = line.decode("utf-8", _ERROR_HANDLER)
+    return sum(not character.isascii() for character in text) >= 3 * text.count(UNDECODABLE)
 
 
 def _unmarked_wide_encoding(head: bytes) -> str | None:

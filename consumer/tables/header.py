@@ -53,7 +53,7 @@ class Sample:
         after_data = False
         for index, record in enumerate(candidates):
             after_data = after_data and record.line - 1 not in self._blank_lines
-            if not self._could_be_header(record):
+            if not self._could_be_header(record) or self._is_remark(index):
                 continue
             if self._is_data(record):
                 after_data = True
@@ -62,11 +62,13 @@ class Sample:
         return None
 
     def is_units_row(self, index: int) -> bool:
-        """Whether the record under the header describes the columns, as in `kg` or `(mm)`."""
+        """Whether the record under the header describes the columns, as in `kg` or `(mm)`, or is a rule of dashes."""
         if index + 1 >= len(self.records) or not self.fits(record := self.records[index]):
             return False
         if any(map(is_number, record.cells)):
             return False
+        if self._numeric and not "".join(record.cells).strip("-=\u2013\u2014"):
+            return True
         words = self._words_over_numbers(record)
         return len(words) > 1 or any(word[0] in "([" for word in words)
 
@@ -92,20 +94,27 @@ class Sample:
     def _words_over_numbers(self, record: Record) -> list[str]:
         return [cell for index in self._numeric if _is_word(cell := record.cells[index])]
 
+    def _names_all_numbers(self, record: Record) -> bool:
+        return self._could_be_header(record) and len(self._words_over_numbers(record)) == len(self._numeric) > 0
+
+    def _is_remark(self, index: int) -> bool:
+        """Whether a record is a comment or an export detail such as `Rows:,30`, with a header somewhere below."""
+        first = self.records[index].cells[0]
+        return (first.endswith(":") or first.startswith("# ")) and any(
+            map(self._names_all_numbers, self.records[index + 1 : _DEEPEST_HEADER])
+        )
+
     def _is_above_header(self, index: int) -> bool:
         """Whether a better header follows this record, which is then a title or a row of group names."""
         if index + 2 >= len(self.records):
             return False
         record, below = self.records[index : index + 2]
-        if not self._could_be_header(below) or len(self._words_over_numbers(below)) < max(len(self._numeric), 1):
+        if not self._names_all_numbers(below):
             return False
         is_set_apart = below.line - 1 in self._blank_lines and self.records[index + 2].line == below.line + 1
         names, names_below = (len(set(each.cells) - {""}) for each in (record, below))
-        return (
-            names_below > names + (not record.cells[0] and all(record.cells[1:]))
-            or (is_set_apart and names_below >= names)
-            or record.cells[0].endswith(":")
-            or record.text.startswith("#")
+        return names_below > names + (not record.cells[0] and all(record.cells[1:])) or (
+            is_set_apart and names_below >= names
         )
 
     def _recurs(self, index: int) -> bool:

@@ -19,9 +19,10 @@ _MOST_COLUMNS = 10_000
 _SUFFIXES = {".jsonl", ".ndjson", ".json"}
 _OBJECT = re.compile(r'\s*\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*$)')
 _DOCUMENT = re.compile(r'\s*(?:\[\s*(?:[\[{]|\]\s*$)|\{[ \t]*\n\s*")')
-_FILLER = re.compile(r"\s*(?:```\w*\s*)?")
+_FILLER = re.compile(r"\s*(?:(?:```|//|#).*\n?)?")  # nothing, a Markdown code fence or a comment
 _PLAIN_TYPES = {str, int, float, type(None)}
 _decode = msgspec.json.Decoder().decode
+_encode = msgspec.json.Encoder(enc_hook=str).encode
 
 
 def is_json_lines(file: TextFile) -> bool:
@@ -52,7 +53,7 @@ class JsonLinesReader:
                 except ValueError as error:
                     broken.append(self._file.broken_row(line, text, str(error)))
             start += len(chunk)
-            yield Block(list(records), self._columns(records), broken)
+            yield Block(list(records), self._columns(records), broken).without_empty_rows()
 
     def _columns(self, records: dict[int, dict[str, Any]]) -> dict[str, Sequence[Cell]]:
         keys = dict.fromkeys(chain.from_iterable(records.values()))
@@ -73,7 +74,7 @@ def plain_cells(values: list[Any]) -> list[Cell]:
     """Booleans, lists and whatever else is neither a number nor text become their JSON text."""
     if set(map(type, values)) <= _PLAIN_TYPES:
         return values
-    return [value if type(value) in _PLAIN_TYPES else msgspec.json.encode(value).decode() for value in values]
+    return [value if type(value) in _PLAIN_TYPES else _encode(value).decode() for value in values]
 
 
 def _parse(text: str) -> dict[str, Any] | None:
@@ -86,6 +87,8 @@ def _parse(text: str) -> dict[str, Any] | None:
         record = _decode_leniently(text)
     if not isinstance(record, dict):
         raise ValueError("is not a JSON object")
+    if record.get(FEATURES, ...) is None:
+        del record[FEATURES]
     braces = text.count("{")
     if braces == 1:
         return record

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from consumer.errors import UserError
+from consumer.tables.cells import all_text
 from consumer.tables.profile import ColumnProfile, Shape
 from consumer.tables.rows import quoted
 
@@ -42,6 +43,13 @@ def text_notes(path: Path, profile: ColumnProfile) -> Iterator[str]:
         is_doubtful = _numbers(profile) >= counts[shape] or 2 * quantities > len(texts)
     if is_doubtful:
         yield f"{_cite(path, profile, shape)}, so the column is read as text; correct such cells if it holds numbers"
+
+
+def stored_text_notes(path: Path, profile: ColumnProfile) -> Iterator[str]:
+    """A warning for a number column that JSON or Parquet, which have numbers of their own, store as strings."""
+    filled = [cell for cell in profile.sample if cell is not None]
+    if filled and all_text(filled):
+        yield f"{path}: column {profile.name!r} holds numbers as strings; read as numbers unless you give --text"
 
 
 def choose_decimals(
@@ -99,7 +107,8 @@ def _unproved_mark(
             )
         if shared and shared != mark:
             notes.append(
-                f"{citation}; '{mark}' is read as a thousands separator, since other columns have a {_MARK_NAMES[shared]}"
+                f"{citation}; '{mark}' is read as a thousands separator, "
+                f"since other columns have a {_MARK_NAMES[shared]}"
             )
     return shared or "."
 

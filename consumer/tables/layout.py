@@ -89,7 +89,7 @@ def _is_numbers_between_spaces(sample: Sample) -> bool:
     return (
         sample.find_header() == 0
         and all(map(sample.fits, sample.records))
-        and sum(map(is_number, sample.records[-1].cells)) > 1
+        and any(sum(map(is_number, record.cells)) > 1 for record in sample.records)
     )
 
 

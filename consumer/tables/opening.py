@@ -1,5 +1,6 @@
 """Opening a file: tell its format, profile it once, and decide how each column is read."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from consumer.tables.cells import number_column, text_column
 from consumer.tables.delimited import DelimitedReader
 from consumer.tables.encoding import TextFile
 from consumer.tables.json_lines import JsonLinesReader, is_json_lines
-from consumer.tables.kinds import Kind, choose_decimals, kind_of, text_notes
+from consumer.tables.kinds import Kind, choose_decimals, kind_of, stored_text_notes, text_notes
 from consumer.tables.layout import find_layout
 from consumer.tables.names import name_key
 from consumer.tables.options import ReadOptions
@@ -20,6 +21,7 @@ from consumer.tables.suspicion import suspect
 from consumer.tables.table import Converter, Table, TableColumn, missing_column
 
 _DEFAULT_OPTIONS = ReadOptions()
+_PARQUET = re.compile(rb"PAR1[^\t\n\r -~]")  # The byte after the signature tells it from a column named PAR1.
 
 
 def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequence[str] = ()) -> Table:
@@ -44,12 +46,14 @@ def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequ
         columns.append(TableColumn(name, kinds[name], suspect(name, converters[name](profile.sample), row_count)))
         if kinds[name] == "text" and name not in forced:
             notes += text_notes(path, profile)
+        elif kinds[name] == "number" and not isinstance(reader, DelimitedReader):
+            notes += stored_text_notes(path, profile)
     return Table(path, columns, row_count, notes, reader, converters)
 
 
 def _choose_reader(source: Source, options: ReadOptions, expect: Sequence[str]) -> tuple[BlockReader, str | None]:
     """The reader for the format, and the decimal mark that the format makes likely."""
-    if source.head.startswith(b"PAR1") and not source.head[4:5].isalnum() and source.head[4:5] not in b",;\t|_ ":
+    if _PARQUET.match(source.head):
         from consumer.tables.parquet import ParquetReader
 
         return ParquetReader(source), "."

@@ -32,7 +32,7 @@ class ParquetReader:
             try:
                 file = pq.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
                 for batch in file.iter_batches(_BLOCK_ROWS, use_threads=False):
-                    yield Block(range(start, start + batch.num_rows), self._columns(batch), [])
+                    yield Block(range(start, start + batch.num_rows), self._columns(batch), []).without_empty_rows()
                     start += batch.num_rows
             except (pa.ArrowException, UnicodeDecodeError) as error:
                 cause = " ".join(str(error).split())

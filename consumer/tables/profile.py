@@ -11,7 +11,7 @@ from consumer.tables.numbers import parse_number, parse_plain_numbers
 
 _SAMPLE_CELLS = 1000
 _CODE = re.compile(r"0\d+")
-_MAY_BE_NUMBER = re.compile(r"[^\w]?(?:[\d.,][\W\d]*?(?:[eE]\W?\d+)?|(?i:inf|infinity)|\u221e)")
+_MAY_BE_NUMBER = re.compile(r"\W?(?:[\d\s.,'\u2019\uff0c\uff0e]+(?:[eE]\W?\d+)?|(?i:inf|infinity)|\u221e)")
 
 
 class Shape(IntEnum):
@@ -73,7 +73,9 @@ class ColumnProfile:
 
     def _add_plain_numbers(self, cells: Sequence[str]) -> bool:
         """Count in bulk a block that can show nothing new: plain numbers, with a decimal mark already seen."""
-        decimal, shape = (",", Shape.COMMA) if self.counts[Shape.COMMA] else (".", Shape.POINT)
+        decimal, shape = (
+            (",", Shape.COMMA) if self.counts[Shape.COMMA] > self.counts[Shape.POINT] else (".", Shape.POINT)
+        )
         marks = "".join(cells).count(decimal)
         if (marks and not self.counts[shape]) or (numbers := parse_plain_numbers(cells, decimal)) is None:
             return False

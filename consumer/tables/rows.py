@@ -1,6 +1,7 @@
 """What each format hands over (blocks of raw cells) and what callers get (rows)."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple, Protocol
 
 from consumer.tables.cells import Cell
@@ -24,6 +25,16 @@ class Block(NamedTuple):
     lines: Sequence[int]
     columns: dict[str, Sequence[Cell]]
     broken: list[Row]
+
+    def without_empty_rows(self) -> "Block":
+        """Leave out rows of nothing but nulls, which are to typed formats what a row of bare separators is to CSV."""
+        if not all(None in cells for cells in self.columns.values()):
+            return self
+        filled = [row.count(None) < len(row) for row in zip(*self.columns.values(), strict=True)]
+        columns: dict[str, Sequence[Cell]] = {
+            name: list(compress(cells, filled)) for name, cells in self.columns.items()
+        }
+        return Block(list(compress(self.lines, filled)), columns, self.broken)
 
 
 class BlockReader(Protocol):
