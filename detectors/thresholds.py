@@ -17,7 +17,7 @@ class Threshold(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    """Thresholds whose 99.9% Clopper-Pearson interval for a false alarm within `steps` steps lies below `RISK`."""
+    """Thresholds that simulated paths reach within `steps` steps less often than `RISK`."""
 
     steps: int
     cusum: float
@@ -25,8 +25,26 @@ class Simulated(NamedTuple):
 
 
 SIMULATED: dict[str, list[Simulated]] = {
-    SIMPLE_JUMPER: [Simulated(1_050_000, 4e5, 4.0)],
+    SIMPLE_JUMPER: [
+        Simulated(1_200, 420.0, 1.2),
+        Simulated(2_200, 820.0, 1.4),
+        Simulated(3_000, 1_200.0, 1.5),
+        Simulated(4_000, 1_500.0, 1.6),
+        Simulated(7_000, 2_700.0, 1.8),
+        Simulated(12_000, 4_700.0, 2.1),
+        Simulated(22_000, 8_600.0, 2.3),
+        Simulated(32_000, 13_000.0, 2.4),
+        Simulated(52_500, 21_000.0, 2.6),
+        Simulated(105_000, 42_000.0, 2.9),
+        Simulated(210_000, 82_000.0, 3.1),
+        Simulated(315_000, 130_000.0, 3.3),
+        Simulated(525_000, 210_000.0, 3.5),
+        Simulated(1_050_000, 4e5, 4.0),
+    ],
 }
+"""The last row holds the paper's thresholds. The others are the lowest whose 99.9% Clopper-Pearson interval lies
+within `RISK` on the 100,000 paths of `benchmarks/reproduce_paper.py`. docs/thresholds.md gives every row's interval.
+"""
 
 
 def cusum_threshold(lifespan: int, calibration_size: int, betting: str) -> Threshold:
