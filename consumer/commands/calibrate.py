@@ -47,7 +47,7 @@ def calibrate(
     from detectors.candidates import CONFIDENCE, FEWEST_PATHS, around, lowest_valid
     from detectors.thresholds import RISK, barrier_threshold, cusum_threshold
 
-    observations = _whole_number("--lifespan", lifespan, 1, _MOST_STEPS)
+    observations = _whole_number("--lifespan", lifespan, 2, _MOST_STEPS)
     fold = _whole_number("--calibration-size", calibration_size, 0, _MOST_STEPS)
     steps = observations + fold
     count = _simulations(simulations, steps)
@@ -132,8 +132,16 @@ def _describe(result: dict[str, Any]) -> str:
         advice = "" if chosen < value else " That is no higher, so you can keep it; more --simulations may beat it."
         lines.append(f"Built in: {_plain(value):,} ({source}).{advice}")
     setting = ", ".join(f"{rule}: {value}" for rule, value in result["thresholds"].items())
-    lines += ["", "Paste into the monitor's configuration:", "", f"    lifespan: {result['lifespan']:_}"]
-    return "\n".join([*lines, f"    thresholds: {{{setting}}}"])
+    lines += [
+        "",
+        "Paste into the monitor's configuration:",
+        "",
+        "    schedule: fixed",
+        "    middlegame: true  # optional; without it, leave out the barrier",
+        f"    lifespan: {result['lifespan']:_}",
+        f"    thresholds: {{{setting}}}",
+    ]
+    return "\n".join(lines)
 
 
 def _plain(threshold: float) -> float:
