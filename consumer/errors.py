@@ -6,3 +6,6 @@ class UserError(Exception):
 
     The command line prints it without a traceback and exits with status 2.
     """
+
+    def line(self) -> str:
+        return "error: " + " ".join(str(self).splitlines())

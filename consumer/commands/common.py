@@ -1,0 +1,52 @@
+"""Flags and output that several commands share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's encoding, if the guess is wrong.")]
+Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="The file's separator, or `tab`.")]
+Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The file's decimal mark.")]
+Text = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Read this column as text. Repeatable.")]
+Trust = Annotated[
+    list[str] | None, typer.Option(metavar="TYPE", help="Let a stored estimator use this type. Repeatable.")
+]
+Config = Annotated[Path, typer.Option(metavar="FILE", help="The YAML configuration.", show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        typer.echo(f"warning: {message}", err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress"]:
+    """On standard error, and only on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
+        yield progress
+
+
+@contextmanager
+def kafka_errors() -> Iterator[None]:
+    """For commands that talk to a broker once: what the broker refuses is the user's to put right."""
+    from confluent_kafka import KafkaException
+
+    from consumer.errors import UserError
+    from consumer.kafka.waiting import cause
+    from consumer.logs import redact
+
+    try:
+        yield
+    except KafkaException as error:
+        raise UserError(f"Kafka refused: {redact(cause(error).str())}") from None

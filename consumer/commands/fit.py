@@ -1,0 +1,89 @@
+"""`retrainwatch fit`: train the fold models and write a bundle."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from consumer.commands import common
+from consumer.errors import UserError
+
+
+def fit(
+    train: Annotated[Path, typer.Argument(metavar="TRAIN", help="CSV, TSV, JSON Lines or Parquet.")],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The file to write.", show_default=False)],
+    label: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="What the model predicts. The distance measures need none.")
+    ] = None,
+    model: Annotated[
+        str,
+        typer.Option(
+            metavar="M",
+            help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn regressor "
+            "as module:name, file.py:name or file.skops.",
+        ),
+    ] = "random-forest",
+    measure: Annotated[
+        str,
+        typer.Option(metavar="M", help="residual, absolute-residual, pit, nearest-distance or rank-nearest-distance."),
+    ] = "residual",
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same folds.")] = 0,
+    folds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many folds vote.")] = 3,
+    features: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMNS", help="Use only these. Repeat it, or use commas.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMNS", help="Leave these out. Repeat it, or use commas.")
+    ] = None,
+    predictor: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the model trained on all rows, as a skops file.")
+    ] = None,
+    trust: common.Trust = None,
+    encoding: common.Encoding = None,
+    delimiter: common.Delimiter = None,
+    decimal: common.Decimal = None,
+    text: common.Text = None,
+) -> None:
+    """Train the fold models, score each held-out fold, and write one bundle file."""
+    from consumer.bundle import decode_bundle
+    from consumer.estimators import find_model
+    from consumer.files import check_writable, write_whole
+    from consumer.fitting import fit_bundle, fit_predictor
+    from consumer.tables import ReadOptions, open_table
+    from consumer.training_set import training_set
+    from detectors.folds import check_choice
+    from detectors.measures import DISTANCE_MEASURES
+
+    check_writable(out, train, predictor)
+    if predictor:
+        check_writable(predictor, train)
+    estimator = find_model(model, trust or ())
+    try:
+        check_choice(estimator, measure)
+    except ValueError as error:
+        raise UserError(str(error)) from None
+    needs_label = measure not in DISTANCE_MEASURES or predictor is not None
+    if needs_label and label is None:
+        raise UserError(
+            f"give --label COLUMN: {'--predictor' if predictor else f'the measure {measure}'} needs a label"
+        )
+
+    table = open_table(train, ReadOptions(encoding, delimiter, decimal, tuple(text or ())), [label] if label else [])
+    own = not isinstance(estimator, str)
+    data = training_set(
+        table, label, needs_label=needs_label, chosen=features or (), excluded=exclude or (), keep_order=own
+    )
+    with common.progress_bar() as progress:
+        task = progress.add_task("Training", total=folds + bool(predictor))
+        content = fit_bundle(data, estimator, measure, folds, seed, lambda: progress.advance(task))
+        bundle = decode_bundle(content, "the new bundle", trust or ())
+        if predictor:
+            write_whole(predictor, fit_predictor(data, estimator, seed))
+    write_whole(out, content)
+    common.warn(data.warnings)
+    typer.echo(
+        f"Wrote {out}: model version {bundle.version}, {folds} folds of {measure} scores, "
+        f"from {len(data.features):,} rows and {len(bundle.columns):,} features."
+    )
+    if predictor:
+        typer.echo(f"Wrote {predictor}: {model}, trained on all of those rows.")

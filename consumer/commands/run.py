@@ -1,0 +1,50 @@
+"""`retrainwatch run`: the long-running consumer."""
+
+import os
+import signal
+import sys
+import threading
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from consumer.commands import common
+from consumer.errors import UserError
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def run(
+    config: common.Config,
+    log_level: Annotated[LogLevel, typer.Option(help="Logs are JSON lines on standard error.")] = LogLevel.INFO,
+) -> None:
+    """Monitor the configured topics until SIGTERM or Ctrl-C."""
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # From a thread, since the handler may interrupt code that holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
+
+    from consumer.config.loader import load_settings
+    from consumer.logs import configure_logs, get_logger
+    from consumer.service.service import Service
+
+    configure_logs(log_level)
+    service = Service(load_settings(config), stopping)
+    status = 0
+    try:
+        service.run()
+    except UserError as error:
+        get_logger().error("service_failed", problem=str(error))
+        status = 2
+    except Exception:
+        get_logger().exception("service_failed")
+        status = 1
+    # An orderly exit would wait for the clients' threads, which can hang while the broker is gone.
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,89 @@
+"""Reading the YAML configuration file."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from consumer.config.settings import Settings
+from consumer.config.values import SettingError, parse_at, section
+from consumer.errors import UserError
+from consumer.logs import conceal
+
+_REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
+_SECRET_PROPERTY = re.compile(r"password|passphrase|secret|\.pem$|oauthbearer\.config|jaas")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML lets the last of two equal keys win silently."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in seen:
+                raise SettingError(key.value, f"this key is given twice (line {key.start_mark.line + 1})")
+            seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def load_settings(path: Path) -> Settings:
+    """Relative paths in the file start from its own folder."""
+    try:
+        raw = _expand(_read(path), path.parent)
+        if not isinstance(raw, dict):
+            raise SettingError("", "expected a mapping with the keys kafka and monitors")
+        if isinstance(kafka := raw.get("kafka"), dict):
+            conceal(str(value) for key, value in kafka.items() if _SECRET_PROPERTY.search(str(key)))
+        elif kafka is None:
+            raw["kafka"] = {}
+        settings = section(Settings)(raw)
+    except SettingError as error:
+        raise UserError(f"{path}: {error}") from None
+    monitors = [replace(item, bundle=item.bundle and path.parent / item.bundle) for item in settings.monitors]
+    return replace(settings, monitors=tuple(monitors))
+
+
+def _read(path: Path) -> Any:
+    try:
+        return yaml.load(path.read_bytes(), _Loader)
+    except OSError as error:
+        raise SettingError("", f"cannot be read: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:
+        # The parser's own message quotes the line, and at times a word of it. Either may be a secret.
+        line = f"line {error.problem_mark.line + 1} is " if error.problem_mark else ""
+        problem = re.sub(r"""(['"])[^'"<]{3,}\1""", "...", str(error.problem))
+        raise SettingError("", f"{line}not valid YAML ({problem}); quote values that hold {{, * or !") from None
+    except yaml.YAMLError:
+        raise SettingError("", "not a YAML text file in UTF-8 or UTF-16") from None
+    except ValueError as error:
+        raise SettingError("", f"holds a date or a number that does not exist ({error})") from None
+
+
+def _expand(raw: Any, folder: Path) -> Any:
+    """Replace ${VAR} and ${file:PATH} in values. It is done after parsing, so no character in a secret is special."""
+
+    def expand(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: parse_at(str(key), expand, item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [parse_at(f"[{index}]", expand, item) for index, item in enumerate(value)]
+        return _REFERENCE.sub(look_up, value) if isinstance(value, str) else value
+
+    def look_up(match: re.Match[str]) -> str:
+        escaped, name = match.groups()
+        if escaped:
+            return match[0][1:]
+        if name.startswith("file:"):
+            file = folder / name.removeprefix("file:")
+            try:
+                return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+            except (OSError, UnicodeError):
+                raise SettingError("", f"cannot read the text file {file}") from None
+        if name not in os.environ:
+            raise SettingError("", f"the environment variable {name} is not set")
+        return os.environ[name]
+
+    return expand(raw)

@@ -1,0 +1,129 @@
+"""Every configuration key, with its default. docs/configuration.md explains them."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from consumer.config import values
+from consumer.config.values import SettingError, section, setting
+from detectors.betting import BETTINGS
+from detectors.measures import RESIDUAL_MEASURES
+
+FieldPath = tuple[str, ...]
+
+SCHEDULES = ("variable", "fixed", "middlegame", "ville")
+
+_threshold = values.number(lambda value: value > 1, "a number above 1")
+
+
+@dataclass(frozen=True)
+class BatchSettings:
+    size: int = setting(values.whole(1, 10**6), 100)
+    max_wait: float = setting(values.duration, 30.0)
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    id: FieldPath = setting(values.value_path, ("id",))
+    features: FieldPath = setting(values.field_path, ("features",))
+    prediction: FieldPath = setting(values.value_path, ("prediction",))
+    label: FieldPath = setting(values.value_path, ("label",))
+    model_version: FieldPath = setting(values.value_path, ("model_version",))
+    time: FieldPath | None = setting(values.value_path, None)
+    feature_paths: tuple[tuple[str, FieldPath], ...] = setting(values.paths_by_name, ())
+
+
+@dataclass(frozen=True)
+class ThresholdSettings:
+    ville: float | None = setting(_threshold, None)
+    cusum: float | None = setting(_threshold, None)
+    barrier: float | None = setting(_threshold, None)
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    name: str = setting(values.kafka_name)
+    topic: str = setting(values.kafka_name)
+    retrain_topic: str = setting(values.kafka_name, "retrain-events")
+    dead_letter_topic: str = setting(values.kafka_name, "")
+    bundle: Path | None = setting(lambda raw: Path(values.text(raw)), None)
+    start: str | datetime = setting(values.start, "earliest")
+    schedule: str = setting(values.one_of(SCHEDULES), "variable")
+    lifespan: int = setting(values.whole(2, 10**15), 10**6)
+    middlegame: bool = setting(values.flag, False)
+    votes: int | None = setting(values.whole(1, 1000), None)
+    thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
+    betting: str | None = setting(values.one_of(BETTINGS), None)
+    measure: str | None = setting(values.one_of(RESIDUAL_MEASURES), None)
+    batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
+    sample: float = setting(values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"), 1.0)
+    tolerance: float = setting(values.number(lambda size: size == 0, "0, the only tolerance in this release"), 0.0)
+    seed: int | None = setting(values.whole(0, 2**64 - 1), None)
+    fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
+    merge_wait: float = setting(values.duration, 1.0)
+    max_versions: int = setting(values.whole(1, 100), 8)
+    dedupe_window: int = setting(values.whole(0, 10**6), 0)
+    trusted_types: tuple[str, ...] = setting(values.list_of(values.text), ())
+    accept_new_bundle: bool = setting(values.flag, False)
+
+    def __post_init__(self) -> None:
+        if not self.dead_letter_topic:
+            object.__setattr__(self, "dead_letter_topic", f"{self.topic}-rejected")
+        if self.middlegame and self.schedule != "fixed":
+            raise SettingError("middlegame", "this is an option of the fixed schedule")
+        if self.measure and self.bundle:
+            raise SettingError(
+                "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
+            )
+
+
+@dataclass(frozen=True)
+class HttpSettings:
+    port: int = setting(values.whole(0, 65535), 9464)
+    host: str = setting(values.text, "0.0.0.0")
+    stall_timeout: float = setting(values.duration, 60.0)
+
+
+def kafka_properties(raw: Any) -> dict[str, str]:
+    """Values are never quoted in an error, since any of them may be a secret."""
+    if not isinstance(raw, dict):
+        raise SettingError("", "expected a mapping of librdkafka properties")
+    properties = {"group.id": "retrainwatch"}
+    for key, value in raw.items():
+        if isinstance(value, list) and key == "bootstrap.servers":
+            value = ",".join(map(str, value))
+        if value is None or isinstance(value, dict | list):
+            raise SettingError(str(key), "expected one value; write property names with dots, as in bootstrap.servers")
+        properties[str(key)] = str(value).lower() if isinstance(value, bool) else str(value)
+    if not properties.get("bootstrap.servers", "").strip():
+        near = [key for key in properties if key.startswith("boot") and key != "bootstrap.servers"]
+        raise SettingError("bootstrap.servers", "this key is required" + "".join(f" ({key} is not it)" for key in near))
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", properties["group.id"]):
+        raise SettingError("group.id", "it begins a topic's name, so use only letters, digits, '.', '_' and '-'")
+    return properties
+
+
+@dataclass(frozen=True)
+class Settings:
+    kafka: dict[str, str] = setting(kafka_properties)
+    monitors: tuple[MonitorSettings, ...] = setting(values.list_of(section(MonitorSettings)))
+    http: HttpSettings = setting(section(HttpSettings), HttpSettings())
+
+    def __post_init__(self) -> None:
+        if not self.monitors:
+            raise SettingError("monitors", "list at least one monitor")
+        names = [monitor.name for monitor in self.monitors]
+        for index, monitor in enumerate(self.monitors):
+            if monitor.name in names[:index]:
+                raise SettingError(f"monitors[{index}].name", f"two monitors are named {monitor.name}")
+            if len(self.state_topic(monitor)) > 249:
+                raise SettingError(f"monitors[{index}].name", "with group.id it makes too long a name for a topic")
+            for key in ("retrain_topic", "dead_letter_topic"):
+                if getattr(monitor, key) == monitor.topic:
+                    raise SettingError(f"monitors[{index}].{key}", "the monitor would read its own output")
+
+    def state_topic(self, monitor: MonitorSettings) -> str:
+        """Also the monitor's transactional id, which is thus tied to the work and not to the pod."""
+        return f"{self.kafka['group.id']}-state-{monitor.name}"

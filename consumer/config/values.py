@@ -1,0 +1,170 @@
+"""Parsers for configuration values. Each takes a raw value and raises ValueError with what it expected."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Collection
+from dataclasses import MISSING, field, fields
+from datetime import UTC, date, datetime
+from typing import Any, TypeVar
+
+from consumer.errors import UserError
+
+Parser = Callable[[Any], Any]
+_Section = TypeVar("_Section")
+
+_SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
+_DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)\s*"
+
+
+class SettingError(UserError):
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}" if key else problem)
+        self.key, self.problem = key, problem
+
+    def under(self, parent: str) -> "SettingError":
+        return SettingError(f"{parent}.{self.key}".replace(".[", "[").strip("."), self.problem)
+
+
+def setting(parser: Parser, default: Any = MISSING) -> Any:
+    """A dataclass field that `section` fills from the key of the same name."""
+    return field(default=default, metadata={"parser": parser})
+
+
+def section(kind: type[_Section]) -> Callable[[Any], _Section]:
+    def parse(raw: Any) -> _Section:
+        known = {item.name: item for item in fields(kind)}  # type: ignore[arg-type]
+        if not isinstance(raw, dict):
+            raise ValueError(f"a mapping with keys such as {', '.join(list(known)[:3])}")
+        for key in raw:
+            if key not in known:
+                raise SettingError(str(key), f"unknown key{suggestion(str(key), known)}")
+        for key, item in known.items():
+            if item.default is MISSING and raw.get(key) is None:
+                raise SettingError(key, "this key is required")
+        given = {key: value for key, value in raw.items() if value is not None}
+        return kind(**{key: parse_at(key, known[key].metadata["parser"], value) for key, value in given.items()})
+
+    return parse
+
+
+def parse_at(key: str, parser: Parser, value: Any) -> Any:
+    try:
+        return parser(value)
+    except SettingError as error:
+        raise error.under(key) from None
+    except ValueError as error:
+        found = "a mapping" if isinstance(value, dict) else "a list" if isinstance(value, list) else repr(value)
+        raise SettingError(key, f"expected {error}, not {found}") from None
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"; did you mean {nearest[0]}?" if nearest else f"; the choices are {', '.join(known)}"
+
+
+def list_of(parser: Parser) -> Parser:
+    def parse(raw: Any) -> tuple[Any, ...]:
+        if not isinstance(raw, list):
+            raise ValueError("a list")
+        return tuple(parse_at(f"[{index}]", parser, item) for index, item in enumerate(raw))
+
+    return parse
+
+
+def text(raw: Any) -> str:
+    if isinstance(raw, bool) or not isinstance(raw, str | int) or raw == "":
+        raise ValueError("text")
+    return str(raw)
+
+
+def kafka_name(raw: Any) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name := text(raw)) or name in (".", ".."):
+        raise ValueError("a name made of letters, digits, '.', '_' and '-'")
+    return name
+
+
+def one_of(choices: Collection[str]) -> Parser:
+    def parse(raw: Any) -> str:
+        if not isinstance(raw, str) or raw not in choices:
+            raise ValueError(" or ".join(choices))
+        return raw
+
+    return parse
+
+
+def flag(raw: Any) -> bool:
+    if str(raw).lower() not in ("true", "false"):
+        raise ValueError("true or false")
+    return str(raw).lower() == "true"
+
+
+def _number(raw: Any) -> float:
+    """NaN for anything else. Text counts, since YAML reads 1e6 as text and so does the environment."""
+    try:
+        return float(raw) if not isinstance(raw, bool) else math.nan
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def whole(low: int, high: int) -> Parser:
+    def parse(raw: Any) -> int:
+        if _number(raw).is_integer():
+            value = int(raw) if str(raw).isdigit() else int(_number(raw))
+            if low <= value <= high:
+                return value
+        raise ValueError(f"a whole number from {low:,} to {high:,}")
+
+    return parse
+
+
+def number(accept: Callable[[float], bool], expected: str) -> Parser:
+    def parse(raw: Any) -> float:
+        if not (math.isfinite(value := _number(raw)) and accept(value)):
+            raise ValueError(expected)
+        return value
+
+    return parse
+
+
+def duration(raw: Any) -> float:
+    """In seconds. A bare number means seconds."""
+    seconds = _number(raw)
+    if isinstance(raw, str) and re.fullmatch(f"({_DURATION_PART})+", raw):
+        seconds = sum(float(amount) * _SECONDS[unit] for amount, unit in re.findall(_DURATION_PART, raw))
+    if not 0 < seconds < math.inf:
+        raise ValueError("a duration such as 500ms, 30s, 5m, 2h or 1d")
+    return seconds
+
+
+def start(raw: Any) -> str | datetime:
+    """`earliest`, `latest` or a time, which is in UTC unless it names a zone."""
+    if raw in ("earliest", "latest"):
+        return str(raw)
+    try:
+        moment = datetime.fromisoformat(raw.isoformat() if isinstance(raw, date) else raw)
+    except (TypeError, ValueError):
+        raise ValueError("earliest, latest or a time such as 2026-01-31T12:00:00Z") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def field_path(raw: Any) -> tuple[str, ...]:
+    """Keys joined by dots, or a list of keys when one of them holds a dot. "." is the event itself."""
+    if raw in (".", ""):
+        return ()
+    keys = raw.split(".") if isinstance(raw, str) else raw
+    if not isinstance(keys, list) or not all(isinstance(key, str | int) and key != "" for key in keys):
+        raise ValueError("a path such as payload.label")
+    return tuple(map(str, keys))
+
+
+def value_path(raw: Any) -> tuple[str, ...]:
+    if not (path := field_path(raw)):
+        raise ValueError("a path such as payload.label")
+    return path
+
+
+def paths_by_name(raw: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if not isinstance(raw, dict):
+        raise ValueError("a mapping from a feature's name to its path")
+    return tuple((str(name), parse_at(str(name), value_path, path)) for name, path in raw.items())

@@ -1,0 +1,4 @@
+"""Every call to the Kafka client.
+
+No call here blocks for long. Whatever has to wait takes a `Pulse`, and calls it between short tries.
+"""

@@ -1,0 +1,20 @@
+"""Naming the ACL behind a refusal."""
+
+from confluent_kafka import KafkaError
+
+from consumer.errors import UserError
+
+
+def missing_acl(operation: str, kind: str, name: str) -> str:
+    return f"the ACL {operation} on {kind} {name} is missing"
+
+
+def raise_if_denied(error: KafkaError, *, group: str = "", transactional_id: str = "", **topics: str) -> None:
+    """`topics` gives the topic that was in use, as `read` or as `write`."""
+    code = error.code()
+    if code == KafkaError.GROUP_AUTHORIZATION_FAILED:
+        raise UserError(missing_acl("Read", "group", group))
+    if code == KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED:
+        raise UserError(missing_acl("Write", "transactional id", transactional_id))
+    if code == KafkaError.TOPIC_AUTHORIZATION_FAILED and topics:
+        raise UserError("; ".join(missing_acl(use.title(), "topic", name) for use, name in topics.items()))

@@ -1,0 +1,128 @@
+"""Making Kafka clients from the user's properties and our own."""
+
+import difflib
+import logging
+import re
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from consumer.config.values import SettingError
+from consumer.errors import UserError
+from consumer.kafka.waiting import Pulse, cause
+from consumer.logs import get_logger, redact
+
+_Client = TypeVar("_Client")
+
+_DEFAULTS = {"client.id": "retrainwatch", "reconnect.backoff.max.ms": 2000}
+_CONSUMER_DEFAULTS = {
+    "fetch.wait.max.ms": 100,
+    "fetch.queue.backoff.ms": 10,
+    "queued.max.messages.kbytes": 16_384,
+    "session.timeout.ms": 6000,
+    "heartbeat.interval.ms": 1000,
+    "topic.metadata.refresh.interval.ms": 10_000,
+}
+_PRODUCER_DEFAULTS = {"queue.buffering.max.kbytes": 32_768}
+
+# Exactly-once rests on these, so the user's values for them are ignored.
+_CONSUMER_FIXED = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "enable.partition.eof": True,
+    "auto.offset.reset": "error",
+    "isolation.level": "read_committed",
+    "group.protocol": "classic",
+    "partition.assignment.strategy": "cooperative-sticky",
+}
+_PRODUCER_FIXED = {"enable.idempotence": True, "acks": "all", "delivery.report.only.error": True}
+_RESERVED = {
+    *_CONSUMER_FIXED,
+    *_PRODUCER_FIXED,
+    *("request.required.acks", "transactional.id", "group.instance.id", "allow.auto.create.topics"),
+}
+
+_COMMON_PROPERTIES = (
+    *("bootstrap.servers", "group.id", "client.id", "security.protocol", "message.max.bytes", "session.timeout.ms"),
+    *("sasl.mechanism", "sasl.username", "sasl.password", "compression.type", "transaction.timeout.ms"),
+    *("ssl.ca.location", "ssl.certificate.location", "ssl.key.location", "ssl.key.password"),
+)
+
+
+class Clients:
+    def __init__(self, properties: Mapping[str, str]) -> None:
+        self.ignored = sorted(properties.keys() & _RESERVED)
+        self._properties = {key: value for key, value in properties.items() if key not in _RESERVED}
+        self._last_problem = ""
+        self.refusal: UserError | None = None
+        """Set when a broker turned our credentials down, or we its certificate."""
+        self.admin = self._make(AdminClient, {}, {})
+
+    @property
+    def group(self) -> str:
+        return self._properties["group.id"]
+
+    @property
+    def message_limit(self) -> int:
+        return int(self._properties.get("message.max.bytes", 1_000_000))
+
+    def check(self) -> None:
+        """Some properties are wrong only for one kind of client. Find those at start-up too."""
+        self.producer({"transactional.id": self.group})
+        self.consumer().close()
+
+    def consumer(self, overrides: Mapping[str, Any] | None = None) -> Consumer:
+        return self._make(Consumer, _CONSUMER_DEFAULTS, {**_CONSUMER_FIXED, **(overrides or {})})
+
+    def producer(self, overrides: Mapping[str, Any] | None = None) -> Producer:
+        return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_FIXED, **(overrides or {})})
+
+    def patience(self, seconds: float) -> Pulse:
+        """A pulse for commands, which give up where the service would wait."""
+        deadline = time.monotonic() + seconds
+
+        def pulse() -> None:
+            self.admin.poll(0)
+            if self.refusal:
+                raise self.refusal
+            if time.monotonic() > deadline:
+                detail = f" ({self._last_problem})" if self._last_problem else ""
+                servers = self._properties["bootstrap.servers"]
+                raise UserError(f"no answer from Kafka at {servers} within {seconds:g} s{detail}")
+
+        return pulse
+
+    def _make(
+        self, kind: Callable[[dict[str, Any]], _Client], defaults: Mapping[str, Any], fixed: Mapping[str, Any]
+    ) -> _Client:
+        hooks = {"logger": logging.getLogger("kafka"), "error_cb": self._note, "allow.auto.create.topics": False}
+        try:
+            return kind({**_DEFAULTS, **defaults, **hooks, **self._properties, **fixed})
+        except KafkaException as error:
+            raise self._blame(cause(error).str()) from None
+        except (TypeError, ValueError, AttributeError) as error:  # a property that only a Python program can set
+            raise self._blame(str(error)) from None
+
+    def _blame(self, problem: str) -> SettingError:
+        words = re.findall(r"[\w.]*\w", problem)
+        key = next((word for word in words if word in self._properties), "")
+        if problem.startswith("No such configuration property"):
+            key = problem.partition('"')[2].rpartition('"')[0]
+            nearest = difflib.get_close_matches(key.lower(), _COMMON_PROPERTIES, n=1)
+            problem = "not a librdkafka property" + "".join(f"; did you mean {name}?" for name in nearest)
+        return SettingError(key, redact(" ".join(problem.split()))).under("kafka")
+
+    def _note(self, error: KafkaError) -> None:
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            return
+        self._last_problem = redact(error.str())
+        get_logger().debug("client_error", problem=self._last_problem)
+        if error.code() == KafkaError._AUTHENTICATION and "Disconnected" not in error.str():
+            keys = "kafka.sasl.mechanism, kafka.sasl.username and kafka.sasl.password"
+            self.refusal = UserError(f"the broker refused our credentials; check {keys} ({self._last_problem})")
+        elif error.code() == KafkaError._SSL and "certificate verify failed" in error.str():
+            keys = "kafka.ssl.ca.location and the host in kafka.bootstrap.servers"
+            self.refusal = UserError(f"the broker's certificate is not trusted; check {keys} ({self._last_problem})")

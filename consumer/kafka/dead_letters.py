@@ -1,0 +1,75 @@
+"""A rejected event as a message: its own key, value and headers, plus headers that say whence and why."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Message
+
+from consumer.config.settings import MonitorSettings
+from consumer.kafka.source import Reading
+from consumer.kafka.transaction import Outgoing
+from consumer.pipeline.records import Rejection
+
+_LONGEST_DETAIL = 500
+_HEADER_FRAMING = 10
+_REMEMBERED_BYTES = 16 << 20
+_MESSAGE_BYTES = 400  # what the client holds for a message besides its value
+
+
+class DeadLetters:
+    """Remembers the latest messages, because a model version too many is noticed only after the merge."""
+
+    def __init__(self, settings: MonitorSettings, room: int) -> None:
+        self._settings, self._room = settings, room
+        self._recent: deque[tuple[Reading, int]] = deque()
+        self._bytes = 0
+
+    def remember(self, reading: Reading) -> None:
+        while self._recent and self._bytes > (0 if self._settings.bundle else _REMEMBERED_BYTES):
+            self._bytes -= self._recent.popleft()[1]
+        size = sum(map(len, reading.messages)) + _MESSAGE_BYTES * len(reading.messages)
+        self._recent.append((reading, size))
+        self._bytes += size
+
+    def letter(self, rejection: Rejection) -> Outgoing:
+        """A letter that is too large loses its own headers first, then the end of its value."""
+        facts = {
+            "reason": rejection.reason.value,
+            "detail": rejection.detail[:_LONGEST_DETAIL],
+            "monitor": self._settings.name,
+            "topic": self._settings.topic,
+            "partition": rejection.partition,
+            "offset": rejection.offset,
+        }
+        ours = [(f"retrainwatch.{name}", str(fact).encode(errors="replace")) for name, fact in facts.items()]
+        message = self._find(rejection)
+        key, value, theirs = (None, None, []) if message is None else _parts(message)
+        if message is None or _size(key, value, [*theirs, *ours]) > self._room:
+            ours.append(("retrainwatch.truncated", b"true"))
+            key, theirs = key and key[: self._room // 10], []
+            value = value and value[: max(self._room - _size(key, None, ours), 0)]
+        return Outgoing(self._settings.dead_letter_topic, key, value, [*theirs, *ours])
+
+    def _find(self, rejection: Rejection) -> Message | None:
+        if rejection.position is not None:
+            return self._recent[-1][0].messages[rejection.position]
+        for reading, _ in reversed(self._recent):
+            records = reading.records
+            for index in np.flatnonzero(records.offsets == rejection.offset).tolist():
+                if records.partitions[index] == rejection.partition:
+                    return reading.messages[int(index)]
+        return None
+
+
+def _parts(message: Message) -> tuple[bytes | None, bytes | None, Any]:
+    try:
+        headers = message.headers() or []
+    except (UnicodeDecodeError, SystemError):  # the client cannot hand over a header whose name is not UTF-8
+        headers = []
+    return message.key(), message.value(), headers
+
+
+def _size(key: bytes | None, value: bytes | None, headers: Any) -> int:
+    framed = sum(len(name.encode()) + len(content or b"") + _HEADER_FRAMING for name, content in headers)
+    return len(key or b"") + len(value or b"") + framed

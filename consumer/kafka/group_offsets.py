@@ -1,0 +1,30 @@
+"""The consumer group's offsets. Reading never starts from them: the saved state holds the positions.
+
+They are committed for the usual lag tools, and as a witness that a monitor has run before.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from confluent_kafka import Consumer, KafkaException, TopicPartition
+
+from consumer.config.settings import MonitorSettings
+from consumer.kafka.access import raise_if_denied
+from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+
+
+def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[TopicPartition]:
+    return [TopicPartition(monitor.topic, each, offset, _mark(monitor)) for each, offset in positions.items()]
+
+
+def has_run(consumer: Consumer, group: str, monitor: MonitorSettings, partitions: Sequence[int], pulse: Pulse) -> bool:
+    asked = [TopicPartition(monitor.topic, partition) for partition in partitions]
+    try:
+        committed = retrying(lambda: consumer.committed(asked, TRY_SECONDS), pulse) if asked else []
+    except KafkaException as error:
+        raise_if_denied(cause(error), group=group, read=monitor.topic)
+        raise
+    return any(each.metadata == _mark(monitor) for each in committed)
+
+
+def _mark(monitor: MonitorSettings) -> str:
+    return f"retrainwatch:{monitor.name}"

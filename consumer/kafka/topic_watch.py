@@ -1,0 +1,68 @@
+"""Following a topic's partitions and their ends from the side, so that the reader never waits for an answer."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient
+
+from consumer.kafka.offsets import offsets_at
+from consumer.kafka.topics import partitions_of
+from consumer.kafka.waiting import cause
+from consumer.logs import Logger
+
+_INTERVAL, _HURRIED_INTERVAL = 1.0, 0.1
+
+
+class Ends(NamedTuple):
+    now: Mapping[int, int]
+    settled: Mapping[int, int]
+    """The ends as they were at least `merge_wait` before `now`."""
+
+
+class TopicWatch(threading.Thread):
+    """A consumer cannot tell a dead broker from an idle topic. This can, since its questions go unanswered."""
+
+    def __init__(self, admin: AdminClient, topic: str, merge_wait: float, log: Logger) -> None:
+        super().__init__(daemon=True)
+        self._admin, self._topic, self._merge_wait, self._log = admin, topic, merge_wait, log
+        self._history: deque[tuple[float, dict[int, int]]] = deque()
+        self._closed = threading.Event()
+        self.ends: Ends | None = None
+        self.connected = False
+        self.hurry = False
+        """Set by the reader while rows wait in the merge."""
+
+    def run(self) -> None:
+        last_look = -_INTERVAL
+        while not self._closed.wait(_HURRIED_INTERVAL / 2):
+            if time.monotonic() - last_look >= (_HURRIED_INTERVAL if self.hurry else _INTERVAL):
+                last_look = time.monotonic()
+                self._look(last_look)
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _look(self, asked: float) -> None:
+        try:
+            partitions = partitions_of(self._admin, self._topic)
+            ends = offsets_at(self._admin, self._topic, partitions, "latest")
+        except KafkaException as exception:
+            error = cause(exception)
+            self.connected = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
+            if not self.connected:
+                self._log.warning("broker_unreachable", problem=error.str())
+            return
+        if not self.connected:
+            self._log.info("broker_connected")
+        if not partitions and (self.ends is None or self.ends.now):
+            self._log.warning("waiting_for_topic", topic=self._topic)
+        self.connected = True
+        history = self._history
+        history.append((time.monotonic(), ends))
+        while len(history) > 1 and history[1][0] <= asked - self._merge_wait:
+            history.popleft()
+        self.ends = Ends(ends, history[0][1] if history[0][0] <= asked - self._merge_wait else {})

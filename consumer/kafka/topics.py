@@ -1,0 +1,137 @@
+"""Creating the topics that we write to, or saying exactly what an administrator must do."""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
+
+from consumer.errors import UserError
+from consumer.kafka.access import missing_acl, raise_if_denied
+from consumer.kafka.clients import Clients
+from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+
+_COMPACT = {"cleanup.policy": "compact"}
+_SMALL_SEGMENTS = {"segment.bytes": str(16 << 20)}  # only closed segments are compacted
+_UNKNOWN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_TOPIC)
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    operations: tuple[str, ...] = ("Write",)
+    settings: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def for_state(cls, name: str) -> "Topic":
+        return cls(name, ("Read", "Write"), _COMPACT)
+
+
+def partitions_of(admin: AdminClient, topic: str) -> list[int]:
+    """No partitions means no such topic."""
+    metadata = admin.list_topics(topic, timeout=TRY_SECONDS).topics[topic]
+    if metadata.error is None:
+        return sorted(metadata.partitions)
+    if metadata.error.code() in _UNKNOWN:
+        return []
+    raise KafkaException(metadata.error)
+
+
+def readable_partitions(admin: AdminClient, topic: str, pulse: Pulse) -> list[int]:
+    try:
+        return retrying(lambda: partitions_of(admin, topic), pulse)
+    except KafkaException as error:
+        raise_if_denied(cause(error), read=topic)
+        raise
+
+
+def prepare(clients: Clients, topics: Sequence[Topic], pulse: Pulse) -> int:
+    """Returns the largest message, in bytes, that the client and all of these topics take."""
+    admin, problems, limit = clients.admin, [], clients.message_limit
+    for topic in topics:
+        try:
+            _create_if_absent(clients, topic, pulse)
+            if _has_controller(admin, topic, pulse):
+                _check_operations(admin, topic, pulse)
+                limit = min(limit, _check_settings(admin, topic, pulse) or limit)
+        except UserError as error:
+            pulse()
+            problems.append(str(error))
+    if problems:
+        raise UserError(". Also, ".join(problems))
+    return limit
+
+
+def _has_controller(admin: AdminClient, topic: Topic, pulse: Pulse) -> bool:
+    """The client's built-in broker has none. It describes no topic, and creates one only when it is looked up."""
+    cluster = retrying(lambda: admin.list_topics(topic.name, timeout=TRY_SECONDS), pulse)
+    return cluster.controller_id in cluster.brokers
+
+
+def _create_if_absent(clients: Clients, topic: Topic, pulse: Pulse) -> None:
+    admin = clients.admin
+    try:
+        if retrying(lambda: partitions_of(admin, topic.name), pulse):
+            return
+        if _has_controller(admin, topic, pulse):
+            _create(admin, topic, pulse)
+        else:
+            clients.producer({"allow.auto.create.topics": True}).list_topics(topic.name, timeout=TRY_SECONDS)
+    except KafkaException as exception:
+        error = cause(exception)
+        settings = "".join(f" --config {key}={value}" for key, value in topic.settings.items())
+        command = f"`kafka-topics.sh --create --topic {topic.name} --partitions 1{settings}`"
+        if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            acls = f"grant {' and '.join(topic.operations)} on it, and either grant Create or run {command}"
+            raise UserError(f"an ACL for the topic {topic.name} is missing: {acls}") from None
+        if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
+            raise UserError(f"the topic {topic.name} could not be created ({error.str()}): run {command}") from None
+    while not retrying(lambda: partitions_of(admin, topic.name), pulse):
+        time.sleep(0.05)
+
+
+def _create(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+    def create(settings: Mapping[str, str]) -> None:
+        request = [NewTopic(topic.name, num_partitions=1, config=dict(settings))]
+        retrying(lambda: admin.create_topics(request, request_timeout=TRY_SECONDS)[topic.name].result(), pulse)
+
+    if topic.settings == _COMPACT:
+        with suppress(KafkaException):  # managed clusters may forbid small segments
+            return create(_COMPACT | _SMALL_SEGMENTS)
+    create(topic.settings)
+
+
+def _check_operations(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+    """Without this, a missing right to write the retrain event would come to light only at the alarm."""
+
+    def allowed() -> set[str]:
+        names = TopicCollection([topic.name])
+        answer = admin.describe_topics(names, include_authorized_operations=True, request_timeout=TRY_SECONDS)
+        return {operation.name.title() for operation in answer[topic.name].result().authorized_operations or ()}
+
+    try:
+        granted = retrying(allowed, pulse)
+    except KafkaException:
+        return
+    if granted and "All" not in granted and (missing := [each for each in topic.operations if each not in granted]):
+        raise UserError(missing_acl(" and ".join(missing), "topic", topic.name))
+
+
+def _check_settings(admin: AdminClient, topic: Topic, pulse: Pulse) -> int | None:
+    """Returns the topic's message limit, or None if we may not see its settings."""
+    resource = ConfigResource(ResourceType.TOPIC, topic.name)
+    try:
+        found = retrying(
+            lambda: admin.describe_configs([resource], request_timeout=TRY_SECONDS)[resource].result(), pulse
+        )
+    except KafkaException:
+        return None
+    for key, value in topic.settings.items():
+        if key in found and found[key].value != value:
+            raise UserError(
+                f"the topic {topic.name} has {key}={found[key].value}, which would delete the saved state in time: run "
+                f"`kafka-configs.sh --alter --topic {topic.name} --add-config {key}={value}`"
+            )
+    return int(found["max.message.bytes"].value) if "max.message.bytes" in found else None

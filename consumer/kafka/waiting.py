@@ -1,0 +1,49 @@
+"""Waiting on a broker in short steps, so that the caller stays alive and can give up."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from confluent_kafka import KafkaError, KafkaException
+
+Pulse = Callable[[], None]
+"""Called between tries. It shows that the caller is not stuck, and raises to stop the wait."""
+
+TRY_SECONDS = 3.0
+
+_Result = TypeVar("_Result")
+
+_PASSING = {
+    KafkaError._TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._TRANSPORT,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._RESOLVE,
+    KafkaError._WAIT_COORD,
+    KafkaError.REQUEST_TIMED_OUT,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.NOT_CONTROLLER,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+}
+
+
+def cause(exception: KafkaException) -> KafkaError:
+    error: KafkaError = exception.args[0]
+    return error
+
+
+def retrying(call: Callable[[], _Result], pulse: Pulse) -> _Result:
+    """Repeat a call until it succeeds or fails for good. A commit that timed out is thus repeated too."""
+    while True:
+        pulse()
+        try:
+            return call()
+        except KafkaException as exception:
+            error = cause(exception)
+            if error.txn_requires_abort() or error.fatal() or not (error.retriable() or error.code() in _PASSING):
+                raise
+        time.sleep(0.1)

@@ -1,0 +1,123 @@
+"""From a monitor's settings to the test that it runs, and to what that test promises."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from consumer.bundle import Bundle
+from consumer.config.settings import MonitorSettings
+from consumer.config.values import SettingError
+from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville, schedules
+from detectors.arrays import State
+from detectors.betting import DEFAULT_BETTING
+from detectors.guarantee import Guarantee, guarantee
+from detectors.rules import EvidenceRule
+
+_RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Saved with a model's evidence, so that a later release's defaults never change a test that is under way."""
+
+    signal: str
+    betting: str
+    rules: tuple[Rule, ...]
+    votes: int
+    calibration_sizes: tuple[int, ...]
+
+    @classmethod
+    def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
+        sizes = tuple(len(fold.calibration) for fold in bundle.folds) if bundle else (0,)
+        betting = settings.betting or DEFAULT_BETTING
+        votes = settings.votes or (1 if settings.schedule == "ville" else len(sizes) // 2 + 1)
+        if votes > len(sizes):
+            source = f"the bundle has {len(sizes)} folds" if bundle else "without a bundle there is one martingale"
+            raise SettingError("votes", f"{votes} are asked for, but {source}")
+        rules = {rule.name: rule for rule in _schedule(settings, max(sizes), betting)}
+        for name, threshold in asdict(settings.thresholds).items():
+            if threshold is not None:
+                if name not in rules:
+                    raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
+                rules[name] = _RULES[name](threshold)
+        signal = bundle.measure if bundle else settings.measure or "residual"
+        return cls(signal, betting, tuple(rules.values()), votes, sizes)
+
+    @property
+    def evidence_rules(self) -> list[EvidenceRule]:
+        return [rule for rule in self.rules if isinstance(rule, EvidenceRule)]
+
+    @property
+    def guarantee(self) -> Guarantee:
+        sizes = self.calibration_sizes
+        return guarantee(
+            self.rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting
+        )
+
+    def levels_log10(self, observations: int) -> dict[str, float]:
+        """Each rule's level at this age. The barrier's rises with age, and is given for the longest fold."""
+        steps = observations + max(self.calibration_sizes)
+        return {rule.name: float(rule.level_log10(steps)) for rule in self.evidence_rules}
+
+    def headroom_log10(self, evidence: Sequence[Evidence], observations: int) -> dict[str, float]:
+        """How far the deciding fold is below each rule's level. At 0 or less, enough folds vote for the rule."""
+        steps = observations + np.array(self.calibration_sizes)
+        table = np.array(evidence)
+        return {
+            rule.name: float(np.sort(rule.level_log10(steps) - table[:, rule.statistic])[self.votes - 1])
+            for rule in self.evidence_rules
+        }
+
+    def promise(self) -> str:
+        """The guarantee in plain words."""
+        promised = self.guarantee
+        if promised.false_alarm_bound >= 1:
+            return (
+                "No false-alarm bound is proved for these thresholds. If `retrainwatch calibrate` chose them, each "
+                "rule is wrong with probability at most 1% per fold."
+            )
+        bound = f"{100 * promised.false_alarm_bound:.3g}%"
+        if promised.mean_lifespan is None:
+            return f"If nothing changes, the chance of a false drift alarm in this model's life is at most {bound}."
+        return (
+            f"If nothing changes, the chance that the Ville rule ever raises a false alarm is at most {bound}. The "
+            "Shiryaev-Roberts rule is meant to fire about once per lifespan even then: one fold gets there after at "
+            f"least {promised.mean_lifespan:,.0f} observations on average."
+        )
+
+    def summary(self) -> dict[str, Any]:
+        promised = self.guarantee
+        return {
+            "signal": self.signal,
+            "betting": self.betting,
+            "folds": len(self.calibration_sizes),
+            "votes": self.votes,
+            "thresholds": {rule.name: rule.threshold for rule in self.evidence_rules},
+            "threshold_sources": promised.sources,
+            "false_alarm_bound": promised.false_alarm_bound,
+            "promise": self.promise(),
+        }
+
+    def state(self) -> State:
+        return {**vars(self), "rules": [[rule.name, *astuple(rule)] for rule in self.rules]}  # type: ignore[call-overload]
+
+    @classmethod
+    def from_state(cls, state: State) -> "Plan":
+        rules = tuple(_RULES[name](value) for name, value in state["rules"])
+        return cls(state["signal"], state["betting"], rules, state["votes"], tuple(state["calibration_sizes"]))
+
+
+def _schedule(settings: MonitorSettings, calibration_size: int, betting: str) -> list[Rule]:
+    match settings.schedule:
+        case "variable":
+            return schedules.variable_schedule(settings.lifespan)
+        case "fixed":
+            return schedules.fixed_schedule(
+                settings.lifespan, middlegame=settings.middlegame, calibration_size=calibration_size, betting=betting
+            )
+        case "middlegame":
+            return schedules.middlegame_schedule(settings.lifespan, calibration_size=calibration_size, betting=betting)
+        case _:
+            return [Ville(schedules.VILLE_THRESHOLD)]

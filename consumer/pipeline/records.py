@@ -1,0 +1,95 @@
+"""What goes into a monitor, what it refuses, and what moves between its steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints, Objects, State
+
+
+class Records(NamedTuple):
+    """Raw events, in offset order within each partition."""
+
+    payloads: Sequence[bytes | None]
+    partitions: Ints
+    offsets: Ints
+    timestamps: Ints
+
+
+class Reason(StrEnum):
+    """Why an event is rejected. The values are metric labels and dead-letter headers."""
+
+    EMPTY = "empty"
+    TOO_LARGE = "too_large"
+    TOO_DEEP = "too_deep"
+    INVALID_UTF8 = "invalid_utf8"
+    INVALID_JSON = "invalid_json"
+    MISSING_FIELD = "missing_field"
+    WRONG_TYPE = "wrong_type"
+    NOT_FINITE = "not_finite"
+    OUT_OF_RANGE = "out_of_range"
+    SCORING_FAILED = "scoring_failed"
+    TOO_MANY_VERSIONS = "too_many_versions"
+
+
+class BadEventError(Exception):
+    """`detail` names fields but never quotes their values, since it is logged."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason, self.detail = reason, detail
+
+
+class Rejection(NamedTuple):
+    partition: int
+    offset: int
+    reason: Reason
+    detail: str
+    position: int | None = None
+    """Where the event stands in the `Records` just given, or None if it came in earlier ones."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Scored observations, as columns."""
+
+    partitions: Ints
+    offsets: Ints
+    times: Ints
+    """Event time, in milliseconds."""
+    ids: Ints
+    """A digest of the event's id, or 0."""
+    versions: Objects
+    scores: Floats
+    """Shape (rows, folds)."""
+
+    @classmethod
+    def none(cls) -> "Rows":
+        empty = np.empty(0, np.int64)
+        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        parts = [part for part in parts if len(part)]
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.none()
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Rows":
+        return Rows(*(column[rows] for column in vars(self).values()))
+
+    def state(self) -> State:
+        codes = {name: code for code, name in enumerate(dict.fromkeys(self.versions))}
+        versions = np.fromiter(map(codes.__getitem__, self.versions), np.int32, len(self))
+        return {**vars(self), "versions": versions, "version_names": list(codes)}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Rows":
+        versions = np.array(state["version_names"], object)[state["versions"]]
+        return cls(state["partitions"], state["offsets"], state["times"], state["ids"], versions, state["scores"])

@@ -1,0 +1,48 @@
+"""A table's rows as observation events. `send` and `replay` both use it, so they feed a monitor the same bytes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from consumer.tables import Cell, Row, Table
+
+_encode = msgspec.json.Encoder().encode
+
+
+class RowEvents:
+    """`fields` and `features` map names in the event to columns' indexes."""
+
+    def __init__(self, fields: Mapping[str, int], features: Mapping[str, int]) -> None:
+        self.fields = fields
+        self._features = features
+
+    @classmethod
+    def of_all_columns(cls, table: Table, label: str | None, prediction: str | None = None) -> "RowEvents":
+        """A column named `id` is also kept as a feature, in case a model was trained on it."""
+        fields = event_fields(table, label, prediction)
+        taken = {index for name, index in fields.items() if name != "id"}
+        return cls(fields, {column.name: index for index, column in enumerate(table.columns) if index not in taken})
+
+    def payload(self, row: Row) -> bytes:
+        """A broken row goes as its raw text, so that the monitor rejects it in the open and nothing vanishes."""
+        if row.problem:
+            return row.text.encode(errors="replace")
+        cells = row.cells
+        if math.inf in cells or -math.inf in cells:  # JSON has no spelling for them as numbers
+            cells = [str(cell) if cell in (math.inf, -math.inf) else cell for cell in cells]
+        event: dict[str, Any] = _pick(self.fields, cells)
+        event["features"] = _pick(self._features, cells)
+        return _encode(event)
+
+
+def event_fields(table: Table, label: str | None, prediction: str | None) -> dict[str, int]:
+    """The columns that were named, and otherwise those that bear an event field's own name."""
+    named = {"id": None, "label": label, "prediction": prediction, "model_version": None}
+    found = {field: table.require(name, f"the {field}") if name else table.find(field) for field, name in named.items()}
+    return {field: index for field, index in found.items() if index is not None}
+
+
+def _pick(indexes: Mapping[str, int], cells: list[Cell]) -> dict[str, Any]:
+    return {name: cells[index] for name, index in indexes.items()}

@@ -1,0 +1,1 @@
+"""The long-running process: `service` runs a `worker` per monitor, whose `tenure` holds the main loop."""
