@@ -1,0 +1,67 @@
+import os
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from tests.support.broker import BrokerUnavailableError, any_broker
+from tests.support.cluster import Cluster
+from tests.support.commands import succeed, write_csv
+from tests.support.data import unavailable, wines
+from tests.support.deployment import Deployment
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"broker", "own_broker"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker("kafka")
+
+
+@pytest.fixture(scope="session")
+def broker():
+    """The address of a real broker that the tests share. RETRAINWATCH_BROKER names one from `make kafka`."""
+    if address := os.environ.get("RETRAINWATCH_BROKER"):
+        yield address
+        return
+    try:
+        with any_broker() as started:
+            yield started.address
+    except BrokerUnavailableError as error:
+        unavailable(str(error))
+
+
+@pytest.fixture
+def own_broker():
+    """Starts a broker that a test may stop or configure."""
+    with ExitStack() as stack:
+
+        def start(make):
+            try:
+                return stack.enter_context(make())
+            except BrokerUnavailableError as error:
+                unavailable(str(error))
+
+        yield start
+
+
+@pytest.fixture
+def deployment(broker, tmp_path):
+    with Deployment(Cluster(broker), tmp_path) as made:
+        yield made
+
+
+@pytest.fixture(scope="session")
+def wine(tmp_path_factory):
+    """A folder with train.csv (3,299 white wines), white.csv (the other 1,599), red.csv and wine.bundle."""
+    folder, rng = tmp_path_factory.mktemp("wine"), np.random.default_rng(0)
+    names, white = wines("white")
+    white = rng.permutation(white)
+    write_csv(folder / "train.csv", names, white[:3299])
+    write_csv(folder / "white.csv", names, white[3299:])
+    write_csv(folder / "red.csv", names, rng.permutation(wines("red")[1]))
+    succeed("fit", folder / "train.csv", "--label", "quality", "--out", folder / "wine.bundle")
+    return folder

@@ -1,0 +1,64 @@
+"""What a test does to a broker, with plain clients and none of the product's code."""
+
+import time
+from contextlib import closing
+
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+
+def wait_until(condition, seconds=60, describe=lambda: ""):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"not so within {seconds} s\n{describe()}"
+        time.sleep(0.05)
+    return value
+
+
+class Cluster:
+    def __init__(self, address, **security):
+        self.address = address
+        self.properties = {"bootstrap.servers": address, "log_level": 0, "reconnect.backoff.max.ms": 500, **security}
+        self.admin = AdminClient({**self.properties, "allow.auto.create.topics": False})
+
+    def create(self, topic, partitions=1, config=None):
+        self.admin.create_topics([NewTopic(topic, partitions, config=config or {})])[topic].result()
+        wait_until(lambda: self.partitions(topic) == partitions)
+
+    def partitions(self, topic):
+        return len(self.admin.list_topics(topic, timeout=10).topics[topic].partitions)
+
+    def producer(self, **properties):
+        return Producer({**self.properties, **properties})
+
+    def produce(self, topic, payloads, partitions=None, times=None, **fields):
+        """To partition 0 at the present time, unless `partitions` and `times` list others."""
+        errors = []
+        producer = self.producer(**{"message.max.bytes": 4 << 20, "enable.idempotence": True})
+        for index, payload in enumerate(payloads):
+            place = {"partition": 0 if partitions is None else int(partitions[index])}
+            place["timestamp"] = 0 if times is None else int(times[index])
+            producer.produce(
+                topic, payload, on_delivery=lambda error, _: error and errors.append(error), **place, **fields
+            )
+            if index % 20_000 == 19_999:
+                producer.flush(60)
+        assert (producer.flush(60), errors) == (0, [])
+
+    def read(self, topic):
+        """All that a `read_committed` subscriber sees now."""
+        settings = {"group.id": "test-reader", "isolation.level": "read_committed", "enable.partition.eof": True}
+        unfinished, messages = set(range(self.partitions(topic))), []
+        with closing(
+            Consumer({**self.properties, **settings, "fetch.wait.max.ms": 20, "enable.auto.commit": False})
+        ) as consumer:
+            consumer.assign([TopicPartition(topic, partition, -2) for partition in unfinished])
+            while unfinished:
+                message = consumer.poll(60)
+                assert message is not None
+                if message.error() is None:
+                    messages.append(message)
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    unfinished.discard(message.partition())
+        return messages
