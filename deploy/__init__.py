@@ -1,0 +1,1 @@
+"""What runs around the service. It is not part of the installed distribution."""
