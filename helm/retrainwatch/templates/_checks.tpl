@@ -1,0 +1,46 @@
+{{/* Values that pass the schema one by one, but would give a pod or an alert that cannot work. */}}
+{{- define "retrainwatch.checks" -}}
+{{- $config := .Values.config -}}
+{{- $bundles := .Values.bundles -}}
+
+{{- if not (and (get ($config.kafka | default dict) "bootstrap.servers") $config.monitors) -}}
+{{- fail "config needs kafka.bootstrap.servers and at least one of monitors; see examples/minimal.yaml in the chart" -}}
+{{- end -}}
+
+{{- range $key, $value := $config.kafka -}}
+{{- if and (regexMatch "password|passphrase|secret|key\\.pem$" $key) (not (contains "${" (toString $value))) -}}
+{{- fail (printf "config.kafka: %s would be stored in a ConfigMap; list a Secret under `secrets` and write ${file:/secrets/NAME/KEY}" $key) -}}
+{{- end -}}
+{{- end -}}
+
+{{- range regexFindAll "(file:|\")/secrets/[^/\"]+/" (toJson $config) -1 -}}
+{{- if not (has (base .) ($.Values.secrets | default list)) -}}
+{{- fail (printf "config reads a file of the Secret %s; add that name to `secrets`" (base .)) -}}
+{{- end -}}
+{{- end -}}
+
+{{- if regexMatch "^(localhost$|127\\.|::1$)" (($config.http).host | default "") -}}
+{{- fail "config.http.host is a loopback address, which neither the probes nor Prometheus can reach; leave it out" -}}
+{{- end -}}
+
+{{- range $config.monitors -}}
+{{- $path := .bundle | default "" -}}
+{{- if and $path (not (regexMatch "^(/|\\$\\{)" $path)) -}}
+{{- fail (printf "monitor %v: the bundle %s would be looked for in the ConfigMap; write /bundles/%s" .name $path $path) -}}
+{{- end -}}
+{{- $file := trimPrefix "/bundles/" $path -}}
+{{- if and (ne $file $path) (not (or $bundles.volume $bundles.initContainers (hasKey ($bundles.urls | default dict) $file))) -}}
+{{- fail (printf "monitor %v: nothing provides %s; set bundles.volume or bundles.initContainers, or add %s to bundles.urls" .name $path $file) -}}
+{{- end -}}
+{{- end -}}
+
+{{- range $kind := list "configMap" "secret" "projected" "image" -}}
+{{- if and (hasKey ($bundles.volume | default dict) $kind) (or $bundles.urls $bundles.initContainers) -}}
+{{- fail (printf "bundles.volume: a %s volume is read-only, so bundles.urls and bundles.initContainers cannot fill it" $kind) -}}
+{{- end -}}
+{{- end -}}
+
+{{- if and .Values.prometheusRule.enabled (not .Values.serviceMonitor.enabled) -}}
+{{- fail "prometheusRule selects series by the labels that serviceMonitor gives them; enable both, or load deploy/prometheus/rules.yaml yourself" -}}
+{{- end -}}
+{{- end }}
