@@ -69,7 +69,11 @@ class Transactions:
             if self._open:
                 self._producer.abort_transaction(1.0)
         self._producer.purge(blocking=False)
-        self._producer.poll(0)
+        self._take_reports()
+
+    def _take_reports(self) -> None:
+        with suppress(KafkaException):  # a fatal error is raised here a second time
+            self._producer.poll(0)
 
     def _begin(self) -> None:
         if not self._open:
@@ -81,7 +85,7 @@ class Transactions:
         try:
             yield
         except KafkaException as exception:
-            self._producer.poll(0)
+            self._take_reports()
             for topic, failure in self._failures:
                 raise_if_denied(failure, write=topic, transactional_id=self._id)
             raise_if_denied(cause(exception), group=self._group, transactional_id=self._id)

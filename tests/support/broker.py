@@ -4,6 +4,7 @@
 """
 
 import base64
+import fcntl
 import os
 import shutil
 import signal
@@ -157,7 +158,10 @@ def _jars():
         raise BrokerUnavailableError(f"this Kafka broker needs Java 17 and Maven; not found: {', '.join(missing)}")
     if not jars.is_dir():
         cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+        with (cache / "lock").open("w") as lock, tempfile.TemporaryDirectory(dir=cache) as scratch:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # tests run side by side
+            if jars.is_dir():
+                return jars
             pom = Path(scratch, "pom.xml")
             pom.write_text(_POM)
             goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"

@@ -71,7 +71,7 @@ def test_offsets_that_left_retention_are_loud_and_counted(deployment):
 
 def test_an_idle_partition_and_wrong_dates_never_stall_the_merge(deployment):
     deployment.create_topic(3)
-    service = deployment.configure().start()
+    service = deployment.configure(fields={"time": "at"}).start()  # brokers refuse timestamps far ahead
     for round_number in range(1, 4):
         times = np.full(1000, int(time.time() * 1000)) + np.arange(1000) // 10
         times[[100, 999]] += 30 * YEAR
@@ -80,10 +80,6 @@ def test_an_idle_partition_and_wrong_dates_never_stall_the_merge(deployment):
             json.dumps({**json.loads(p), "at": t}).encode()
             for p, t in zip(judged(1000, seed=round_number), times.tolist(), strict=True)
         ]
-        # Brokers refuse timestamps far ahead, so those can only come in a field.
-        if round_number == 1:
-            service.stop()
-            service = deployment.configure(fields={"time": "at"}).start()
         deployment.produce(payloads, partitions=np.arange(1000) % 2)
         service.wait_for("model_age_observations", 1000 * round_number, seconds=20)
 

@@ -1,0 +1,132 @@
+import tracemalloc
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.commands import json_of, refusal, succeed, write_csv
+
+HOSTILE = "<img src=x onerror=alert(1)></td>"
+
+
+def predictions(path, quiet, changed=0, shift=2.0):
+    labels = np.random.default_rng(0).normal(size=quiet + changed) + shift * (np.arange(quiet + changed) >= quiet)
+    return write_csv(path, ["prediction", "label"], np.column_stack([np.zeros(len(labels)), labels]))
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], set(), ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes |= {name for name, _ in attributes}
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_json_is_the_counts_and_the_events_data(tmp_path):
+    assert json_of("replay", predictions(tmp_path / "a.csv", 1050)) == {"tested": 1050, "rejected": 0, "retrain": None}
+    result = json_of("replay", predictions(tmp_path / "b.csv", 1000, 90))
+    assert (result["tested"], result["retrain"]["monitor"], result["retrain"]["reason"]) == (1090, "b", "drift")
+
+
+@pytest.mark.parametrize(
+    ("flags", "rules"),
+    [
+        (["--schedule", "ville"], {"ville"}),
+        (["--schedule", "middlegame"], {"barrier"}),
+        (["--schedule", "fixed", "--middlegame", "--lifespan", "1e12"], {"ville", "cusum", "barrier"}),
+        (["--threshold", "ville=1e9", "--batch-size", "1", "--tolerance", "0"], {"ville", "shiryaev-roberts"}),
+    ],
+    ids=str,
+)
+def test_schedules_are_flags(tmp_path, flags, rules):
+    assert set(json_of("replay", predictions(tmp_path / "a.csv", 1000, 300), *flags)["retrain"]["thresholds"]) == rules
+
+
+def test_any_one_of_three_folds_is_enough_under_the_ville_schedule(wine):
+    replay = ["replay", wine / "red.csv", "--bundle", wine / "wine.bundle", "--schedule", "ville"]
+    assert "at most 3%" in succeed(*replay).out
+    one, three = json_of(*replay)["retrain"], json_of(*replay, "--votes", 3)["retrain"]
+    assert (one["votes"], three["votes"]) == (1, 3)
+    assert one["observation"] < three["observation"]
+
+
+def test_a_file_as_people_save_it_gives_the_clean_files_result(wine, tmp_path):
+    frame = pd.read_csv(wine / "red.csv")
+    expected = json_of("replay", wine / "red.csv", "--bundle", wine / "wine.bundle")
+    messy = frame[frame.columns[::-1]].rename(columns=lambda name: f" {name.upper()} ")
+    (tmp_path / "red.csv").write_text(
+        "Weinliste für März\n\n" + messy.to_csv(sep=";", decimal=",", index=False), "utf-16"
+    )
+    frame.to_json(tmp_path / "red.jsonl", orient="records", lines=True)
+    frame.to_parquet(tmp_path / "red.parquet")
+    for suffix in ("csv", "jsonl", "parquet"):
+        assert json_of("replay", tmp_path / f"red.{suffix}", "--bundle", wine / "wine.bundle") == expected
+
+
+def test_the_report_stands_alone_and_shows_each_fold(wine, tmp_path):
+    replay = ["replay", wine / "red.csv", "--bundle", wine / "wine.bundle"]
+    result = json_of(*replay, "--report", tmp_path / "report.html")
+    assert result == json_of(*replay)
+    page = Page(tmp_path / "report.html")
+    assert "Retrain: the data has changed." in page.text
+    assert f"alarm, at observation {result['retrain']['observation']}" in page.text
+    assert page.tags.count("polyline") >= 2 * (3 + 1)
+    assert page.tags.count("rect") >= 20
+    assert not {"script", "link", "img"} & set(page.tags)
+    assert not {"src", "href"} & page.attributes
+
+
+def test_the_report_lists_rejected_rows_and_keeps_their_text_as_text(tmp_path):
+    rows = [[0, label, HOSTILE] for label in np.random.default_rng(0).normal(size=300).tolist()]
+    rows[10][1], rows[20][1], rows[30] = HOSTILE, "inf", [HOSTILE]
+    stream = write_csv(tmp_path / "<b>.csv", ["prediction", HOSTILE, "model_version"], rows)
+    result = json_of("replay", stream, "--label", HOSTILE, "--report", tmp_path / "report.html")
+    assert result == {"tested": 297, "rejected": 3, "retrain": None}
+    page = Page(tmp_path / "report.html")
+    assert not {"img", "b"} & set(page.tags)
+    for words in ("No need to retrain", f"model {HOSTILE}", "12label must be a number", "22label is NaN", "32the row"):
+        assert words in page.text
+
+
+def test_memory_does_not_grow_with_the_file(tmp_path):
+    peaks = []
+    for rows in (100, 25_000, 75_000):
+        stream = predictions(tmp_path / "a.csv", rows)
+        tracemalloc.start()
+        succeed("replay", stream, "--report", tmp_path / "report.html")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.2 * peaks[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "words"),
+    [
+        ("a,label\n1,2\n", [], "no column 'prediction'"),
+        ("prediction,b\n1,2\n", [], "no column 'label'"),
+        ("prediction,label\n1,x\n2,y\n", [], "holds text"),
+        ("prediction,label\n1,inf\n", [], "every row"),
+        ("prediction,label\n", [], "no data rows"),
+        ("prediction,label\n1,2\n", ["--batch-size", "0"], "--batch-size: expected a whole number"),
+        ("prediction,label\n1,2\n", ["--threshold", "ville"], "--threshold ville: expected a number above 1"),
+        ("prediction,label\n1,2\n", ["--bundle", "absent"], "cannot read the bundle"),
+    ],
+    ids=str,
+)
+def test_a_mistake_gets_one_line(tmp_path, content, flags, words):
+    (tmp_path / "a.csv").write_text(content)
+    assert words in refusal("replay", tmp_path / "a.csv", "--json", *flags)
+
+
+def test_a_missing_feature_column_is_named(wine, tmp_path):
+    pd.read_csv(wine / "red.csv").drop(columns="alcohol").to_csv(tmp_path / "a.csv", index=False)
+    assert "no column 'alcohol' for the bundle" in refusal(
+        "replay", tmp_path / "a.csv", "--bundle", wine / "wine.bundle"
+    )
