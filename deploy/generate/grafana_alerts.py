@@ -5,13 +5,14 @@ from typing import Any
 
 Json = dict[str, Any]
 
+_FOLDER = "retrainwatch alerts"  # some Grafana releases refuse a folder that has a dashboard's title
 _DATASOURCE_UID = "prometheus"
 _EXPRESSIONS_UID = "__expr__"
 
 
 def provisioning(rules: Json) -> Json:
     groups = [
-        {"name": group["name"], "folder": "retrainwatch", "interval": "30s", "rules": list(map(_rule, group["rules"]))}
+        {"name": group["name"], "folder": _FOLDER, "interval": "30s", "rules": list(map(_rule, group["rules"]))}
         for group in rules["groups"]
     ]
     return {"apiVersion": 1, "groups": groups}

@@ -1,7 +1,6 @@
 apiVersion: 1
 providers:
   - name: retrainwatch
-    folder: retrainwatch
     type: file
     options:
       path: /etc/grafana/dashboards
