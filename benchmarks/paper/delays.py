@@ -15,6 +15,7 @@ from sklearn.svm import SVR
 from benchmarks.paper.results import Record
 from detectors import Cusum, Detector, ShiryaevRoberts, Ville
 from detectors.arrays import Floats
+from detectors.betting import SIMPLE_JUMPER
 from detectors.folds import train_measure
 from detectors.measures import RESIDUAL_MEASURES
 from tests.support.data import numeric_features, wines
@@ -65,7 +66,7 @@ def simulate(group: Group, seed: int) -> Record:
     for measure in group.measures:
         scores = replace(model, name=measure).score(numeric_features(tested[:, :-1]), tested[:, -1])
         calibration, test = scores[:SIZE], scores[SIZE:]
-        alarms = [Detector([calibration], [rule], seed=seed).update(test) for rule in RULES]
+        alarms = [Detector([calibration], [rule], SIMPLE_JUMPER, seed).update(test) for rule in RULES]
         record[measure] = {
             "delays": [alarm.observation if alarm else None for alarm in alarms],
             "means": [calibration.mean(), test.mean()],

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,12 +50,13 @@ class Setting(NamedTuple):
 
     @property
     def schedules(self) -> dict[str, Schedule]:
-        lifespan, size = self.lifespan, self.fold_size
+        lifespan = self.lifespan
+        basis: dict[str, Any] = {"calibration_size": self.fold_size, "betting": SIMPLE_JUMPER}
         return {
             "variable": Schedule(variable_schedule(lifespan)),
-            "fixed": Schedule(fixed_schedule(lifespan, calibration_size=size)),
-            "fixed with middlegame": Schedule(fixed_schedule(lifespan, middlegame=True, calibration_size=size)),
-            "middlegame alone": Schedule(middlegame_schedule(lifespan, calibration_size=size)),
+            "fixed": Schedule(fixed_schedule(lifespan, **basis)),
+            "fixed with middlegame": Schedule(fixed_schedule(lifespan, middlegame=True, **basis)),
+            "middlegame alone": Schedule(middlegame_schedule(lifespan, **basis)),
             "any one of three": Schedule([Ville(100), Lifespan(lifespan)], votes=1),
         }
 
@@ -115,7 +116,7 @@ def false_alarms(records: Iterable[Record], name: str) -> int:
 
 def follow(setting: Setting, schedule: Schedule, seed: int) -> tuple[int, str | None]:
     data = setting.draw(setting.fold_size, seed)
-    detector = Detector(data.calibration, schedule.rules, seed=seed, votes=schedule.votes)
+    detector = Detector(data.calibration, schedule.rules, SIMPLE_JUMPER, seed, votes=schedule.votes)
     only_ville = all(isinstance(rule, Ville | Lifespan) for rule in schedule.rules)
     for chunk in data.stream:
         if alarm := detector.update(chunk):

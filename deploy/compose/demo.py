@@ -15,7 +15,7 @@ import typer
 from confluent_kafka import Producer
 
 _FEATURES = ("temperature", "pressure", "flow")
-_TRAINING_ROWS = 3000
+_TRAINING_ROWS = 1200
 _UNLABELLED_SHARE = 0.01
 _SENSOR_ERROR = 0.5
 
