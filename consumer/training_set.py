@@ -10,6 +10,7 @@ import numpy as np
 from consumer.errors import UserError
 from consumer.pipeline.field_values import LARGEST_NUMBER
 from consumer.tables import Row, Table, name_key
+from consumer.words import counted
 from detectors.arrays import Floats
 from detectors.features import Column, Features
 
@@ -55,7 +56,7 @@ def training_set(
             numbers.extend(math.nan if (cell := row.cells[index]) is None else float(cell) for index in read)
             categories.append([row.cells[index] or "" for index in textual])
     if skipped:
-        warnings.append(f"{len(skipped):,} rows of {table.path} are left out: {'; '.join(skipped[:3])}")
+        warnings.append(f"left out {counted(len(skipped), 'row')} of {table.path}: {'; '.join(skipped[:3])}")
 
     matrix = np.array(numbers).reshape(len(categories), len(read))
     texts = np.array(categories, object).reshape(len(categories), len(textual))

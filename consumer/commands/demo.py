@@ -101,4 +101,5 @@ def _line(status: "Status") -> str:
     share = 1.0 if status.retrain_required else max(0.0, *(1 - headroom[rule] / levels[rule] for rule in levels))
     rejected = sum(status.counts[reason.value] for reason in Reason)
     notes = " RETRAIN" * status.retrain_required + f" ({rejected:,} rejected)" * bool(rejected)
-    return f"  {track.age:>7,} tested   evidence [{'#' * int(share * _BAR):<{_BAR}}] {share:4.0%} of the way to an alarm{notes}"
+    bar = f"[{'#' * int(share * _BAR):<{_BAR}}]"
+    return f"  {track.age:>7,} tested   evidence {bar} {share:4.0%} of the way to an alarm{notes}"

@@ -7,6 +7,7 @@ import typer
 
 from consumer.commands import common
 from consumer.errors import UserError
+from consumer.words import counted
 
 
 def fit(
@@ -82,8 +83,8 @@ def fit(
     write_whole(out, content)
     common.warn(data.warnings)
     typer.echo(
-        f"Wrote {out}: model version {bundle.version}, {folds} folds of {measure} scores, "
-        f"from {len(data.features):,} rows and {len(bundle.columns):,} features."
+        f"Wrote {out}: model version {bundle.version}, {counted(folds, 'fold')} of {measure} scores, "
+        f"from {len(data.features):,} rows and {counted(len(bundle.columns), 'feature')}."
     )
     if predictor:
         typer.echo(f"Wrote {predictor}: {model}, trained on all of those rows.")

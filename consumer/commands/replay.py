@@ -9,6 +9,7 @@ import typer
 
 from consumer.commands import common
 from consumer.errors import UserError
+from consumer.words import counted
 
 if TYPE_CHECKING:
     from consumer.pipeline.monitor import Monitor
@@ -92,7 +93,7 @@ def replay(
     common.warn(table.notes)
     if result.rejected:
         first = result.rejected_rows[0]
-        common.warn([f"{result.rejected:,} rows were rejected; the first is line {first.line}: {first.detail}"])
+        common.warn([f"rejected {counted(result.rejected, 'row')}, first at line {first.line}: {first.detail}"])
     if report:
         write_whole(report, render_report(table, monitor, result, trace).encode(errors="replace"))
     if as_json:
@@ -102,7 +103,7 @@ def replay(
         )
     else:
         headline, details = verdict(result)
-        counts = f"Tested {result.tested:,} rows and rejected {result.rejected:,}."
+        counts = f"Tested {counted(result.tested, 'row')} and rejected {result.rejected:,}."
         typer.echo("\n".join([headline, *details, counts, monitor.plan.promise()]))
 
 

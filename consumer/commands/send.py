@@ -7,6 +7,7 @@ import typer
 
 from consumer.commands import common
 from consumer.errors import UserError
+from consumer.words import counted
 
 _PROGRESS_ROWS = 1000
 
@@ -74,5 +75,5 @@ def send(
         sent = f"{sender.queued - sender.failed:,} of {table.row_count:,} rows"
         raise UserError(f"only {sent} are known to have reached {topic}: {sender.first_failure}")
     if broken:
-        common.warn([f"{broken:,} broken rows were sent as they are, for the monitor to reject; {first_broken}"])
-    typer.echo(f"Sent {sender.queued:,} events to {topic}.")
+        common.warn([f"sent {counted(broken, 'broken row')} unchanged, for the monitor to reject; {first_broken}"])
+    typer.echo(f"Sent {counted(sender.queued, 'event')} to {topic}.")

@@ -10,7 +10,7 @@ def test_rows_become_events_in_order_and_a_broken_one_goes_as_it_is(deployment, 
     deployment.create_topic(3)
     flags = ["--topic", deployment.topic, "--bootstrap-servers", deployment.cluster.address, "--label", "Y"]
     result = succeed("send", tmp_path / "a.csv", *flags)
-    assert "1 broken rows" in result.err
+    assert "1 broken row " in result.err
     first, broken, last = (message.value() for message in deployment.cluster.read(deployment.topic))
     features = {"id": "a1", "zip": "01234", "Size": 1.5}
     assert json.loads(first) == {"id": "a1", "label": 3, "prediction": 2.5, "features": features}
