@@ -1,0 +1,56 @@
+"""The installed product, outside the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd):
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A git repository of the files that git sees here, committed or not."""
+    copy = tmp_path_factory.mktemp("source")
+    for name in run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], [*identity, "commit", "-m", "Test"]):
+        run("git", *arguments, cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """It gets only what the product declares, so a missing dependency shows."""
+    folder = tmp_path_factory.mktemp("environment")
+    run(sys.executable, "-m", "venv", folder, cwd=folder)
+    return folder / "bin"
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_installed_copy_runs_the_demo_and_writes_a_report(source, environment, tmp_path, way):
+    pip = [environment / "python", "-m", "pip", "--quiet"]
+    target = f"git+file://{source}"
+    if way == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, cwd=source)
+        [target] = tmp_path.glob("*.whl")
+    run(*pip, "uninstall", "--yes", "retrainwatch", cwd=tmp_path)
+    run(*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", target, cwd=tmp_path)
+
+    event = json.loads(run(environment / "retrainwatch", "demo", "--json", cwd=tmp_path))
+    assert event["type"] == "retrainwatch.retrain.v1"
+    (tmp_path / "a.csv").write_text("prediction,label\n1,2\n3,5\n")
+    run(environment / "retrainwatch", "replay", "a.csv", "--report", "a.html", cwd=tmp_path)
+    assert "Too few observations" in (tmp_path / "a.html").read_text()
