@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from detectors import Barrier, Cusum, Detector, Lifespan, ShiryaevRoberts, Ville, fixed_schedule, variable_schedule
 from detectors.grid import CENTRING_SCORES
-from tests.support.streams import expected_evidence
+from tests.support.expected import expected_evidence
 
 LEVELS = {
     Ville(100): lambda evidence, n: evidence[0] >= 2,

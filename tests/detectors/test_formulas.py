@@ -11,7 +11,7 @@ from detectors.randomness import Uniforms
 from detectors.ranks import Ranks
 from detectors.simple_jumper import SimpleJumper
 from tests.support import naive
-from tests.support.streams import expected_evidence, tie_breaks
+from tests.support.expected import expected_evidence, tie_breaks
 
 DISTINCT_ON_THE_GRID = {
     "constant": lambda rng, n: np.full(n, 7.0),

@@ -43,7 +43,6 @@ def test_json_is_the_counts_and_the_events_data(tmp_path):
         (["--schedule", "fixed", "--middlegame", "--lifespan", "1e12"], {"ville", "cusum", "barrier"}),
         (["--threshold", "ville=1e9", "--batch-size", "1", "--tolerance", "0"], {"ville", "shiryaev-roberts"}),
     ],
-    ids=str,
 )
 def test_schedules_are_flags(tmp_path, flags, rules):
     assert set(json_of("replay", predictions(tmp_path / "a.csv", 1000, 300), *flags)["retrain"]["thresholds"]) == rules
