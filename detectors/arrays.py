@@ -20,7 +20,16 @@ _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 def compiled(kernel: _Kernel) -> _Kernel:
     """Compile on first call, and keep the machine code on disk if numba finds a folder that it may write to."""
+    return _compile(kernel, fastmath=False)
+
+
+def compiled_loosely(kernel: _Kernel) -> _Kernel:
+    """The same, but a sum may be taken in any order, which lets it use vector instructions."""
+    return _compile(kernel, fastmath={"reassoc", "nsz"})
+
+
+def _compile(kernel: _Kernel, fastmath: bool | set[str]) -> _Kernel:
     try:
-        return cast(_Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(kernel))
+        return cast(_Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(kernel))
     except RuntimeError:
-        return cast(_Kernel, numba.njit(nogil=True, error_model="numpy")(kernel))
+        return cast(_Kernel, numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(kernel))

@@ -4,18 +4,50 @@ from collections.abc import Callable
 from typing import Protocol
 
 from detectors.arrays import Floats, State
+from detectors.evidence import Evidence, Statistics
+from detectors.mixture import Mixture
 from detectors.simple_jumper import SimpleJumper
 
 
 class Betting(Protocol):
+    @property
+    def evidence(self) -> Evidence: ...
+
+    def calibrate(self, p_values: Floats) -> None:
+        """Take p-values that come before the stream."""
+
     def update(self, p_values: Floats) -> Floats:
-        """The capital's growth at each step: positive, and of mean 1 for a uniform p-value whatever came before."""
+        """The three statistics after each step, as log10, in an array of shape (3, steps)."""
 
     def state(self) -> State: ...
 
     def load_state(self, state: State) -> None: ...
 
 
-SIMPLE_JUMPER = "simple-jumper"
-DEFAULT_BETTING = SIMPLE_JUMPER
-BETTINGS: dict[str, Callable[[], Betting]] = {SIMPLE_JUMPER: SimpleJumper}
+class _PapersBetting:
+    """All three statistics come from the capital of one Simple Jumper."""
+
+    def __init__(self) -> None:
+        self._jumper, self._statistics = SimpleJumper(), Statistics()
+
+    @property
+    def evidence(self) -> Evidence:
+        return self._statistics.evidence
+
+    def calibrate(self, p_values: Floats) -> None:
+        self.update(p_values)
+
+    def update(self, p_values: Floats) -> Floats:
+        return self._statistics.update(self._jumper.update(p_values))
+
+    def state(self) -> State:
+        return {"jumper": self._jumper.state(), "statistics": self._statistics.state()}
+
+    def load_state(self, state: State) -> None:
+        self._jumper.load_state(state["jumper"])
+        self._statistics.load_state(state["statistics"])
+
+
+MIXTURE, SIMPLE_JUMPER = "mixture", "simple-jumper"
+DEFAULT_BETTING = MIXTURE
+BETTINGS: dict[str, Callable[[], Betting]] = {MIXTURE: Mixture, SIMPLE_JUMPER: _PapersBetting}

@@ -12,7 +12,7 @@ from detectors.evidence import Evidence
 from detectors.martingale import Martingale, Path
 from detectors.randomness import Uniforms
 from detectors.rules import EvidenceRule, Lifespan, Rule
-from detectors.schedules import variable_schedule
+from detectors.schedules import fitted, variable_schedule
 
 P_VALUE_BINS = 20
 
@@ -34,13 +34,14 @@ class Detector:
     Each fold's martingale first runs over that fold's `calibration` scores, which raise no alarm and may be empty.
     The alarm comes when `votes` folds (by default, more than half) meet the same rule at the same observation. If two
     rules are met at once, the earlier in `rules` is named. How the stream is cut into calls changes nothing.
+    `betting` is "mixture", or the paper's "simple-jumper".
 
     >>> rng = np.random.default_rng(0)
     >>> detector = Detector(calibration=[rng.normal(size=1000)], rules=variable_schedule(10**6), seed=0)
     >>> detector.update(rng.normal(size=5000)) is None
     True
     >>> alarm = detector.update(rng.normal(loc=1, size=500))
-    >>> 5000 < alarm.observation < 5100, str(alarm.rule)
+    >>> 5000 < alarm.observation < 5050, str(alarm.rule)
     (True, 'shiryaev-roberts')
     """
 
@@ -58,7 +59,7 @@ class Detector:
             raise ValueError("calibration is a list of one score array per fold; for no calibration, pass [[]]")
         if betting not in BETTINGS:
             raise ValueError(f"unknown betting {betting!r}; choose from {', '.join(BETTINGS)}")
-        self.rules = tuple(variable_schedule() if rules is None else rules)
+        self.rules = fitted(variable_schedule() if rules is None else rules, max(map(len, folds)), betting)
         if not all(isinstance(rule, EvidenceRule | Lifespan) for rule in self.rules):
             raise TypeError("rules is a list of rules, such as [Ville(100), ShiryaevRoberts(1e6)]")
         self.votes = len(folds) // 2 + 1 if votes is None else votes
@@ -70,7 +71,7 @@ class Detector:
         self._martingales = [Martingale(BETTINGS[betting](), Uniforms(seed, 0, k)) for k in range(len(folds))]
         for martingale, fold in zip(self._martingales, folds, strict=True):
             for chunk in _chunks(fold):
-                martingale.update(chunk)
+                martingale.calibrate(chunk)
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
@@ -94,12 +95,7 @@ class Detector:
         if table.ndim != 2 or table.shape[1] != folds:
             raise ValueError(f"scores must have shape (n, {folds}), one column per fold, not {table.shape}")
         for chunk in _chunks(table):
-            paths = [martingale.update(chunk[:, k]) for k, martingale in enumerate(self._martingales)]
-            self.alarm = self.alarm or self._vote(paths, len(chunk))
-            self.observations += len(chunk)
-            for counts, path in zip(self._p_value_counts, paths, strict=True):
-                bins = np.minimum((path.p_values * P_VALUE_BINS).astype(np.intp), P_VALUE_BINS - 1)
-                counts += np.bincount(bins, minlength=P_VALUE_BINS)
+            self._test(chunk)
         return self.alarm
 
     def _vote(self, paths: Sequence[Path], length: int) -> Alarm | None:
@@ -124,7 +120,17 @@ class Detector:
         index = int(np.argmax(voters >= self.votes))
         return index if voters[index] >= self.votes else length
 
-    # The two methods below serve the `consumer` package, which versions what it stores. They are not public.
+    # The methods below also serve the `consumer` package, which versions what it stores. They are not public.
+
+    def _test(self, scores: Floats) -> list[Floats]:
+        """Each fold's p-values for those of these scores, at least one, that were ranked."""
+        paths = [martingale.update(scores[:, k]) for k, martingale in enumerate(self._martingales)]
+        self.alarm = self.alarm or self._vote(paths, len(scores))
+        self.observations += len(scores)
+        for counts, path in zip(self._p_value_counts, paths, strict=True):
+            bins = np.minimum((path.p_values * P_VALUE_BINS).astype(np.intp), P_VALUE_BINS - 1)
+            counts += np.bincount(bins, minlength=P_VALUE_BINS)
+        return [path.p_values for path in paths]
 
     def _state(self) -> State:
         alarm = self.alarm and {

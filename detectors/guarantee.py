@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from detectors.rules import Barrier, Cusum, Lifespan, Rule, ShiryaevRoberts, Ville
-from detectors.thresholds import RISK, barrier_threshold, cusum_threshold
+from detectors.thresholds import RISK, safe_scale, threshold_for
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,12 @@ def guarantee(rules: Sequence[Rule], *, folds: int, votes: int, calibration_size
         elif isinstance(rule, ShiryaevRoberts):
             mean_lifespan = max(rule.threshold - calibration_size, 0.0)
         elif isinstance(rule, Cusum | Barrier):
-            lookup = cusum_threshold if isinstance(rule, Cusum) else barrier_threshold
-            needed = None if lifespan is None else lookup(lifespan, calibration_size, betting)
-            if needed is None or rule.threshold < needed.value:
-                risk += 1.0
-            else:
-                risk += RISK
-                sources[rule.name] = needed.source
+            chance = safe_scale(type(rule), lifespan, calibration_size) / rule.threshold if lifespan else 1.0
+            if chance < 1:
+                sources[rule.name] = "safe bound"
+            if lifespan and chance > RISK:
+                lowest = threshold_for(type(rule), lifespan, calibration_size, betting)
+                if rule.threshold >= lowest.value:
+                    chance, sources[rule.name] = RISK, lowest.source
+            risk += chance
     return Guarantee(min(1.0, round(risk * folds / votes, 12)), mean_lifespan, sources)

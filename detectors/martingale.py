@@ -1,4 +1,4 @@
-"""One fold's conformal test martingale: ranks, then bets, then statistics."""
+"""One fold's conformal test martingale: ranks, then bets."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.arrays import Floats, State
 from detectors.betting import Betting
-from detectors.evidence import Evidence, Statistics
+from detectors.evidence import Evidence
 from detectors.randomness import Uniforms
 from detectors.ranks import Ranks
 
@@ -22,31 +22,28 @@ class Martingale:
     def __init__(self, betting: Betting, tie_breaks: Uniforms) -> None:
         self._ranks = Ranks(tie_breaks)
         self._betting = betting
-        self._statistics = Statistics()
         self.steps = 0
 
     @property
     def evidence(self) -> Evidence:
-        return self._statistics.evidence
+        return self._betting.evidence
+
+    def calibrate(self, scores: Floats) -> None:
+        self._betting.calibrate(self._ranks.update(np.ascontiguousarray(scores)))
+        self.steps += len(scores)
 
     def update(self, scores: Floats) -> Path:
         p_values = self._ranks.update(np.ascontiguousarray(scores))
-        statistics = self._statistics.update(self._betting.update(p_values))
+        statistics = self._betting.update(p_values)
         if unranked := len(scores) - len(p_values):
             statistics = np.pad(statistics, ((0, 0), (unranked, 0)))
         self.steps += len(scores)
         return Path(p_values, statistics)
 
     def state(self) -> State:
-        return {
-            "ranks": self._ranks.state(),
-            "betting": self._betting.state(),
-            "statistics": self._statistics.state(),
-            "steps": self.steps,
-        }
+        return {"ranks": self._ranks.state(), "betting": self._betting.state(), "steps": self.steps}
 
     def load_state(self, state: State) -> None:
         self._ranks.load_state(state["ranks"])
         self._betting.load_state(state["betting"])
-        self._statistics.load_state(state["statistics"])
         self.steps = state["steps"]

@@ -1,7 +1,7 @@
 """The rules that turn evidence into an alarm."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import ClassVar
 
@@ -43,7 +43,13 @@ class Ville(EvidenceRule):
     statistic = MARTINGALE
 
 
-class Cusum(EvidenceRule):
+@dataclass(frozen=True)
+class _LastingRule(EvidenceRule):
+    _lifespan: int | None = field(default=None, kw_only=True, compare=False, repr=False)
+    """Set by a schedule, so that the threshold can be chosen again for another martingale."""
+
+
+class Cusum(_LastingRule):
     """max S_n / S_i >= threshold, over i < n (Page, 1954). Unlike `Ville` it forgets capital lost earlier."""
 
     name = "cusum"
@@ -57,7 +63,7 @@ class ShiryaevRoberts(EvidenceRule):
     statistic = SHIRYAEV_ROBERTS
 
 
-class Barrier(EvidenceRule):
+class Barrier(_LastingRule):
     """The middlegame rule of the paper's appendix A: the CUSUM statistic reaches threshold * n at step n."""
 
     name = "barrier"

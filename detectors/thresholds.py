@@ -7,6 +7,7 @@ import math
 from typing import Literal, NamedTuple
 
 from detectors.betting import SIMPLE_JUMPER
+from detectors.rules import Barrier, Cusum
 
 RISK = 0.01
 
@@ -47,24 +48,20 @@ within `RISK` on the 100,000 paths of `benchmarks/reproduce_paper.py`. docs/thre
 """
 
 
-def cusum_threshold(lifespan: int, calibration_size: int, betting: str) -> Threshold:
-    """The safe bound holds for any martingale: P(CUSUM reaches f within n steps) <= n / f."""
-    steps = lifespan + calibration_size
-    return _lowest(steps / RISK, [row.cusum for row in _covering(steps, betting)])
+def threshold_for(
+    kind: type[Cusum | Barrier], lifespan: int, calibration_size: int, betting: str, share: float = 1.0
+) -> Threshold:
+    """The lowest threshold known to have a risk of at most `share * RISK`."""
+    safe = Threshold(float(math.ceil(safe_scale(kind, lifespan, calibration_size) / (share * RISK))), "safe bound")
+    rows = [row for row in SIMULATED.get(betting, []) if row.steps >= lifespan + calibration_size and share >= 1]
+    return min([safe, *(Threshold(row.cusum if kind is Cusum else row.barrier, "simulated") for row in rows)])
 
 
-def barrier_threshold(lifespan: int, calibration_size: int, betting: str) -> Threshold:
-    """The safe bound is Chow's inequality for the Shiryaev-Roberts statistic, which has mean n and tops the CUSUM.
+def safe_scale(kind: type[Cusum | Barrier], lifespan: int, calibration_size: int) -> float:
+    """Whatever the betting, a rule is met by chance with probability at most this over its threshold.
 
-    It gives P(CUSUM reaches c n in any `lifespan` consecutive steps) <= (1 + ln lifespan) / c.
+    The Shiryaev-Roberts statistic has mean n at step n and tops the CUSUM. So Doob's inequality gives
+    P(CUSUM reaches f within n steps) <= n / f, and Chow's gives
+    P(CUSUM reaches c n in any `lifespan` consecutive steps) <= (1 + ln lifespan) / c.
     """
-    simulated = [row.barrier for row in _covering(lifespan + calibration_size, betting)]
-    return _lowest(float(math.ceil((1 + math.log(lifespan)) / RISK)), simulated)
-
-
-def _covering(steps: int, betting: str) -> list[Simulated]:
-    return [row for row in SIMULATED.get(betting, []) if row.steps >= steps]
-
-
-def _lowest(safe: float, simulated: list[float]) -> Threshold:
-    return min([Threshold(safe, "safe bound"), *(Threshold(value, "simulated") for value in simulated)])
+    return lifespan + calibration_size if kind is Cusum else 1 + math.log(lifespan)

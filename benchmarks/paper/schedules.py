@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from detectors.arrays import Floats
 from detectors.betting import SIMPLE_JUMPER
 from detectors.folds import Fold, train_folds
 from detectors.guarantee import guarantee
+from detectors.schedules import fitted
 from tests.support.data import numeric_features
 
 FOLDS = 3
@@ -51,19 +52,19 @@ class Setting(NamedTuple):
     @property
     def schedules(self) -> dict[str, Schedule]:
         lifespan = self.lifespan
-        basis: dict[str, Any] = {"calibration_size": self.fold_size, "betting": SIMPLE_JUMPER}
         return {
             "variable": Schedule(variable_schedule(lifespan)),
-            "fixed": Schedule(fixed_schedule(lifespan, **basis)),
-            "fixed with middlegame": Schedule(fixed_schedule(lifespan, middlegame=True, **basis)),
-            "middlegame alone": Schedule(middlegame_schedule(lifespan, **basis)),
+            "fixed": Schedule(fixed_schedule(lifespan)),
+            "fixed with middlegame": Schedule(fixed_schedule(lifespan, middlegame=True)),
+            "middlegame alone": Schedule(middlegame_schedule(lifespan)),
             "any one of three": Schedule([Ville(100), Lifespan(lifespan)], votes=1),
         }
 
     def bound(self, schedule: Schedule) -> float:
         """What the schedule promises about `false_alarms`."""
+        rules = fitted(schedule.rules, self.fold_size, SIMPLE_JUMPER)
         return guarantee(
-            schedule.rules, folds=FOLDS, votes=schedule.votes, calibration_size=self.fold_size, betting=SIMPLE_JUMPER
+            rules, folds=FOLDS, votes=schedule.votes, calibration_size=self.fold_size, betting=SIMPLE_JUMPER
         ).false_alarm_bound
 
 

@@ -43,17 +43,18 @@ def calibrate(
 
     They hold for simple-jumper betting. The command is optional: every lifespan has built-in thresholds.
     """
+    from detectors import Barrier, Cusum
     from detectors.betting import SIMPLE_JUMPER
     from detectors.candidates import CONFIDENCE, FEWEST_PATHS, around, lowest_valid
-    from detectors.thresholds import RISK, barrier_threshold, cusum_threshold
+    from detectors.thresholds import RISK, threshold_for
 
     observations = _whole_number("--lifespan", lifespan, 2, _MOST_STEPS)
     fold = _whole_number("--calibration-size", calibration_size, 0, _MOST_STEPS)
     steps = observations + fold
     count = _simulations(simulations, steps)
     built_in = {
-        "cusum": cusum_threshold(observations, fold, SIMPLE_JUMPER),
-        "barrier": barrier_threshold(observations, fold, SIMPLE_JUMPER),
+        "cusum": threshold_for(Cusum, observations, fold, SIMPLE_JUMPER),
+        "barrier": threshold_for(Barrier, observations, fold, SIMPLE_JUMPER),
     }
     fallback = ", ".join(f"{rule} {_plain(value):,} ({source})" for rule, (value, source) in built_in.items())
     if seed < 0:
@@ -136,6 +137,7 @@ def _describe(result: dict[str, Any]) -> str:
         "",
         "Paste into the monitor's configuration:",
         "",
+        f"    betting: {result['betting']}",
         "    schedule: fixed",
         "    middlegame: true  # optional; without it, leave out the barrier",
         f"    lifespan: {result['lifespan']:_}",

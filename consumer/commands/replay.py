@@ -36,7 +36,7 @@ def replay(
     threshold: Annotated[
         list[str] | None, _setting("RULE=VALUE", "Replace a threshold: ville, cusum or barrier. Repeatable.")
     ] = None,
-    betting: Annotated[str | None, _setting("NAME", "simple-jumper.")] = None,
+    betting: Annotated[str | None, _setting("NAME", "mixture, or the paper's simple-jumper.")] = None,
     measure: Annotated[str | None, _setting("NAME", "Without a bundle: residual or absolute-residual.")] = None,
     batch_size: Annotated[str, _setting("N", "Rows shuffled together.")] = "100",
     sample: Annotated[str, _setting("SHARE", "The share of rows to test.")] = "1",

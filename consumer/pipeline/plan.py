@@ -11,7 +11,7 @@ from consumer.config.settings import MonitorSettings
 from consumer.config.values import SettingError
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville, schedules
 from detectors.arrays import State
-from detectors.betting import DEFAULT_BETTING
+from detectors.betting import DEFAULT_BETTING, SIMPLE_JUMPER
 from detectors.guarantee import Guarantee, guarantee
 from detectors.rules import EvidenceRule
 
@@ -36,7 +36,7 @@ class Plan:
         if votes > len(sizes):
             source = f"the bundle has {len(sizes)} folds" if bundle else "without a bundle there is one martingale"
             raise SettingError("votes", f"{votes} are asked for, but {source}")
-        rules = {rule.name: rule for rule in _schedule(settings, max(sizes), betting)}
+        rules = {rule.name: rule for rule in schedules.fitted(_schedule(settings), max(sizes), betting)}
         for name, threshold in asdict(settings.thresholds).items():
             if threshold is not None:
                 if name not in rules:
@@ -74,9 +74,8 @@ class Plan:
         """The guarantee in plain words."""
         promised = self.guarantee
         if promised.false_alarm_bound >= 1:
-            return (
-                "No false-alarm bound is proved for these thresholds. If `retrainwatch calibrate` chose them, each "
-                "rule is wrong with probability at most 1% per fold."
+            return "No false-alarm bound is proved for these thresholds." + (self.betting == SIMPLE_JUMPER) * (
+                " If `retrainwatch calibrate` chose them, each rule is wrong with probability at most 1% per fold."
             )
         bound = f"{100 * promised.false_alarm_bound:.3g}%"
         if promised.mean_lifespan is None:
@@ -101,7 +100,7 @@ class Plan:
         }
 
     def state(self) -> State:
-        return {**vars(self), "rules": [[rule.name, *astuple(rule)] for rule in self.rules]}  # type: ignore[call-overload]
+        return {**vars(self), "rules": [[rule.name, astuple(rule)[0]] for rule in self.rules]}  # type: ignore[call-overload]
 
     @classmethod
     def from_state(cls, state: State) -> "Plan":
@@ -109,15 +108,13 @@ class Plan:
         return cls(state["signal"], state["betting"], rules, state["votes"], tuple(state["calibration_sizes"]))
 
 
-def _schedule(settings: MonitorSettings, calibration_size: int, betting: str) -> list[Rule]:
+def _schedule(settings: MonitorSettings) -> list[Rule]:
     match settings.schedule:
         case "variable":
             return schedules.variable_schedule(settings.lifespan)
         case "fixed":
-            return schedules.fixed_schedule(
-                settings.lifespan, middlegame=settings.middlegame, calibration_size=calibration_size, betting=betting
-            )
+            return schedules.fixed_schedule(settings.lifespan, middlegame=settings.middlegame)
         case "middlegame":
-            return schedules.middlegame_schedule(settings.lifespan, calibration_size=calibration_size, betting=betting)
+            return schedules.middlegame_schedule(settings.lifespan)
         case _:
             return [Ville(schedules.VILLE_THRESHOLD)]

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from consumer.commands.calibrate import calibrate
 from consumer.errors import UserError
-from detectors import fixed_schedule
+from detectors import Detector, fixed_schedule
 from detectors.candidates import clopper_pearson
 from detectors.simulation import Paths
 
@@ -39,7 +39,7 @@ def test_the_json_counts_alarms_over_the_lifespan_and_the_calibration():
 
 
 def test_the_built_in_thresholds_are_those_of_the_fixed_schedule():
-    _, cusum, barrier, _ = fixed_schedule(1000, middlegame=True, calibration_size=200)
+    _, cusum, barrier, _ = Detector([[0] * 200], fixed_schedule(1000, middlegame=True), "simple-jumper").rules
     assert document(SMALL)["built_in"] == {
         "cusum": {"value": cusum.threshold, "source": "simulated"},
         "barrier": {"value": barrier.threshold, "source": "simulated"},

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from detectors import Barrier, Cusum, Detector, Lifespan, ShiryaevRoberts, Ville, fixed_schedule, variable_schedule
+from detectors.betting import BETTINGS, SIMPLE_JUMPER
 from detectors.grid import CENTRING_SCORES
 from tests.support.expected import expected_evidence
 
@@ -31,7 +32,7 @@ def test_the_alarm_is_the_first_observation_at_which_enough_folds_meet_the_rule(
     observations = np.arange(1, len(stream) + 1)
     voters = sum(LEVELS[rule](evidence, size + observations) for evidence, size in zip(expected, sizes, strict=True))
 
-    alarm = Detector(calibration, [rule], seed=1, votes=votes).update(stream)
+    alarm = Detector(calibration, [rule], SIMPLE_JUMPER, seed=1, votes=votes).update(stream)
 
     assert (alarm.observation, alarm.rule) == (observations[voters >= votes][0], rule)
     assert_allclose(alarm.evidence, np.array(expected)[:, :, alarm.observation - 1], rtol=0, atol=1e-10)
@@ -59,7 +60,7 @@ def test_folds_that_meet_different_rules_raise_no_alarm():
     calibration, stream = [quiet(100_000), quiet(1000), quiet(1001)], quiet(300, 3)
     stream[:, 0] += 10
     stream[-60:, 1] += 10
-    detector = Detector(calibration, [Ville(100), Cusum(1e30)], seed=0)
+    detector = Detector(calibration, [Ville(100), Cusum(1e30)], SIMPLE_JUMPER, seed=0)
     assert detector.update(stream) is None
     met = [(fold.martingale_log10 >= 2, fold.cusum_log10 >= 30) for fold in detector.evidence]
     assert met == [(False, True), (True, False), (False, False)]
@@ -73,7 +74,7 @@ def test_evidence_that_came_and_went_in_calibration_raises_no_alarm():
 
 
 def test_evidence_that_calibration_leaves_behind_waits_for_the_first_observation():
-    detector = Detector([np.arange(500.0)], [Ville(100)], seed=0)
+    detector = Detector([np.arange(500.0)], [Ville(100)], SIMPLE_JUMPER, seed=0)
     assert detector.evidence[0].martingale_log10 > 2
     assert (detector.alarm, detector.update([]), detector.observations) == (None, None, 0)
     assert detector.update([0.0]).observation == 1
@@ -81,7 +82,8 @@ def test_evidence_that_calibration_leaves_behind_waits_for_the_first_observation
 
 @pytest.mark.parametrize("size", [0, 5, 500])
 @pytest.mark.parametrize("cuts", ["singly at first", "random", "around the inner chunk"])
-def test_cutting_the_stream_into_calls_changes_nothing(size, cuts):
+@pytest.mark.parametrize("betting", BETTINGS)
+def test_cutting_the_stream_into_calls_changes_nothing(size, cuts, betting):
     rng = np.random.default_rng(0)
     stream = rng.normal(size=(70_000, 3))
     stream[65_500:] += 1
@@ -90,7 +92,7 @@ def test_cutting_the_stream_into_calls_changes_nothing(size, cuts):
         "random": np.sort(rng.integers(len(stream), size=300).repeat(2)),
         "around the inner chunk": [2**15 - 1, 2**15, 2**15 + 1, 2**16 + 2],
     }[cuts]
-    whole, cut = (Detector(quiet(3, size), fixed_schedule(middlegame=True), seed=0) for _ in range(2))
+    whole, cut = (Detector(quiet(3, size), fixed_schedule(middlegame=True), betting, seed=0) for _ in range(2))
 
     alarm = whole.update(stream)
     for part in np.split(stream, positions):
@@ -172,7 +174,7 @@ def test_bad_scores_are_refused_and_leave_no_trace(scores, message):
         ({"calibration": []}, ValueError, "one score array per fold"),
         ({"calibration": [1.0, 2.0]}, ValueError, "one score array per fold"),
         ({"calibration": [[1.0, np.nan]]}, ValueError, "calibration scores must be finite"),
-        ({"betting": "roulette"}, ValueError, "choose from simple-jumper"),
+        ({"betting": "roulette"}, ValueError, "choose from mixture, simple-jumper"),
         ({"rules": [100]}, TypeError, "list of rules"),
         ({"votes": 0}, ValueError, "votes must be from 1"),
         ({"votes": 2}, ValueError, "votes must be from 1"),

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from detectors import Detector, ShiryaevRoberts
+from detectors.betting import SIMPLE_JUMPER
 from detectors.evidence import Statistics
 from detectors.grid import CENTRING_SCORES, Grid
 from detectors.randomness import Uniforms
@@ -90,7 +91,7 @@ def test_a_detector_reports_the_literal_formulas_for_each_fold():
     rng = np.random.default_rng(0)
     calibration = [rng.integers(6, size=size) for size in (110, 110, 109)]
     stream = rng.integers(1, 8, size=(200, 3))
-    detector = Detector(calibration, seed=5)
+    detector = Detector(calibration, betting=SIMPLE_JUMPER, seed=5)
     detector.update(stream)
     for fold, evidence in enumerate(detector.evidence):
         scores = np.concatenate([calibration[fold], stream[:, fold]])[CENTRING_SCORES:]
@@ -103,7 +104,7 @@ def test_everything_is_still_right_after_ten_million_quiet_steps():
     calibration = rng.integers(4, size=1000, dtype=np.int8)
     stream = np.concatenate([rng.integers(4, size=quiet, dtype=np.int8), rng.integers(2, 5, size=1000, dtype=np.int8)])
     expected = expected_evidence(calibration, stream, seed=0)
-    detector = Detector([calibration], [ShiryaevRoberts(threshold)], seed=0)
+    detector = Detector([calibration], [ShiryaevRoberts(threshold)], SIMPLE_JUMPER, seed=0)
 
     for part in np.split(stream[:quiet], 100):
         assert detector.update(part) is None

@@ -9,6 +9,7 @@ import pytest
 from detectors import (
     Barrier,
     Cusum,
+    Detector,
     Lifespan,
     ShiryaevRoberts,
     Ville,
@@ -16,9 +17,10 @@ from detectors import (
     middlegame_schedule,
     variable_schedule,
 )
-from detectors.betting import SIMPLE_JUMPER
+from detectors.betting import MIXTURE, SIMPLE_JUMPER
 from detectors.guarantee import guarantee
-from detectors.thresholds import SIMULATED, barrier_threshold, cusum_threshold
+from detectors.schedules import fitted
+from detectors.thresholds import SIMULATED, threshold_for
 
 LIFESPANS = [10**power for power in range(3, 13)]
 LADDER = SIMULATED[SIMPLE_JUMPER]
@@ -44,41 +46,54 @@ def test_a_lifespan_is_a_positive_whole_number(schedule, lifespan):
 
 @pytest.mark.parametrize("size", [0, 1100, 50_000])
 def test_a_lifespan_of_a_million_has_the_papers_thresholds(size):
+    def rules(schedule):
+        return Detector([np.zeros(size)], schedule, SIMPLE_JUMPER).rules
+
     end = Lifespan(10**6)
-    assert fixed_schedule(10**6, calibration_size=size) == [Ville(100), Cusum(4e5), end]
-    assert fixed_schedule(1e6, middlegame=True, calibration_size=size) == [Ville(100), Cusum(4e5), Barrier(4), end]
-    assert middlegame_schedule(10**6, calibration_size=size) == [Barrier(4), end]
+    assert rules(fixed_schedule(10**6)) == (Ville(100), Cusum(4e5), end)
+    assert rules(fixed_schedule(1e6, middlegame=True)) == (Ville(100), Cusum(4e5), Barrier(4), end)
+    assert rules(middlegame_schedule(10**6)) == (Barrier(4), end)
 
 
+def test_a_detector_fits_a_schedules_thresholds_to_its_betting_and_keeps_those_set_by_hand():
+    assert Detector([np.zeros(1000)], fixed_schedule(10**6), MIXTURE).rules[1] == Cusum(100 * 1_001_000)
+    assert Detector([np.zeros(1000)], [Cusum(4e5)], MIXTURE).rules == (Cusum(4e5),)
+
+
+@pytest.mark.parametrize("betting", [SIMPLE_JUMPER, MIXTURE])
 @pytest.mark.parametrize("lifespan", LIFESPANS)
-def test_every_lifespan_has_schedules_with_the_papers_bounds(lifespan):
-    source = "simulated" if lifespan <= 10**6 else "safe bound"
-    widest = promise(fixed_schedule(lifespan, middlegame=True, calibration_size=1100))
-    assert (widest.false_alarm_bound, widest.sources) == (0.045, {"cusum": source, "barrier": source})
-    assert promise(fixed_schedule(lifespan, calibration_size=1100)).false_alarm_bound == 0.03
-    assert promise(middlegame_schedule(lifespan, calibration_size=1100)).false_alarm_bound == 0.015
+def test_every_lifespan_has_schedules_with_the_papers_bounds(lifespan, betting):
+    def promised(schedule):
+        return promise(fitted(schedule, 1100, betting), betting=betting)
+
+    source = "simulated" if lifespan <= 10**6 and betting == SIMPLE_JUMPER else "safe bound"
+    widest = promised(fixed_schedule(lifespan, middlegame=True))
+    assert widest.sources == {"cusum": source, "barrier": source}
+    assert 0.0449 < widest.false_alarm_bound <= 0.045
+    assert promised(fixed_schedule(lifespan)).false_alarm_bound == 0.03
+    assert 0.0149 < promised(middlegame_schedule(lifespan)).false_alarm_bound <= 0.015
     assert variable_schedule(lifespan) == [Ville(100), ShiryaevRoberts(lifespan)]
 
 
-@pytest.mark.parametrize("lookup", [cusum_threshold, barrier_threshold])
-def test_a_longer_life_never_has_a_lower_threshold(lookup):
-    values = [lookup(int(lifespan), 1100, SIMPLE_JUMPER).value for lifespan in np.geomspace(1, 1e12, 500)]
+@pytest.mark.parametrize("kind", [Cusum, Barrier])
+def test_a_longer_life_never_has_a_lower_threshold(kind):
+    values = [threshold_for(kind, int(lifespan), 1100, SIMPLE_JUMPER).value for lifespan in np.geomspace(1, 1e12, 500)]
     assert values == sorted(values)
 
 
 def test_a_simulated_row_serves_only_the_steps_that_it_covers_calibration_included():
     for row, above in pairwise(LADDER):
-        assert cusum_threshold(row.steps - 100, 100, SIMPLE_JUMPER) == (row.cusum, "simulated")
-        assert cusum_threshold(row.steps - 100, 101, SIMPLE_JUMPER) == (above.cusum, "simulated")
-        assert barrier_threshold(row.steps - 100, 100, SIMPLE_JUMPER) == (row.barrier, "simulated")
-        assert barrier_threshold(row.steps - 100, 101, SIMPLE_JUMPER) == (above.barrier, "simulated")
-    assert cusum_threshold(10**6, 50_001, SIMPLE_JUMPER) == (105_000_100, "safe bound")
+        assert threshold_for(Cusum, row.steps - 100, 100, SIMPLE_JUMPER) == (row.cusum, "simulated")
+        assert threshold_for(Cusum, row.steps - 100, 101, SIMPLE_JUMPER) == (above.cusum, "simulated")
+        assert threshold_for(Barrier, row.steps - 100, 100, SIMPLE_JUMPER) == (row.barrier, "simulated")
+        assert threshold_for(Barrier, row.steps - 100, 101, SIMPLE_JUMPER) == (above.barrier, "simulated")
+    assert threshold_for(Cusum, 10**6, 50_001, SIMPLE_JUMPER) == (105_000_100, "safe bound")
 
 
 @pytest.mark.parametrize("lifespan", LIFESPANS)
 def test_a_betting_that_was_never_simulated_gets_the_safe_bound(lifespan):
-    assert cusum_threshold(lifespan, 500, "other") == (100 * (lifespan + 500), "safe bound")
-    slope, source = barrier_threshold(lifespan, 500, "other")
+    assert threshold_for(Cusum, lifespan, 500, MIXTURE) == (100 * (lifespan + 500), "safe bound")
+    slope, source = threshold_for(Barrier, lifespan, 500, MIXTURE)
     harmonic = math.log(lifespan) + np.euler_gamma + 1 / (2 * lifespan)
     assert source == "safe bound"
     assert 0.009 < harmonic / slope <= 0.01
@@ -106,7 +121,7 @@ def test_the_variable_schedule_promises_a_mean_lifespan_less_the_calibration():
         ([Cusum(3e5), Lifespan(10**6)], {}),
         ([Barrier(3), Lifespan(10**6)], {}),
         (fixed_schedule(), {"calibration_size": 10**6}),
-        (fixed_schedule(), {"betting": "other"}),
+        (fixed_schedule(), {"betting": MIXTURE}),
     ],
     ids=["no lifespan", "low CUSUM", "low barrier", "long calibration", "other betting"],
 )

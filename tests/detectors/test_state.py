@@ -6,26 +6,28 @@ from numpy.testing import assert_array_equal
 
 from consumer.archive import pack, unpack
 from detectors import Detector, fixed_schedule
+from detectors.betting import BETTINGS, MIXTURE
 from detectors.grid import CENTRING_SCORES
 
 RULES = fixed_schedule(middlegame=True)
 
 
-def restored(saved):
-    detector = Detector([[]] * 3, RULES)
+def restored(saved, rules=RULES, betting=MIXTURE):
+    detector = Detector([[]] * 3, rules, betting)
     detector._load_state(unpack(pack(saved)))
     return detector
 
 
 @pytest.mark.parametrize("size", [0, 300])
 @pytest.mark.parametrize("stop", [0, 3, CENTRING_SCORES, CENTRING_SCORES + 1, 4000, 5020, 8000])
-def test_a_restored_detector_carries_on_to_the_last_bit(size, stop):
+@pytest.mark.parametrize("betting", BETTINGS)
+def test_a_restored_detector_carries_on_to_the_last_bit(size, stop, betting):
     rng = np.random.default_rng(0)
     stream = rng.normal(size=(9000, 3)).round(2)
     stream[5000:] += 2
-    original = Detector(rng.normal(size=(3, size)).round(2), RULES, seed=0)
+    original = Detector(rng.normal(size=(3, size)).round(2), RULES, betting, seed=0)
     original.update(stream[:stop])
-    copy = restored(original._state())
+    copy = restored(original._state(), original.rules, betting)
     assert (copy.evidence, copy.alarm) == (original.evidence, original.alarm)
 
     assert copy.update(stream[stop:]) == original.update(stream[stop:])

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from detectors import Detector, ShiryaevRoberts, Ville
+from detectors import Barrier, Cusum, Detector, Lifespan, ShiryaevRoberts, Ville
+from detectors.betting import BETTINGS, MIXTURE, SIMPLE_JUMPER
 from detectors.grid import CENTRING_SCORES
+from detectors.guarantee import guarantee
 from detectors.randomness import Uniforms
 from detectors.ranks import Ranks
 
@@ -49,19 +51,32 @@ def test_tie_breaks_are_independent_of_data_made_from_the_same_seed():
 
 
 @pytest.mark.parametrize("kind", ["discrete", "heavy-tailed", "1e9 plus or minus 1"])
-def test_villes_inequality_holds(kind):
+@pytest.mark.parametrize("betting", BETTINGS)
+def test_villes_inequality_holds(kind, betting):
     rng, runs = np.random.default_rng(0), 1000
-    alarms = sum(bool(Detector([[]], [Ville(10)], seed=seed).update(SCORES[kind](rng, 500))) for seed in range(runs))
+    alarms = sum(
+        bool(Detector([[]], [Ville(10)], betting, seed).update(SCORES[kind](rng, 500))) for seed in range(runs)
+    )
     assert alarms > 0
     assert stats.binomtest(alarms, runs, 1 / 10, alternative="greater").pvalue > LEVEL
 
 
-def test_shiryaev_roberts_waits_its_threshold_on_average():
+@pytest.mark.parametrize("rule", [Cusum(1000), Barrier(15)], ids=str)
+def test_the_mixture_keeps_the_safe_bounds(rule):
+    rng, runs, rules = np.random.default_rng(0), 2000, [rule, Lifespan(300)]
+    bound = guarantee(rules, folds=1, votes=1, calibration_size=50, betting=MIXTURE).false_alarm_bound
+    detectors = (Detector([rng.normal(size=50)], rules, MIXTURE, seed) for seed in range(runs))
+    alarms = sum(detector.update(rng.normal(size=300)).rule == rule for detector in detectors)
+    assert 0 < alarms < bound * runs < runs / 2
+
+
+@pytest.mark.parametrize(("betting", "overshoot"), [(SIMPLE_JUMPER, 1.25), (MIXTURE, 2)])
+def test_shiryaev_roberts_waits_its_threshold_on_average(betting, overshoot):
     rng = np.random.default_rng(0)
-    detectors = (Detector([[]], [ShiryaevRoberts(200)], seed=seed) for seed in range(1000))
-    bets = [detector.update(rng.normal(size=4000)).observation - CENTRING_SCORES for detector in detectors]
+    detectors = (Detector([[]], [ShiryaevRoberts(200)], betting, seed) for seed in range(1000))
+    bets = [detector.update(rng.normal(size=8000)).observation - CENTRING_SCORES for detector in detectors]
     assert stats.ttest_1samp(bets, 200, alternative="less").pvalue > LEVEL
-    assert np.mean(bets) < 1.25 * 200  # only the overshoot adds to it
+    assert np.mean(bets) < overshoot * 200
 
 
 @pytest.mark.parametrize(("centre", "spread"), [(1e9, 1), (-1e15, 100), (0, 1e-300), (0, 1e300)])

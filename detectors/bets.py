@@ -1,0 +1,83 @@
+"""The bets of the mixture, as a table over bins of the p-value.
+
+Write z for the normal quantile of a p-value, so that z is standard normal while nothing changes. Each bet is that z
+follows some other normal law. It pays that law's probability of the p-value's bin over the bin's width, which has mean
+exactly 1 for a uniform p-value. Bins narrow towards 0 and 1, where a glaring change puts its p-values.
+
+Saved state refers to these bets and bins: changing one changes the state format.
+"""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.arrays import Floats
+
+Bins = NDArray[np.uint8]
+
+
+class Bet(NamedTuple):
+    mean: float
+    deviation: float
+    weight: float
+    reach: float = 1.0
+    """The share of the observations that follow the new law."""
+
+    @property
+    def direction(self) -> str:
+        if self.mean:
+            return "up" if self.mean > 0 else "down"
+        return "wider" if self.deviation > 1 else "narrower"
+
+
+# A change must gain ln(1 / weight) more to make up for its bet's weight. That costs most where the gain per step is
+# least, or where ranks hide much of it, as they do for a wider spread. So those bets weigh more.
+_UPWARD = (
+    *(Bet(0.0625, 1, 1), Bet(0.125, 1, 1), Bet(0.25, 1, 4), Bet(0.5, 1, 2), Bet(0.8, 1, 2), Bet(1.3, 1, 1)),
+    *(Bet(2, 1, 1), Bet(2.7, 0.6, 2)),  # most scores beyond most earlier ones
+    *(Bet(0.7, 1.4, 1), Bet(0.5, 0.65, 1), Bet(1.2, 0.5, 1)),  # skewed or bounded scores move and change shape
+    Bet(0.7, 0.35, 2, reach=0.4),  # heavy tails stay as they are while the middle moves
+    Bet(3, 0.5, 1, reach=0.1),  # outliers
+)
+_SPREAD = (Bet(0, 0.2, 1), Bet(0, 0.5, 2), Bet(0, 0.75, 1), Bet(0, 1.25, 1), Bet(0, 1.5, 10), Bet(0, 1.9, 9))
+BETS = (*_UPWARD, *(bet._replace(mean=-bet.mean) for bet in _UPWARD), *_SPREAD)
+
+HELD_BACK = 0.001
+"""No bet stakes this share of its capital, so no one observation wipes out the evidence."""
+
+_OCTAVES, _BITS = 20, 2
+_HALF = (_OCTAVES << _BITS) + 1
+_LOWER_EDGES = [0.0, *(2.0 ** ((i >> _BITS) - _OCTAVES - 1) * (1 + i % 2**_BITS / 2**_BITS) for i in range(_HALF))]
+EDGES = np.array([*_LOWER_EDGES, *(1 - edge for edge in reversed(_LOWER_EDGES[:-1]))])
+BINS = len(EDGES) - 1
+
+SKIPPED, IDLE = BINS, BINS + 1
+"""In place of a bin: the observation has no such score, or it has one that is not bet on."""
+
+
+def bins_of(p_values: Floats) -> Bins:
+    """A float's exponent and first mantissa bits number its bin, counted from the nearer end."""
+    rounded = np.minimum(p_values, 1 - p_values).view(np.int64) >> (52 - _BITS)
+    inward = np.clip(rounded - ((1022 - _OCTAVES) << _BITS) + 1, 0, _HALF - 1)
+    return np.where(p_values < 0.5, inward, BINS - 1 - inward).astype(np.uint8)
+
+
+def weights(on_spread: bool = True) -> Floats:
+    chosen = np.array([bet.weight * (on_spread or bet.mean != 0) for bet in BETS], np.float64)
+    return np.asarray(chosen / chosen.sum())
+
+
+def _payoffs(bet: Bet) -> Floats:
+    law = NormalDist(bet.mean, bet.deviation)
+    below = [0.0, *(law.cdf(NormalDist().inv_cdf(edge)) for edge in EDGES[1:-1].tolist()), 1.0]
+    stake = bet.reach * (1 - HELD_BACK)
+    return np.asarray(1 - stake + stake * np.diff(below) / np.diff(EDGES))
+
+
+PAYOFFS = np.column_stack([_payoffs(bet) for bet in BETS])
+"""Shape (bins, bets)."""
+
+LOG_PAYOFFS = np.pad(np.log(PAYOFFS), ((0, 2), (0, 0)))
+"""Also with rows for `SKIPPED` and `IDLE`."""
