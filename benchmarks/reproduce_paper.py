@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.paper import delays, plots, published, quiet, schedules, tables
-from benchmarks.paper.results import collect
+from benchmarks.results import collect
 from detectors.candidates import FEWEST_PATHS
 from tests.support.data import FOLDER
 

@@ -12,6 +12,8 @@ from consumer.errors import UserError
 from detectors.arrays import Floats, State
 from detectors.features import Column, Features
 from detectors.folds import Fold
+from detectors.inputs.landmarks import Landmarks
+from detectors.inputs.reference import Reference
 from detectors.measures import DISTANCE_MEASURES, Measure
 from detectors.models.estimator import UntrustedTypesError
 
@@ -27,6 +29,10 @@ class Bundle:
     label: str | None
     """The label's column in the training file."""
     folds: tuple[Fold, ...]
+    reference: Reference
+    """The inputs in training. Never ranked in itself: each test takes a copy."""
+    landmarks: Landmarks | None
+    """None where the folds measure a distance themselves."""
 
     @property
     def measure(self) -> str:
@@ -41,14 +47,22 @@ class Bundle:
         return np.column_stack([fold.measure.score(features, labels) for fold in self.folds])
 
 
-def encode_bundle(columns: Sequence[Column], label: str | None, folds: Sequence[Fold]) -> bytes:
+def encode_bundle(
+    columns: Sequence[Column],
+    label: str | None,
+    folds: Sequence[Fold],
+    reference: Reference,
+    landmarks: Landmarks | None,
+) -> bytes:
     return archive.pack(
         {
             "kind": KIND,
             "format": FORMAT,
             "columns": [column._asdict() for column in columns],
             "label": label,
-            "folds": [{"measure": fold.measure.state(), "calibration": fold.calibration} for fold in folds],
+            "folds": [{**fold._asdict(), "measure": fold.measure.state()} for fold in folds],
+            "reference": reference.state(),
+            "landmarks": landmarks and landmarks.state(),
         }
     )
 
@@ -86,10 +100,12 @@ def decode_bundle(content: bytes, source: str, trusted: Collection[str] = ()) ->
 
 
 def _build(data: State, version: str, trusted: Collection[str]) -> Bundle:
-    folds = tuple(Fold(Measure.from_state(fold["measure"], trusted), fold["calibration"]) for fold in data["folds"])
+    folds = tuple(Fold(**{**fold, "measure": Measure.from_state(fold["measure"], trusted)}) for fold in data["folds"])
     if not folds or not all(fold.calibration.ndim == 1 and np.isfinite(fold.calibration).all() for fold in folds):
         raise ValueError("it has no usable calibration scores")
-    bundle = Bundle(version, tuple(Column(**column) for column in data["columns"]), data["label"], folds)
+    columns = tuple(Column(**column) for column in data["columns"])
+    landmarks = data["landmarks"] and Landmarks.from_state(data["landmarks"])
+    bundle = Bundle(version, columns, data["label"], folds, Reference.from_state(data["reference"]), landmarks)
     # One made-up row proves that a built-in model's parts fit together, and compiles its kernel before it is needed.
     if folds[0].measure.encoder is not None:
         numbers = sum(column.kind == "number" for column in bundle.columns)

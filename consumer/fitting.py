@@ -10,6 +10,7 @@ from consumer.bundle import encode_bundle
 from consumer.errors import UserError
 from consumer.training_set import TrainingSet
 from detectors.folds import train_folds
+from detectors.inputs.training import train_inputs
 from detectors.models.estimator import dump_skops
 
 FEWEST_ROWS_PER_FOLD = 10
@@ -27,7 +28,7 @@ def fit_bundle(
                 raise UserError("the model predicts NaN or infinity for some of the training rows")
             trained.append(fold)
             on_fold()
-        return encode_bundle(data.features.columns, data.label, trained)
+        return encode_bundle(data.features.columns, data.label, trained, *train_inputs(data.features, trained, seed))
 
 
 def fit_predictor(data: TrainingSet, model: Any, seed: int) -> bytes:

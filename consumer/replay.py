@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.bundle import Bundle
+from consumer.config.values import ERRORS, FEATURES
 from consumer.errors import UserError
+from consumer.pipeline.decision import TrackStatus
 from consumer.pipeline.merge import Progress
 from consumer.pipeline.monitor import Monitor, Outcome
 from consumer.pipeline.records import Records
@@ -16,6 +17,7 @@ from consumer.pipeline.retrain_event import RetrainEvent
 from consumer.row_events import RowEvents, event_fields
 from consumer.tables import Row, Table
 from consumer.training_set import require_numbers
+from detectors.inputs.values import FEATURE
 
 REJECTED_ROWS_KEPT = 100
 
@@ -33,6 +35,8 @@ class RejectedRow(NamedTuple):
 @dataclass
 class Replayed:
     tested: int = 0
+    tracks: list[TrackStatus] = field(default_factory=list)
+    """The model versions in service at the end."""
     events: list[RetrainEvent] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
     rejected_rows: list[RejectedRow] = field(default_factory=list)
@@ -43,19 +47,27 @@ class Replayed:
         return self.reasons.total()
 
 
-def needed_columns(table: Table, bundle: Bundle | None, label: str | None, prediction: str | None) -> RowEvents:
+def needed_columns(table: Table, monitor: Monitor, label: str | None, prediction: str | None) -> RowEvents:
     """A column that every row would be rejected for is an error here, before any is read."""
+    bundle, budget, needed = monitor.bundle, monitor.plan.budget, {}
     if bundle and bundle.label and not label:
         label = "label" if table.find(bundle.label) is None and table.find("label") is not None else bundle.label
     if bundle is None:
-        label, prediction = label or "label", prediction or "prediction"
-        if table.find(prediction) is None:
-            table.require(prediction, "the prediction (give --prediction COLUMN, or a --bundle)")
-    fields = event_fields(table, label if bundle is None or bundle.needs_label else None, prediction)
-    for name in ("label", "prediction") if bundle is None else ("label",) * bundle.needs_label:
+        needed["prediction"] = prediction = prediction or "prediction"
+        table.require(prediction, "the prediction (give --prediction COLUMN, or a --bundle)")
+    if budget.main == ERRORS:
+        needed["label"] = label = label or "label"
+        table.require(label, "the label (give --label COLUMN, or with no labels --measure prediction)")
+    fields = event_fields(table, needed.get("label"), prediction)
+    for name in needed:
         require_numbers(table, fields[name], f"the {name}")
-    columns = bundle.columns if bundle else ()
-    return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in columns})
+    if bundle:
+        return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
+    named = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
+    features = {name: table.require(name, "a signal") for name in named}
+    taken = {*fields.values(), *features.values()}
+    others = {column.name: i for i, column in enumerate(table.columns) if i not in taken and not column.suspicion}
+    return RowEvents(fields, features | others if FEATURES in budget.watch else features)
 
 
 def replay_table(table: Table, events: RowEvents, monitor: Monitor, on_rows: Callable[[int], None]) -> Replayed:
@@ -68,7 +80,7 @@ def replay_table(table: Table, events: RowEvents, monitor: Monitor, on_rows: Cal
         start += len(rows)
         on_rows(len(rows))
     _note(result, monitor.finish(), [], start)
-    result.tested = monitor.counts["tested"]
+    result.tested, result.tracks = monitor.counts["tested"], monitor.status().tracks
     if result.rejected == start:
         first = result.rejected_rows[0]
         raise UserError(f"every row of {table.path} was rejected; on line {first.line}, {first.detail}")

@@ -81,8 +81,10 @@ def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
     """Those that define the test. The others, such as `batch` and `sample`, may change while it runs."""
     thresholds = {f"thresholds.{rule}": value for rule, value in asdict(settings.thresholds).items()}
     keys = ("topic", "schedule", "lifespan", "middlegame", "votes")
-    measure = None if settings.bundle else settings.measure or "residual"
-    return {**{key: getattr(settings, key) for key in keys}, "measure": measure, **thresholds}
+    measure = settings.measure or (None if settings.bundle else "residual")
+    lists = {"watch": settings.watch, "triggers": settings.triggers}
+    signals = {key: None if names is None else sorted(set(names)) for key, names in lists.items()}
+    return {**{key: getattr(settings, key) for key in keys}, "measure": measure, **signals, **thresholds}
 
 
 def _check_settings(saved: State, settings: MonitorSettings, expected: dict[str, Any]) -> None:

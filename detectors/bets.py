@@ -61,7 +61,7 @@ def bins_of(p_values: Floats) -> Bins:
     """A float's exponent and first mantissa bits number its bin, counted from the nearer end."""
     rounded = np.minimum(p_values, 1 - p_values).view(np.int64) >> (52 - _BITS)
     inward = np.clip(rounded - ((1022 - _OCTAVES) << _BITS) + 1, 0, _HALF - 1)
-    return np.where(p_values < 0.5, inward, BINS - 1 - inward).astype(np.uint8)
+    return np.asarray(np.where(p_values < 0.5, inward, BINS - 1 - inward), np.uint8)
 
 
 def weights(on_spread: bool = True) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Ints
 from detectors.features import Features
 from detectors.measures import DISTANCE_MEASURES, MEASURES, MODELS, RESIDUAL_MEASURES, Measure
 from detectors.models.estimator import Estimator
@@ -17,6 +17,8 @@ class Fold(NamedTuple):
     measure: Measure
     calibration: Floats
     """The held-out rows' scores, in random order."""
+    predictions: Floats
+    """For the same rows. Empty under a distance measure."""
 
 
 def check_choice(model: Any, measure: str) -> None:
@@ -45,13 +47,19 @@ def train_measure(features: Features, labels: Floats, model: Any, measure: str, 
 def train_folds(
     features: Features, labels: Floats, *, model: Any, measure: str, folds: int = 3, seed: int = 0
 ) -> Iterator[Fold]:
-    """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores.
+    """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores."""
+    for index, (proper, held_out) in enumerate(split(len(features), folds, seed)):
+        trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
+        rows = features.take(held_out)
+        predictions = np.empty(0) if measure in DISTANCE_MEASURES else trained.predict(rows)
+        yield Fold(trained, trained.score(rows, labels[held_out]), predictions)
+
+
+def split(rows: int, folds: int, seed: int) -> Iterator[tuple[Ints, Ints]]:
+    """Per fold, the training set proper and the held-out rows, in random order.
 
     A single fold holds out a third of the rows, as each of three would.
     """
-    order = np.argsort(Uniforms(seed, 1).draw(len(features)))
-    parts = np.array_split(order, 3 if folds == 1 else folds)
+    parts = np.array_split(np.argsort(Uniforms(seed, 1).draw(rows)), 3 if folds == 1 else folds)
     for index, held_out in enumerate(parts[:folds]):
-        proper = np.concatenate(parts[:index] + parts[index + 1 :])
-        trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
-        yield Fold(trained, trained.score(features.take(held_out), labels[held_out]))
+        yield np.concatenate(parts[:index] + parts[index + 1 :]), held_out

@@ -50,8 +50,8 @@ class Measure:
     model: Model | Estimator
 
     def score(self, features: Features, labels: Floats) -> Floats:
-        if isinstance(self.model, Estimator):
-            return residuals(self.name, labels, self.model.predict(features))
+        if self.name in RESIDUAL_MEASURES:
+            return residuals(self.name, labels, self.predict(features))
         assert self.encoder is not None
         matrix = self.encoder.transform(features)
         match self.name, self.model:
@@ -61,9 +61,13 @@ class Measure:
                 return neighbours.distance(matrix)
             case "rank-nearest-distance", Neighbours() as neighbours:
                 return neighbours.rank_distance(matrix)
-            case "residual" | "absolute-residual", model:
-                return residuals(self.name, labels, model.predict(matrix))
         raise ValueError(f"the measure {self.name!r} does not work with this model")
+
+    def predict(self, features: Features) -> Floats:
+        if isinstance(self.model, Estimator):
+            return self.model.predict(features)
+        assert self.encoder is not None
+        return self.model.predict(self.encoder.transform(features))
 
     def state(self) -> State:
         if isinstance(self.model, Estimator):

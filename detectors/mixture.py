@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from detectors.arrays import Floats, Ints, State, compiled_loosely
-from detectors.bets import BETS, IDLE, PAYOFFS, SKIPPED, Bins, bins_of, weights
+from detectors.bets import BETS, IDLE, LOG_PAYOFFS, PAYOFFS, SKIPPED, Bins, bins_of, weights
 from detectors.evidence import CUSUM, MARTINGALE, SHIRYAEV_ROBERTS, Evidence
 
 WAKING = 1 / 8
@@ -47,6 +47,15 @@ def place_bets(bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats) -
     totals, shifts, leaders = np.empty(bins.shape), np.empty(bins.shape), np.zeros(bins.shape, np.uint8)
     _bet(np.ascontiguousarray(bins), PAYOFFS, accounts, statistics, stakes, totals, shifts, leaders)
     return np.log10(totals) + _SHIFT_LOG10 * shifts, leaders
+
+
+def gain_log10(bins: Bins, stakes: Floats) -> tuple[Floats, Bins]:
+    """What the bets win together over each row of `bins` if all begin at its start, and the bet that wins most."""
+    counts = np.array([np.bincount(row, minlength=len(LOG_PAYOFFS)) for row in bins]).reshape(-1, len(LOG_PAYOFFS))
+    gains = np.where(stakes > 0, counts @ LOG_PAYOFFS, -np.inf)
+    with np.errstate(divide="ignore"):
+        total = np.logaddexp.reduce(gains + np.log(stakes), axis=1)
+    return total / np.log(10), np.argmax(gains, axis=1).astype(np.uint8)
 
 
 class Mixture:

@@ -58,6 +58,12 @@ class Ranks:
         self._grid = Grid.around(scores) if len(scores) == CENTRING_SCORES else None
 
 
+def rank_cells(cells: Ints, thetas: Floats) -> Floats:
+    """The p-values of scores that are small whole numbers, and so need no grid."""
+    size = cells.max(initial=0) + 1
+    return _rank(cells, thetas, np.zeros(size, np.int64), np.zeros(size + 1, np.int64), 0)
+
+
 @compiled
 def _rank(cells: Ints, thetas: Floats, counts: Ints, tree: Ints, ranked: int) -> Floats:
     p_values = np.empty(len(cells))

@@ -43,17 +43,19 @@ def middlegame_schedule(lifespan: int = 10**6) -> list[Rule]:
 
 
 def fitted(rules: Iterable[Rule], calibration_size: int, betting: str, share: float = 1.0) -> tuple[Rule, ...]:
-    """A schedule's rules for this martingale, spending `share` of their risk. A threshold set by hand is kept.
+    """A schedule's rules for this martingale, spending `share` of their risk. CUSUM and barrier thresholds
+    that were set by hand are kept.
 
     >>> fitted(fixed_schedule(10**6), calibration_size=1000, betting="mixture")[1]
     Cusum(threshold=100100000.0)
     """
-    return tuple(
-        type(rule)(threshold_for(type(rule), rule._lifespan, calibration_size, betting, share).value)
-        if isinstance(rule, Cusum | Barrier) and rule._lifespan
-        else rule
-        for rule in rules
-    )
+
+    def fit(rule: Rule) -> Rule:
+        if isinstance(rule, Cusum | Barrier) and rule._lifespan:
+            return type(rule)(threshold_for(type(rule), rule._lifespan, calibration_size, betting, share).value)
+        return Ville(rule.threshold / share) if isinstance(rule, Ville) else rule
+
+    return tuple(map(fit, rules))
 
 
 def _lasting(kind: type[Cusum | Barrier], end: Lifespan) -> Rule:

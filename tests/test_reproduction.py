@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from benchmarks import reproduce_paper
 from benchmarks.paper import delays, published, quiet, schedules
-from benchmarks.paper.results import collect
 from benchmarks.paper.sampling import mean_error, quantile_interval
+from benchmarks.results import collect
 from detectors.betting import SIMPLE_JUMPER
 from detectors.candidates import CONFIDENCE, assess, clopper_pearson, lowest_valid
 from detectors.simulation import Paths

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
-from benchmarks.paper.results import Record
+from benchmarks.results import Record
 from detectors import Cusum, Detector, ShiryaevRoberts, Ville
 from detectors.arrays import Floats
 from detectors.betting import SIMPLE_JUMPER

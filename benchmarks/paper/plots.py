@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from benchmarks.paper import published
 from benchmarks.paper.delays import RULES, SIZE, quartiles
 from benchmarks.paper.quiet import LIFESPAN, Quiet
-from benchmarks.paper.results import Record
 from benchmarks.paper.schedules import SETTINGS
+from benchmarks.results import Record
 from detectors.candidates import assess
 
 OURS, PAPER = "#2b6cb0", "#c2410c"

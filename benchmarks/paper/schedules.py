@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.paper.delays import wine_rows
-from benchmarks.paper.results import Record
+from benchmarks.results import Record
 from detectors import (
     Detector,
     Lifespan,

@@ -1,16 +1,17 @@
 """Results as the Markdown tables of docs/paper.md and docs/thresholds.md."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from benchmarks.markdown import table
 from benchmarks.paper import published
 from benchmarks.paper.delays import delays_by_rule, quartiles
 from benchmarks.paper.quiet import LIFESPAN, Quiet
-from benchmarks.paper.results import Record
 from benchmarks.paper.sampling import mean_error, quantile_error, quantile_interval
 from benchmarks.paper.schedules import SETTINGS, false_alarms
+from benchmarks.results import Record
 from detectors import ShiryaevRoberts
 from detectors.betting import SIMPLE_JUMPER
 from detectors.candidates import assess, clopper_pearson, lowest_valid
@@ -30,7 +31,7 @@ def delay_table(rows: Sequence[published.Row], results: Results) -> str:
         paper = " / ".join(map(str, row.medians))
         lines.append([row.title, f"{len(results[row.group]):,}", *cells, paper, f"{worst:+.0%}", verdict])
     header = ["Measure, model", "Runs", "Ville", "CUSUM", "Shiryaev-Roberts", "Paper", "Largest gap", "Target"]
-    return _markdown(header, lines)
+    return table(header, lines)
 
 
 def spread_table(rows: Sequence[published.Row], results: Results) -> str:
@@ -45,9 +46,7 @@ def spread_table(rows: Sequence[published.Row], results: Results) -> str:
         lines.append(
             [row.title, f"{low:.0f} to {high:.0f}".replace("inf", "∞"), f"{np.isinf(ville).mean():.0%}", shift]
         )
-    return _markdown(
-        ["Measure, model", "Ville median, 95% interval", "No Ville alarm", "Shift of the mean score"], lines
-    )
+    return table(["Measure, model", "Ville median, 95% interval", "No Ville alarm", "Shift of the mean score"], lines)
 
 
 def quiet_table(quiet: Quiet) -> str:
@@ -77,7 +76,7 @@ def quiet_table(quiet: Quiet) -> str:
         [name, f"{paper:{style}}", f"{ours:{style}} ± {error:{style}}", f"{(ours - paper) / (both * error):+.1f}"]
         for name, style, paper, ours, error in figures
     ]
-    return _markdown(["Figure", "Paper", "Ours", "Gap, in standard errors"], lines)
+    return table(["Figure", "Paper", "Ours", "Gap, in standard errors"], lines)
 
 
 def ladder_table(quiet: Quiet) -> str:
@@ -95,7 +94,7 @@ def ladder_table(quiet: Quiet) -> str:
                 f"{lowest_valid(cusum).threshold:,.0f} and {lowest_valid(barrier).threshold:g}",
             ]
         )
-    return _markdown(["Steps", "CUSUM f", "False alarms", "Barrier c", "False alarms", "Lowest valid"], lines)
+    return table(["Steps", "CUSUM f", "False alarms", "Barrier c", "False alarms", "Lowest valid"], lines)
 
 
 def schedule_table(results: Results) -> str:
@@ -129,14 +128,9 @@ def schedule_table(results: Results) -> str:
         "Shiryaev-Roberts within the lifespan",
         "Mean lifespan",
     ]
-    return _markdown(header, lines)
+    return table(header, lines)
 
 
 def _rate(alarms: int, runs: int, digits: int) -> str:
     low, high = clopper_pearson(alarms, runs)
     return f"{alarms / runs:.{digits}%} [{100 * low:.{digits}f}, {100 * high:.{digits}f}]"
-
-
-def _markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
-    first, *others = (f"| {' | '.join(cells)} |" for cells in (header, *lines))
-    return "\n".join([first, "|---" * len(header) + "|", *others, ""])

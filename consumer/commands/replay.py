@@ -37,7 +37,18 @@ def replay(
         list[str] | None, _setting("RULE=VALUE", "Replace a threshold: ville, cusum or barrier. Repeatable.")
     ] = None,
     betting: Annotated[str | None, _setting("NAME", "mixture, or the paper's simple-jumper.")] = None,
-    measure: Annotated[str | None, _setting("NAME", "Without a bundle: residual or absolute-residual.")] = None,
+    measure: Annotated[
+        str | None,
+        _setting("NAME", "residual or absolute-residual without a bundle; prediction if there are no labels."),
+    ] = None,
+    watch: Annotated[list[str] | None, _setting("SIGNAL", "Watch only these, or none. Repeatable.")] = None,
+    triggers: Annotated[
+        list[str] | None,
+        _setting(
+            "SIGNAL",
+            "What calls for a retrain: errors, prediction, nearest-distance, features or feature:NAME. Repeatable.",
+        ),
+    ] = None,
     batch_size: Annotated[str, _setting("N", "Rows shuffled together.")] = "100",
     sample: Annotated[str, _setting("SHARE", "The share of rows to test.")] = "1",
     tolerance: Annotated[str, _setting("SIZE", "Only 0 is supported.")] = "0",
@@ -70,6 +81,8 @@ def replay(
         thresholds=dict(each.partition("=")[::2] for each in threshold or ()),
         betting=betting,
         measure=measure,
+        watch=[] if watch == ["none"] else watch or None,
+        triggers=triggers or None,
         batch={"size": batch_size},
         sample=sample,
         tolerance=tolerance,
@@ -83,7 +96,7 @@ def replay(
     wanted = [monitor.bundle.label] if monitor.bundle else ["label", "prediction"]
     expected = [name for name in (*(column.name for column in columns), *codes, *wanted, label, prediction) if name]
     table = open_table(stream, ReadOptions(encoding, delimiter, decimal, (*codes, *(text or ()))), expected)
-    events = needed_columns(table, monitor.bundle, label, prediction)
+    events = needed_columns(table, monitor, label, prediction)
 
     trace = Trace(table.row_count)
     monitor.tracer = trace.tracer if report else None

@@ -9,6 +9,7 @@ from typing import Any
 from consumer.config import values
 from consumer.config.values import SettingError, section, setting
 from detectors.betting import BETTINGS
+from detectors.inputs.values import PREDICTION
 from detectors.measures import RESIDUAL_MEASURES
 
 FieldPath = tuple[str, ...]
@@ -56,7 +57,9 @@ class MonitorSettings:
     votes: int | None = setting(values.whole(1, 1000), None)
     thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
     betting: str | None = setting(values.one_of(BETTINGS), None)
-    measure: str | None = setting(values.one_of(RESIDUAL_MEASURES), None)
+    measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, PREDICTION)), None)
+    watch: tuple[str, ...] | None = setting(values.signals, None)
+    triggers: tuple[str, ...] | None = setting(values.signals, None)
     batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
     sample: float = setting(values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"), 1.0)
     tolerance: float = setting(values.number(lambda size: size == 0, "0, the only tolerance in this release"), 0.0)
@@ -73,7 +76,9 @@ class MonitorSettings:
             object.__setattr__(self, "dead_letter_topic", f"{self.topic}-rejected")
         if self.middlegame and self.schedule != "fixed":
             raise SettingError("middlegame", "this is an option of the fixed schedule")
-        if self.measure and self.bundle:
+        if self.triggers == ():
+            raise SettingError("triggers", "list at least one signal")
+        if self.measure in RESIDUAL_MEASURES and self.bundle:
             raise SettingError(
                 "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
             )

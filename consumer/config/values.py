@@ -9,9 +9,13 @@ from datetime import UTC, date, datetime
 from typing import Any, TypeVar
 
 from consumer.errors import UserError
+from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION
 
 Parser = Callable[[Any], Any]
 _Section = TypeVar("_Section")
+
+ERRORS, FEATURES = "errors", "features"
+_SIGNALS = (ERRORS, PREDICTION, DISTANCE, FEATURES)
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
 _DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)\s*"
@@ -91,6 +95,15 @@ def one_of(choices: Collection[str]) -> Parser:
         return raw
 
     return parse
+
+
+def signals(raw: Any) -> tuple[str, ...]:
+    """One name or a list of them. Which of them a monitor has is known only with its bundle."""
+    names: tuple[str, ...] = list_of(text)([raw] if isinstance(raw, str) else raw)
+    for name in names:
+        if name not in _SIGNALS and not name.startswith(FEATURE):
+            raise SettingError("", f"unknown signal {name}{suggestion(name, [*_SIGNALS, f'{FEATURE}NAME'])}")
+    return names
 
 
 def flag(raw: Any) -> bool:

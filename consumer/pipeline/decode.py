@@ -15,6 +15,7 @@ from consumer.pipeline.parse import ABSENT, Leaf
 from consumer.pipeline.records import BadEventError, Reason
 from detectors.arrays import Floats, Ints, Objects
 from detectors.features import Features
+from detectors.inputs.values import PREDICTION
 
 _SCALAR = str | int | float | bool | None
 
@@ -75,7 +76,7 @@ class Decoder:
             group, convert = (numbers, None) if column.kind == "number" else (others, as_category)
             group[column] = _Field(path, convert, is_feature=True, optional=column.has_gaps)
         self._feature_counts = len(numbers), len(others)
-        if bundle is None or bundle.needs_label:
+        if settings.measure != PREDICTION and (bundle is None or bundle.needs_label):
             numbers["label"] = _Field(paths.label)
         if bundle is None:
             numbers["prediction"] = _Field(paths.prediction)

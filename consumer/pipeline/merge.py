@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.lane import EARLIEST, LATEST, Lane
+from consumer.pipeline.lane import EARLIEST, LATEST, NEIGHBOURS, Lane
 from consumer.pipeline.lottery import TIES, lots
 from consumer.pipeline.records import Rows
 from detectors.arrays import State
@@ -18,6 +18,8 @@ SOFT_LIMIT = 120_000
 """Rows, shared among the partitions. One that is ahead of the others is paused when it holds its share."""
 HARD_LIMIT = 1_000_000
 """Past this many rows, which takes as many events with one and the same time, everything is let go."""
+_USUAL_INPUTS = 16
+"""Both limits shrink for rows with more inputs than this, so that the memory that they take does not grow."""
 
 
 class Progress(NamedTuple):
@@ -55,10 +57,11 @@ class Merge:
             self._lanes[partition] = Lane()
         watermark = self._watermark(progress) if len(self._lanes) > 1 else LATEST
         rows = self._take(watermark)
-        if len(self) > HARD_LIMIT:
+        size = max([_USUAL_INPUTS, *(lane.rows.inputs.shape[1] for lane in self._lanes.values())]) / _USUAL_INPUTS
+        if len(self) * size > HARD_LIMIT:
             self.overflows += 1
             rows = Rows.join([rows, self.drain()])
-        share = max(SOFT_LIMIT // max(len(self._lanes), 1), 1000)
+        share = max(SOFT_LIMIT // max(len(self._lanes), 1), 1000) // size + 2 * NEIGHBOURS
         self.paused = frozenset(
             partition
             for partition, lane in self._lanes.items()

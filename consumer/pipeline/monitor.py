@@ -10,6 +10,7 @@ import numpy as np
 from consumer.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.pipeline.cursor import Cursor
+from consumer.pipeline.decision import Tracer, TrackStatus
 from consumer.pipeline.decode import Decoder
 from consumer.pipeline.dedupe import Dedupe
 from consumer.pipeline.field_values import UNVERSIONED
@@ -18,8 +19,8 @@ from consumer.pipeline.plan import Plan
 from consumer.pipeline.records import Reason, Records, Rejection, Rows
 from consumer.pipeline.retrain_event import RetrainEvent, retrain_event
 from consumer.pipeline.sample import sample
-from consumer.pipeline.score import score
-from consumer.pipeline.track import Tracer, Track, TrackStatus
+from consumer.pipeline.score import Scorer
+from consumer.pipeline.track import Track
 from consumer.pipeline.versions import Versions
 from detectors.arrays import State
 
@@ -63,13 +64,12 @@ class Monitor:
     def accept(self, records: Records) -> list[Rejection]:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
         places = np.flatnonzero(wanted)
-        events, errors = self._decoder.decode(
-            records.payloads if wanted.all() else [records.payloads[i] for i in places.tolist()]
-        )
+        payloads = records.payloads if wanted.all() else [records.payloads[i] for i in places.tolist()]
+        events, errors = self._decoder.decode(payloads)
         bad = {int(places[position]): error for position, error in errors.items()}
         places = places[events.positions]
         sampled = sample(self.settings.sample, self.seed, records.partitions[places], records.offsets[places])
-        good, scores, errors = score(events, np.flatnonzero(sampled), self.bundle, self.plan.signal)
+        good, scores, inputs, errors = self._scorer.score(events, np.flatnonzero(sampled), payloads)
         bad |= {int(places[index]): error for index, error in errors.items()}
         places = places[good]
         self.merge.add(
@@ -82,6 +82,7 @@ class Monitor:
                 if events.versions is None
                 else events.versions[good],
                 scores=scores,
+                inputs=inputs,
             )
         )
         self.counts.update(read=new, unsampled=int((~sampled).sum()))
@@ -124,19 +125,20 @@ class Monitor:
         self.bundle = bundle
         self._version = bundle.version if bundle else UNVERSIONED
         self._decoder = Decoder(self.settings, bundle)
+        self._scorer = Scorer(self.plan, self.settings.fields, bundle)
         if bundle:
             self._versions.reset(bundle.version)
 
     def _new_track(self, version: str) -> Track:
-        calibration = [fold.calibration for fold in self.bundle.folds] if self.bundle else []
-        return Track(version, self.plan, self.settings.batch, self.seed, calibration)
+        return Track(version, self.plan, self.settings.batch, self.seed, *self._scorer.calibration())
 
     def _test(self, merged: Rows, now: float, flush: bool) -> Outcome:
         rows = self._dedupe.filter(merged)
         shares, retired, refused = self._versions.route(rows)
-        events = []
+        events, names = [], self._scorer.input_names
         for track in [*retired, *self._versions.tracks.values()]:
-            tested, decision = track.feed(shares.get(track, rows[:0]), now, flush or track in retired, self.tracer)
+            share, last = shares.get(track, rows[:0]), flush or track in retired
+            tested, decision = track.feed(share, names, now, last, self.tracer)
             self.counts["tested"] += tested
             if decision and decision.version not in self._announced:
                 self._announced = [*self._announced, decision.version][-ANNOUNCED_KEPT:]
@@ -160,6 +162,7 @@ class Monitor:
             "cursor": self.cursor.state(),
             "merge": self.merge.state(),
             "dedupe": self._dedupe.state(),
+            "features": self._scorer.found.state(),
             "versions": self._versions.state(),
             "announced": self._announced,
             "counts": dict(sorted((+self.counts).items())),
@@ -172,6 +175,7 @@ class Monitor:
         monitor.cursor.load_state(state["cursor"])
         monitor.merge.load_state(state["merge"])
         monitor._dedupe.load_state(state["dedupe"])
+        monitor._scorer.found.load_state(state["features"])
         monitor._versions.load_state(
             state["versions"], lambda saved: Track.from_state(saved, settings.batch, monitor.seed)
         )

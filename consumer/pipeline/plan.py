@@ -1,7 +1,7 @@
 """From a monitor's settings to the test that it runs, and to what that test promises."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import numpy as np
 from consumer.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.config.values import SettingError
+from consumer.pipeline.budget import Budget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville, schedules
 from detectors.arrays import State
 from detectors.betting import DEFAULT_BETTING, SIMPLE_JUMPER
 from detectors.guarantee import Guarantee, guarantee
+from detectors.inputs.values import PREDICTION
 from detectors.rules import EvidenceRule
 
 _RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
@@ -27,6 +29,7 @@ class Plan:
     rules: tuple[Rule, ...]
     votes: int
     calibration_sizes: tuple[int, ...]
+    budget: Budget
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
@@ -36,14 +39,18 @@ class Plan:
         if votes > len(sizes):
             source = f"the bundle has {len(sizes)} folds" if bundle else "without a bundle there is one martingale"
             raise SettingError("votes", f"{votes} are asked for, but {source}")
-        rules = {rule.name: rule for rule in schedules.fitted(_schedule(settings), max(sizes), betting)}
+        signal = settings.measure or (bundle.measure if bundle else "residual")
+        if bundle and signal == PREDICTION and PREDICTION not in bundle.reference.names:
+            raise SettingError("measure", "this bundle holds no model, so it makes no prediction")
+        budget = Budget.make(settings, bundle, signal)
+        fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
+        rules = {rule.name: rule for rule in fitted}
         for name, threshold in asdict(settings.thresholds).items():
             if threshold is not None:
                 if name not in rules:
                     raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
                 rules[name] = _RULES[name](threshold)
-        signal = bundle.measure if bundle else settings.measure or "residual"
-        return cls(signal, betting, tuple(rules.values()), votes, sizes)
+        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget)
 
     @property
     def evidence_rules(self) -> list[EvidenceRule]:
@@ -52,9 +59,9 @@ class Plan:
     @property
     def guarantee(self) -> Guarantee:
         sizes = self.calibration_sizes
-        return guarantee(
-            self.rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting
-        )
+        rules = self.rules if self.budget.main_share else ()
+        main = guarantee(rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting)
+        return replace(main, false_alarm_bound=min(round(main.false_alarm_bound + self.budget.input_risk, 12), 1.0))
 
     def levels_log10(self, observations: int) -> dict[str, float]:
         """Each rule's level at this age. The barrier's rises with age, and is given for the longest fold."""
@@ -90,6 +97,8 @@ class Plan:
         promised = self.guarantee
         return {
             "signal": self.signal,
+            "triggers": self.budget.triggers,
+            "watch": self.budget.watch,
             "betting": self.betting,
             "folds": len(self.calibration_sizes),
             "votes": self.votes,
@@ -100,12 +109,22 @@ class Plan:
         }
 
     def state(self) -> State:
-        return {**vars(self), "rules": [[rule.name, astuple(rule)[0]] for rule in self.rules]}  # type: ignore[call-overload]
+        return {**vars(self), "rules": list(map(rule_state, self.rules)), "budget": asdict(self.budget)}
 
     @classmethod
     def from_state(cls, state: State) -> "Plan":
-        rules = tuple(_RULES[name](value) for name, value in state["rules"])
-        return cls(state["signal"], state["betting"], rules, state["votes"], tuple(state["calibration_sizes"]))
+        rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
+        budget = Budget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
+        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget)
+
+
+def rule_state(rule: Any) -> list[Any]:
+    return [rule.name, astuple(rule)[0]]
+
+
+def load_rule(state: list[Any]) -> Rule:
+    rule: Rule = _RULES[state[0]](state[1])
+    return rule
 
 
 def _schedule(settings: MonitorSettings) -> list[Rule]:

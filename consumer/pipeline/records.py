@@ -1,13 +1,14 @@
 """What goes into a monitor, what it refuses, and what moves between its steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints, Objects, State
+from detectors.inputs.values import Values
 
 
 class Records(NamedTuple):
@@ -65,17 +66,21 @@ class Rows:
     versions: Objects
     scores: Floats
     """Shape (rows, folds)."""
+    inputs: Values
+    """Shape (rows, inputs). Rows from before a feature was first seen lack its column."""
 
     @classmethod
     def none(cls) -> "Rows":
         empty = np.empty(0, np.int64)
-        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)))
+        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)), np.empty((0, 0), np.float32))
 
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         parts = [part for part in parts if len(part)]
         if len(parts) <= 1:
             return parts[0] if parts else cls.none()
+        width = max(part.inputs.shape[1] for part in parts)
+        parts = [replace(part, inputs=widen(part.inputs, width)) for part in parts]
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def __len__(self) -> int:
@@ -92,4 +97,9 @@ class Rows:
     @classmethod
     def from_state(cls, state: State) -> "Rows":
         versions = np.array(state["version_names"], object)[state["versions"]]
-        return cls(state["partitions"], state["offsets"], state["times"], state["ids"], versions, state["scores"])
+        return cls(**{**{field.name: state[field.name] for field in fields(cls)}, "versions": versions})
+
+
+def widen(values: Values, width: int) -> Values:
+    lacking = width - values.shape[1]
+    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan) if lacking > 0 else values

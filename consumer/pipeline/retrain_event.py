@@ -3,16 +3,18 @@
 import json
 import uuid
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from consumer.config.settings import MonitorSettings
-from consumer.pipeline.track import Decision
-from detectors import Lifespan, ShiryaevRoberts
+from consumer.pipeline.decision import Decision
+from consumer.pipeline.message import describe_decision
 
 RetrainEvent = dict[str, Any]
 
 TYPE = "retrainwatch.retrain.v1"
 
+_YEAR_10000 = 253_402_300_800_000
 _ID_NAMESPACE = uuid.UUID("6f1c3c0e-7a55-4d0b-9a39-52b7e1f0c8d4")
 
 
@@ -21,7 +23,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
 
     The id leaves out all that chance or timing can move, so a decision that is reached again has the same one.
     """
-    version, plan, alarm, offsets = decision
+    version, plan, alarm, trigger, offsets, changes, onset = decision
     identity = [settings.name, version, sorted((partition, offset) for partition, offset in origin.items() if offset)]
     return {
         "specversion": "1.0",
@@ -33,30 +35,33 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
         "data": {
             "monitor": settings.name,
             "model_version": version,
-            "reason": "lifespan" if isinstance(alarm.rule, Lifespan) else "drift",
+            "reason": "drift" if trigger else "lifespan",
             "rule": alarm.rule.name,
             "observation": alarm.observation,
-            "message": _message(decision),
+            "message": describe_decision(decision),
             "signal": plan.signal,
             "votes": plan.votes,
             "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
             "thresholds": {rule.name: rule.threshold for rule in plan.evidence_rules},
             "thresholds_log10": plan.levels_log10(alarm.observation),
-            "offsets": [
-                {"topic": settings.topic, "partition": partition, "offset": offset}
-                for partition, offset in sorted(offsets.items())
-            ],
+            "offsets": _places(settings.topic, offsets),
+            "trigger": trigger,
+            "changed": {"errors": changes.errors, "inputs": changes.inputs},
+            "features": [finding._asdict() for finding in changes.features],
+            "signals": [finding._asdict() for finding in changes.others],
+            "change_point": onset and {"observation": onset.observation, "interval": list(onset.interval)},
+            "safe_from": onset
+            and {"time": _time(onset.safe_time), "offsets": _places(settings.topic, onset.safe_offsets)},
         },
     }
 
 
-def _message(decision: Decision) -> str:
-    plan, alarm = decision.plan, decision.alarm
-    if isinstance(alarm.rule, Lifespan):
-        return f"The model reached its planned lifespan of {alarm.observation:,} observations, with no change found."
-    folds = len(alarm.evidence)
-    who = "the evidence" if folds == 1 else f"at least {plan.votes} of {folds} folds"
-    message = f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on the {plan.signal} scores."
-    if isinstance(alarm.rule, ShiryaevRoberts):
-        message += f" With no change, that happens about once in {alarm.rule.threshold:,.0f} observations."
-    return message
+def _places(topic: str, offsets: Mapping[int, int]) -> list[dict[str, Any]]:
+    return [{"topic": topic, "partition": partition, "offset": offset} for partition, offset in sorted(offsets.items())]
+
+
+def _time(milliseconds: int) -> str | None:
+    """None for events that carry no time, as a file's rows do not."""
+    if not 0 < milliseconds < _YEAR_10000:
+        return None
+    return datetime.fromtimestamp(milliseconds / 1000, UTC).isoformat(timespec="milliseconds")

@@ -1,41 +1,109 @@
-"""Decoded events to conformity scores."""
+"""Decoded events to conformity scores, and to the inputs that are watched beside them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from consumer.bundle import Bundle
+from consumer.config.settings import FieldSettings
+from consumer.config.values import FEATURES
 from consumer.pipeline.decode import Decoded
+from consumer.pipeline.found_features import FoundFeatures
+from consumer.pipeline.plan import Plan
 from consumer.pipeline.records import BadEventError, Reason
 from detectors.arrays import Floats, Ints
-from detectors.measures import residuals
+from detectors.features import Features
+from detectors.inputs.reference import Reference
+from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers
+from detectors.measures import RESIDUAL_MEASURES, residuals
+
+Errors = dict[int, BadEventError]
 
 
-def score(
-    events: Decoded, chosen: Ints, bundle: Bundle | None, measure: str
-) -> tuple[Ints, Floats, dict[int, BadEventError]]:
-    """Those of `chosen` that could be scored, their scores by fold, and the others' errors by index in `events`."""
-    if bundle is None:
-        assert events.labels is not None
+class Scored(NamedTuple):
+    good: Ints
+    """Indexes in the decoded events, as are the keys of `errors`."""
+    scores: Floats
+    inputs: Values
+    errors: Errors
+
+
+class Scorer:
+    def __init__(self, plan: Plan, fields: FieldSettings, bundle: Bundle | None) -> None:
+        self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
+        self.found = FoundFeatures(fields, plan.budget)
+        known = bundle.reference.names if bundle else [PREDICTION]
+        self._known = [name for name in known if plan.budget.watches(name)]
+
+    @property
+    def input_names(self) -> list[str]:
+        """Those of the columns of `Scored.inputs`."""
+        return self._known if self._bundle else [*self._known, *(FEATURE + name for name in self.found.names)]
+
+    def calibration(self) -> tuple[list[Floats], Reference | None]:
+        """What a new test ranks its scores and its inputs among."""
+        if not self._bundle:
+            return [], None
+        scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
+        return scores, self._bundle.reference.select(set(self._known))
+
+    def score(self, events: Decoded, chosen: Ints, payloads: Sequence[bytes | None]) -> Scored:
+        if self._bundle is None:
+            return self._judge(events, chosen, payloads)
+        errors: Errors = {}
+        table = self._run_or_split(self._bundle, events, chosen, errors)
+        good = np.isfinite(table).all(axis=1)
+        for index in chosen[~good].tolist():
+            errors.setdefault(index, BadEventError(Reason.SCORING_FAILED, "the model's prediction is NaN or infinite"))
+        chosen, table = chosen[good], table[good]
+        return Scored(
+            chosen, table[:, 1:], self._inputs(self._bundle, events.features.take(chosen), table[:, 0]), errors
+        )
+
+    def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[bytes | None]) -> Scored:
         assert events.predictions is not None
-        return chosen, residuals(measure, events.labels[chosen], events.predictions[chosen])[:, None], {}
-    errors: dict[int, BadEventError] = {}
-    scores = _score_or_split(events, chosen, bundle, errors)
-    good = np.isfinite(scores).all(axis=1)
-    for index in chosen[~good].tolist():
-        errors.setdefault(index, BadEventError(Reason.SCORING_FAILED, "the model's prediction is NaN or infinite"))
-    return chosen[good], scores[good], errors
+        features = self.found.read([payloads[position] for position in events.positions[chosen].tolist()])
+        errors: Errors = {}
+        if all(entry == FEATURES or entry.startswith(FEATURE) for entry in self._budget.triggers):
+            error = BadEventError(Reason.MISSING_FIELD, "the event has no features, and only they are triggers")
+            errors = {index: error for index, found in zip(chosen.tolist(), features, strict=True) if not found}
+            chosen, features = chosen[np.array([bool(found) for found in features], bool)], list(filter(None, features))
+        predictions = events.predictions[chosen]
+        scores = predictions if events.labels is None else residuals(self._measure, events.labels[chosen], predictions)
+        inputs = np.hstack([of_numbers(predictions)[:, None][:, : len(self._known)], self.found.values(features)])
+        return Scored(chosen, scores[:, None], inputs, errors)
 
+    def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:
+        """The user's own estimator may raise on one row. Halving finds it and spares its neighbours."""
+        if len(rows):
+            labels = np.zeros(len(rows)) if events.labels is None else events.labels[rows]
+            try:
+                return self._run(bundle, events.features.take(rows), labels)
+            except MemoryError:
+                raise
+            except Exception as error:
+                if len(rows) > 1:
+                    halves = np.array_split(rows, 2)
+                    return np.vstack([self._run_or_split(bundle, events, half, errors) for half in halves])
+                message = str(error).partition("\n")[0][:200]
+                errors[int(rows[0])] = BadEventError(Reason.SCORING_FAILED, f"{type(error).__name__}: {message}")
+        return np.full((len(rows), 1 + len(bundle.folds)), np.nan)
 
-def _score_or_split(events: Decoded, rows: Ints, bundle: Bundle, errors: dict[int, BadEventError]) -> Floats:
-    """The user's own estimator may raise on one row. Halving finds it and spares its neighbours."""
-    if len(rows):
-        labels = np.zeros(len(rows)) if events.labels is None else events.labels[rows]
-        try:
-            return bundle.score(events.features.take(rows), labels)
-        except MemoryError:
-            raise
-        except Exception as error:
-            if len(rows) > 1:
-                return np.vstack([_score_or_split(events, half, bundle, errors) for half in np.array_split(rows, 2)])
-            message = str(error).partition("\n")[0][:200]
-            errors[int(rows[0])] = BadEventError(Reason.SCORING_FAILED, f"{type(error).__name__}: {message}")
-    return np.full((len(rows), len(bundle.folds)), np.nan)
+    def _run(self, bundle: Bundle, features: Features, labels: Floats) -> Floats:
+        """The first fold's prediction, or 0 if that is not watched, and then each fold's score."""
+        if self._measure in (PREDICTION, *RESIDUAL_MEASURES):
+            predictions = np.column_stack([fold.measure.predict(features) for fold in bundle.folds])
+            scores = (
+                predictions if self._measure == PREDICTION else residuals(self._measure, labels[:, None], predictions)
+            )
+            return np.column_stack([predictions[:, 0], scores])
+        first = bundle.folds[0].measure.predict(features) if PREDICTION in self._known else np.zeros(len(features))
+        return np.column_stack([first, bundle.score(features, labels)])
+
+    def _inputs(self, bundle: Bundle, features: Features, predictions: Floats) -> Values:
+        learnt = [predictions] * (PREDICTION in self._known)
+        if bundle.landmarks and DISTANCE in self._known:
+            learnt.append(bundle.landmarks.distance(features))
+        watched = [self._budget.watches(FEATURE + column.name) for column in bundle.columns]
+        return np.column_stack([*map(of_numbers, learnt), of_features(features)[:, watched]])

@@ -1,11 +1,33 @@
 """Shuffling in batches, so that order on a short time scale is not taken for a change."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from consumer.config.settings import BatchSettings
 from consumer.pipeline.records import Rows
-from detectors.arrays import State
+from detectors.arrays import Bools, State
 from detectors.randomness import Uniforms
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Closed batches, one after another, each in random order."""
+
+    rows: Rows
+    moves: NDArray[np.int32]
+    """A row's place before the shuffle, less its place now."""
+    opens: Bools
+    """Whether a row is its batch's first."""
+
+    def __getitem__(self, rows: slice) -> "Batches":
+        return Batches(self.rows[rows], self.moves[rows], self.opens[rows])
+
+    def end_of(self, index: int) -> int:
+        """Where the batch that holds this row ends. 0 for a row that came before them all."""
+        later = np.flatnonzero(self.opens[max(index + 1, 0) :])
+        return max(index + 1, 0) + int(later[0]) if len(later) else len(self.opens)
 
 
 class Shuffle:
@@ -20,8 +42,8 @@ class Shuffle:
     def __len__(self) -> int:
         return len(self.pending)
 
-    def add(self, rows: Rows, now: float, flush: bool = False) -> Rows:
-        """The batches that close now, each in random order. Only the last of them can be short."""
+    def add(self, rows: Rows, now: float, flush: bool = False) -> Batches:
+        """The batches that close now. Only the last of them can be short."""
         size = self._settings.size
         rows = Rows.join([self.pending, rows])
         full = len(rows) - len(rows) % size
@@ -33,11 +55,8 @@ class Shuffle:
             self._opened = None
         keys = self._uniforms.draw(closed)
         whole = np.argsort(keys[:full].reshape(-1, size), axis=1) + np.arange(0, full, size)[:, None]
-        return rows[np.concatenate([whole.ravel(), full + np.argsort(keys[full:])])]
-
-    def batch_end(self, index: int) -> int:
-        """Where the batch that holds `index` ends, in what `add` returned."""
-        return (index // self._settings.size + 1) * self._settings.size
+        order, places = np.concatenate([whole.ravel(), full + np.argsort(keys[full:])]), np.arange(closed)
+        return Batches(rows[order], (order - places).astype(np.int32), places % size == 0)
 
     def state(self) -> State:
         return {"pending": self.pending.state(), "uniforms": self._uniforms.state()}

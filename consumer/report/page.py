@@ -1,10 +1,13 @@
 """Filling the page's template. Everything from the user's file is escaped."""
 
 from importlib.metadata import version
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from consumer.pipeline.decision import TrackStatus
 from consumer.pipeline.field_values import UNVERSIONED
+from consumer.pipeline.message import DIRECTIONS
 from consumer.pipeline.monitor import Monitor
 from consumer.replay import Replayed
 from consumer.report import charts
@@ -22,6 +25,7 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
         {
             "status": history.last,
             "named": name != UNVERSIONED,
+            "changes": _changes(history.last, result),
             "charts": [charts.evidence_chart(history, rule) for rule in history.last.plan.evidence_rules],
             "histogram": charts.histogram(history),
         }
@@ -38,5 +42,17 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
         models=models,
         more_models=trace.is_partial,
         frame=charts,
+        directions=DIRECTIONS,
         release=version("retrainwatch"),
     )
+
+
+def _changes(status: TrackStatus, result: Replayed) -> dict[str, Any]:
+    """As the retrain event gave them, or else as they stand at the end of the file."""
+    for data in (event["data"] for event in result.events):
+        if data["model_version"] == status.version:
+            by_folds, findings = data["trigger"] == status.plan.budget.main, data["features"] + data["signals"]
+            return {**data["changed"], "findings": findings, "point": data["change_point"], "by_folds": by_folds}
+    changes = status.changes
+    findings = [each._asdict() for each in changes.features + changes.others if each.changed]
+    return {"errors": changes.errors, "inputs": changes.inputs, "findings": findings, "point": None, "by_folds": False}

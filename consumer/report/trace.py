@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from consumer.pipeline.track import Tracer, TrackStatus
+from consumer.pipeline.decision import Tracer, TrackStatus
 from detectors import Evidence
 
 _POINTS = 800

@@ -1,6 +1,7 @@
 """A replay's result in plain words."""
 
 from consumer.pipeline.field_values import UNVERSIONED
+from consumer.pipeline.message import describe_changes
 from consumer.replay import Replayed
 
 _FEW = 100
@@ -15,10 +16,19 @@ def verdict(result: Replayed) -> tuple[str, list[str]]:
         ]
         if result.tested < _FEW:
             return "Too few observations to tell.", [*details, "Even a glaring change takes a few dozen to show."]
+        if changed := [track.changes for track in result.tracks if track.changes.errors or track.changes.inputs]:
+            found = [*map(describe_changes, changed), "No trigger met its rule, so this is a warning only."]
+            return "No need to retrain, but something has changed.", found
         return "No need to retrain: no change was found.", details
     details = [
         ("" if data["model_version"] == UNVERSIONED else f"Model {data['model_version']}: ") + data["message"]
         for data in decisions
+    ]
+    details += [
+        f"Retrain on the file's rows from number {place['offset'] + 1:,} on."
+        for data in decisions[-1:]
+        if data["safe_from"]
+        for place in data["safe_from"]["offsets"]
     ]
     if any(data["reason"] == "drift" for data in decisions):
         caution = (

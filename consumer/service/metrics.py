@@ -6,17 +6,23 @@ from itertools import accumulate
 from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
+from consumer.pipeline.decision import TrackStatus
 from consumer.pipeline.records import Reason
-from consumer.pipeline.track import TrackStatus
 from consumer.service.tenure import Committed
 from consumer.service.worker import Worker
-from detectors import Lifespan, ShiryaevRoberts
+from detectors import Lifespan, ShiryaevRoberts, Ville
+from detectors.inputs.values import FEATURE
 
 PREFIX = "retrainwatch_"
 
 METRICS = {
     "retrain_required": ("gauge", "1 from the alarm until the model is replaced."),
     "retrain_events": ("counter", "Retrain events published."),
+    "changed": ("gauge", "1 once the model's errors, or its inputs, are found to have changed."),
+    "input_evidence_log10": (
+        "gauge",
+        "The highest evidence so far that an input has changed, for the ten top features.",
+    ),
     "martingale_log10": ("gauge", "A fold's capital, as log10. The ville rule watches it."),
     "cusum_log10": ("gauge", "A fold's CUSUM statistic, as log10. The cusum and barrier rules watch it."),
     "shiryaev_roberts_log10": ("gauge", "A fold's Shiryaev-Roberts statistic, as log10."),
@@ -99,10 +105,27 @@ def _track_samples(track: TrackStatus) -> Iterator[Sample]:
             yield statistic, {**signal, "fold": str(fold)}, value
     for name, level in plan.levels_log10(track.age).items():
         yield "threshold_log10", {"rule": name}, level
-    for name, headroom in plan.headroom_log10(track.evidence, track.age).items():
+    for name, headroom in plan.headroom_log10(track.evidence, track.age).items() if plan.budget.main_share else ():
         yield "headroom_log10", {**signal, "rule": name}, headroom
+    yield from _change_samples(track)
     cumulative = list(accumulate(track.p_value_counts.sum(axis=0).tolist()))
     for index, count in enumerate(cumulative, 1):
         yield "p_values_bucket", {**signal, "le": str(index / len(cumulative))}, count
     yield "p_values_bucket", {**signal, "le": "+Inf"}, cumulative[-1]
     yield "p_values_count", signal, cumulative[-1]
+
+
+def _change_samples(track: TrackStatus) -> Iterator[Sample]:
+    changes = track.changes
+    if track.input_headroom_log10 is not None:
+        yield "headroom_log10", {"signal": "inputs", "rule": Ville.name}, track.input_headroom_log10
+    for part, changed in {"errors": changes.errors, "inputs": changes.inputs}.items():
+        if changed is not None:
+            yield "changed", {"part": part}, changed
+    for prefix, findings in {"": changes.others, FEATURE: changes.features}.items():
+        for name, direction, evidence, changed in findings:
+            yield (
+                "input_evidence_log10",
+                {"signal": prefix + name, "direction": direction if changed else "none"},
+                evidence,
+            )

@@ -48,6 +48,8 @@ class StateAdmin:
                     "model_version": track.version,
                     "age": track.age,
                     "alarm": track.alarm and {"rule": track.alarm.rule.name, "observation": track.alarm.observation},
+                    "changed": {"errors": track.changes.errors, "inputs": track.changes.inputs},
+                    "features": [finding._asdict() for finding in track.changes.features],
                     "evidence": [evidence._asdict() for evidence in track.evidence],
                 }
                 for track in status.tracks

@@ -21,6 +21,7 @@ from consumer.kafka.transaction import Outgoing, Transactions
 from consumer.kafka.waiting import Pulse
 from consumer.logs import Logger
 from consumer.pipeline.merge import Progress
+from consumer.pipeline.message import describe_changes
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.retrain_event import RetrainEvent
 from consumer.service import restore
@@ -62,6 +63,7 @@ class Tenure:
         self._events: list[RetrainEvent] = []
         self._committed_at, self._interval = 0.0, _COMMIT_INTERVAL
         self._saved_progress: object = None
+        self._warned_of: set[str] = set()
 
     def open(self) -> None:
         post = self._post
@@ -109,7 +111,12 @@ class Tenure:
         self._transactions.commit(group_offsets.to_commit(self._settings, known), self._source.consumer)
         self._committed_at, self._saved_progress = time.monotonic(), self._progress()
         self._interval = min(max(_COMMIT_INTERVAL, len(content) / _STATE_BYTES_PER_SECOND), _LONGEST_COMMIT_INTERVAL)
-        self._report(Committed(monitor.status(), positions, len(content)))
+        status = monitor.status()
+        self._report(Committed(status, positions, len(content)))
+        for track in status.tracks:
+            if track.changes.inputs and track.version not in self._warned_of:
+                self._log.warning("inputs_changed", model_version=track.version, found=describe_changes(track.changes))
+        self._warned_of = {track.version for track in status.tracks if track.changes.inputs}
         for event in self._events:
             facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
             self._log.warning("retrain_published", id=event["id"], **facts)

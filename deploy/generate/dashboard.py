@@ -11,12 +11,14 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
-from deploy.generate.panels import DATASOURCE, figure, histogram, histogram_over_time, lines, verdict
+from deploy.generate.panels import DATASOURCE, figure, histogram, histogram_over_time, lines, ranking, verdict
 
 Panels = list[Builder[model.Panel]]
 
 _RELEASE = 'namespace=~"$namespace", job=~"$job"'
 _SIGNAL = 'signal="$signal"'
+_PART = 'part="{}"'
+_CHANGED = {"No change found": "green", "Changed": "orange"}
 _RULE = 'rule=~"$rule"'
 _RULES_BY_STATISTIC = {"martingale": "ville", "cusum": "cusum|barrier", "shiryaev_roberts": "shiryaev-roberts"}
 
@@ -41,6 +43,7 @@ def dashboard() -> dict[str, Any]:
     )
     rows = {
         "Must I retrain, and how close are we?": _answer(),
+        "What changed?": _changes(),
         "Evidence": _evidence(),
         "Model": _model(),
         "Traffic": _traffic(),
@@ -89,7 +92,7 @@ def _variables() -> list[Builder[model.VariableModel]]:
         choice("namespace", owner).include_all(True).all_value(".*").current(everything),
         choice("job", f'{owner}{{namespace=~"$namespace"}}').include_all(True).all_value(".*").current(everything),
         choice("monitor", f"{owner}{{{_RELEASE}}}"),
-        choice("signal", _metric("headroom_log10")),
+        choice("signal", _metric("martingale_log10")),
         choice("rule", _metric("threshold_log10"))
         .multi(True)
         .include_all(True)
@@ -145,6 +148,26 @@ def _answer() -> Panels:
             f"max({connected} * (1 + {owner}))",
             {"No broker": "red", "Not running": "red", "Running": "green"},
         ),
+    ]
+
+
+def _changes() -> Panels:
+    inputs = f"max by (signal, direction) ({_metric('input_evidence_log10')})"
+    meanings = {
+        "errors": "Whether the model's errors differ from those before. By default only they call for a retrain.",
+        "inputs": "Whether a feature, the prediction or the distance to the training data has changed.",
+    }
+    return [
+        *(
+            verdict(part.title(), meaning, f"max({_metric('changed', _PART.format(part))})", _CHANGED).height(8)
+            for part, meaning in meanings.items()
+        ),
+        ranking(
+            "Ranked inputs: the highest evidence so far (log10)",
+            "The ten top features, the prediction and the distance. The direction is none until a change is found.",
+            f"sort_desc({inputs})",
+            "{{signal}}: {{direction}}",
+        ).span(16),
     ]
 
 

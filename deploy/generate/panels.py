@@ -56,15 +56,22 @@ def lines(title: str, description: str, unit: str, series: Mapping[str, str], li
     return panel
 
 
+def ranking(title: str, description: str, expression: str, legend: str) -> bargauge.Panel:
+    query = _query(expression).legend_format(legend)
+    return _bars(title, description, query).orientation(kinds.VizOrientation.HORIZONTAL).decimals(1)
+
+
 def histogram(title: str, description: str, buckets: str) -> bargauge.Panel:
+    return _bars(title, description, _buckets(buckets)).orientation(kinds.VizOrientation.VERTICAL).decimals(0)
+
+
+def _bars(title: str, description: str, query: prometheus.Dataquery) -> bargauge.Panel:
     return (
-        _filled(bargauge.Panel(), title, description, [_buckets(buckets).instant()])
-        .orientation(kinds.VizOrientation.VERTICAL)
+        _filled(bargauge.Panel(), title, description, [query.instant()])
         .display_mode(kinds.BarGaugeDisplayMode.BASIC)
         .reduce_options(_latest())
         .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("blue"))
         .min(0)
-        .decimals(0)
         .unit("short")
     )
 

@@ -62,6 +62,7 @@ def test_the_text_marks_the_choice_and_keeps_progress_on_standard_error():
 def test_the_text_ends_with_settings_to_paste():
     settings = yaml.safe_load(run(SMALL).stdout.split("configuration:")[1])
     assert settings == {
+        "betting": "simple-jumper",
         "schedule": "fixed",
         "middlegame": True,
         "lifespan": 1000,

@@ -48,6 +48,11 @@ CASES = {
         quiet("after the alarm", 6, {HEADROOM: "-4x9", AGE: "500x9", RETRAIN: "1x9"}),
         quiet("before the first observations", 6, {HEADROOM: "0.6x9", AGE: "0x9", RETRAIN: "0x9"}),
     ],
+    "RetrainwatchChangeWithoutAlarm": [
+        fires("on the inputs", 6, {"changed part=inputs": "1x9", "changed part=errors": "0x9", RETRAIN: "0x9"}),
+        quiet("with no change", 6, {"changed part=inputs": "0x9", "changed part=errors": "0x9", RETRAIN: "0x9"}),
+        quiet("after the alarm", 6, {"changed part=inputs": "1x9", RETRAIN: "1x9"}),
+    ],
     "RetrainwatchNoObservations": [
         fires("half an hour after the last", 41, {**RUNNING, **SPARE, TESTED: "0+100x10 1000x40"}),
         fires("if none ever came", 17, {**RUNNING, TESTED: "0x40"}),

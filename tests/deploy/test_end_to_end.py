@@ -77,6 +77,7 @@ def test_red_wines_fire_the_alert_and_fill_the_dashboard(deployment, wine, tmp_p
             view = View(prometheus, monitor)
             assert (view.panel("Retrain?"), view.panel("Monitor")) == ([[0]], [[2]])
             assert view.panel("Distance")[0][0] > 1
+            assert view.panel("Errors") == view.panel("Inputs") == [[0]]
             assert view.query(BOARD["annotations"]["list"][0]) == []
 
         send("red", 3198)
@@ -101,6 +102,8 @@ def check_dashboard(view, service, monitor):
     assert view.query(BOARD["annotations"]["list"][0])
 
     assert (view.panel("Retrain?"), view.panel("Lifespan used")) == ([[1]], [[3198 / 10**6]])
+    assert view.panel("Errors") == view.panel("Inputs") == [[1]]
+    assert len(view.panel("Ranked inputs")[0]) == 12
     assert len(view.panel("P-values in")[0]) == 20
     for rule in RULES[monitor]:
         folds, threshold = view.panel("Evidence for", rule=rule)

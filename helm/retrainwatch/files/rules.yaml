@@ -22,6 +22,17 @@ groups:
       summary: The evidence of {{ .Labels.monitor }} is within a factor of 10 of a threshold.
       description: This is early notice, and it also happens by chance. Retrain only on the alarm.
       runbook: docs/alerts.md#retrainwatchevidencenearthreshold
+  - alert: RetrainwatchChangeWithoutAlarm
+    expr: 'max by (namespace, job, monitor) (retrainwatch_changed) == 1
+
+      unless on (namespace, job, monitor) retrainwatch_retrain_required == 1'
+    for: 5m
+    labels:
+      severity: info
+    annotations:
+      summary: A signal that {{ .Labels.monitor }} watches has changed, but it is no trigger.
+      description: The dashboard ranks the inputs. A model that copes with the change needs no retraining.
+      runbook: docs/alerts.md#retrainwatchchangewithoutalarm
   - alert: RetrainwatchNoObservations
     expr: 'sum by (namespace, job, monitor) (increase(retrainwatch_observations_tested_total[15m])) == 0
 

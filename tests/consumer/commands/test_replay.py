@@ -129,3 +129,40 @@ def test_a_missing_feature_column_is_named(wine, tmp_path):
     assert "no column 'alcohol' for the bundle" in refusal(
         "replay", tmp_path / "a.csv", "--bundle", wine / "wine.bundle"
     )
+
+
+def shifted_feature(path, error, labelled=True):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(1500, 4))
+    rows[1000:] += [0, 2, 0, error]
+    names = ["a", HOSTILE, "prediction", "label"][: 3 + labelled]
+    return write_csv(path, ["row", *names], [[number, *row[: len(names)]] for number, row in enumerate(rows.tolist())])
+
+
+def test_the_report_says_what_changed_and_which_rows_to_retrain_on(tmp_path):
+    out = succeed("replay", shifted_feature(tmp_path / "a.csv", error=2), "--report", tmp_path / "a.html").out
+    assert f"Both the errors and the inputs changed, most of all {HOSTILE} (up)." in out
+    page = Page(tmp_path / "a.html")
+    assert "errors: changed. Its inputs: changed." in page.text
+    assert f"{HOSTILE}up" in page.text
+    assert "img" not in page.tags
+    assert any(f"rows from number {first} on" in page.text for first in ("1,001", "1,101"))
+
+
+def test_a_change_in_the_inputs_alone_is_a_warning_unless_they_are_a_trigger(tmp_path):
+    file = shifted_feature(tmp_path / "a.csv", error=0)
+    out = succeed("replay", file, "--report", tmp_path / "a.html").out
+    assert out.startswith("No need to retrain, but something has changed.\nNo change was found in the errors, but")
+    assert "errors: no change found. Its inputs: changed." in Page(tmp_path / "a.html").text
+    assert succeed("replay", file, "--watch", "none").out.startswith("No need to retrain: no change")
+    assert json_of("replay", file, "--triggers", "feature:a")["retrain"] is None
+    data = json_of("replay", file, "--triggers", "features", "--report", tmp_path / "a.html")["retrain"]
+    assert (data["trigger"], [each["name"] for each in data["features"]]) == (f"feature:{HOSTILE}", [HOSTILE, "a"])
+    assert "raised the alarm" not in Page(tmp_path / "a.html").text
+    assert "no column 'b'" in refusal("replay", file, "--triggers", "feature:b")
+
+
+def test_a_file_with_no_labels_is_judged_by_its_inputs_on_request(tmp_path):
+    file = shifted_feature(tmp_path / "a.csv", error=0, labelled=False)
+    assert "--measure prediction" in refusal("replay", file)
+    assert json_of("replay", file, "--measure", "prediction")["retrain"]["changed"] == {"errors": None, "inputs": True}

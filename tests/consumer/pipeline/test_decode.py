@@ -19,7 +19,9 @@ COLUMNS = (Column("size", "number"), Column("age", "number", True), Column("colo
 
 
 def decoder(measure=None, **keys):
-    bundle = measure and Bundle("v", COLUMNS, "y", (Fold(Measure(measure, None, None), np.empty(0)),))
+    bundle = measure and Bundle(
+        "v", COLUMNS, "y", (Fold(Measure(measure, None, None), np.empty(0), np.empty(0)),), None, None
+    )
     return Decoder(monitor_settings(**keys), bundle)
 
 

@@ -17,6 +17,7 @@ def rows(partition, times, start=0):
         np.zeros(count, np.int64),
         np.full(count, "v", object),
         np.zeros((count, 1)),
+        np.zeros((count, 0), np.float32),
     )
 
 

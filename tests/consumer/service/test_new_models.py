@@ -5,38 +5,41 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from consumer.bundle import load_bundle
-from tests.support.commands import write_csv
-from tests.support.streams import judged, linear_bundle, linear_events, linear_rows
+from tests.support.streams import judged, linear_bundle, linear_events
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "retrain_on_event.py"
 
 
 def test_the_example_subscriber_closes_the_loop_through_two_changes(deployment, tmp_path):
-    bundle, recent = linear_bundle(tmp_path / "m.bundle"), tmp_path / "recent.csv"
+    """A bundle that was trained on rows from before a change would fail on the quiet rows that follow it."""
+    bundle = linear_bundle(tmp_path / "m.bundle")
     deployment.create_topic()
     service = deployment.configure(bundle=bundle).start()
     flags = {"bootstrap-servers": deployment.cluster.address, "topic": deployment.retrain_topic, "monitor": "m"}
-    flags |= {"data": recent, "label": "y", "bundle": bundle}
+    flags |= {"bundle": bundle, "rows": 400}
     subscriber = subprocess.Popen([sys.executable, EXAMPLE, *(f"--{key}={value}" for key, value in flags.items())])
-    versions = []
+    versions = [load_bundle(bundle).version]
     try:
         for change, shift in enumerate((3, 6), 1):
-            versions.append(load_bundle(bundle).version)
-            deployment.produce(linear_events(500, shift - 3, seed=change))
-            service.wait_for("model_age_observations", 500, model_version=versions[-1])
-            assert service.metric("retrain_required") == 0
-            write_csv(recent, ["a", "b", "y"], linear_rows(600, shift, seed=10 + change))
-            deployment.produce(linear_events(100, shift, seed=20 + change))
+            deployment.produce(linear_events(500, shift - 3, seed=change) + linear_events(100, shift, seed=20 + change))
             service.wait_for("retrain_events_total", change)
-            service.wait_for("model_age_observations", 0)
+            deployment.produce([b"not an observation", *linear_events(400, shift, seed=10 + change)])
+            service.wait(lambda: load_bundle(bundle).version not in versions, 120)
+            versions.append(load_bundle(bundle).version)
+            service.wait_for("model_age_observations", 0, model_version=versions[-1])
+            assert np.mean(load_bundle(bundle).folds[0].predictions) == pytest.approx(shift, abs=0.7)
     finally:
         subscriber.kill()
         subscriber.wait()
     events = deployment.events()
-    assert [event["data"]["model_version"] for event in events] == versions
+    assert [event["data"]["model_version"] for event in events] == versions[:2]
     assert len({event["id"] for event in events}) == 2
+    for event, change in zip(events, (500, 1501), strict=True):
+        assert change <= event["data"]["safe_from"]["offsets"][0]["offset"] <= change + 100
+        assert event["data"]["safe_from"]["time"] <= event["time"]
     assert service.metric("retrain_required") == 0
 
 

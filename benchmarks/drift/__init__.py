@@ -1,0 +1,1 @@
+"""The streams and the detectors of `benchmarks/detection.py`."""

@@ -1,0 +1,119 @@
+"""Without a bundle, nothing says which features there are. They are taken as the events bring them."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from consumer.config.settings import FieldSettings
+from consumer.config.values import FEATURES
+from consumer.pipeline import parse
+from consumer.pipeline.budget import Budget
+from consumer.pipeline.field_values import as_category, as_number
+from consumer.pipeline.records import BadEventError
+from consumer.tables.suspicion import suspect
+from detectors.arrays import State
+from detectors.inputs.values import FEATURE, Values, of_category, of_numbers
+
+MOST_FEATURES = 1000
+_LONGEST_NAME = 200
+_PLAIN = {float, int, type(None)}
+
+
+class FoundFeatures:
+    """A feature keeps its column for good. A value that is neither a number nor a category counts as missing.
+
+    One that looks like an id or a time always drifts, so it is left out unless the settings name it.
+    """
+
+    def __init__(self, fields: FieldSettings, budget: Budget) -> None:
+        self._budget, self._path, self._moved = budget, fields.features, dict(fields.feature_paths)
+        others = (fields.id, fields.prediction, fields.label, fields.model_version, fields.time or ())
+        self._taken = {path[-1] for path in others if path and path[:-1] == self._path}
+        self._typed = None
+        if self._path and not self._moved:
+            self._typed = parse.typed_parser([parse.Leaf(self._path, dict[str, Any] | None, optional=True)])
+        self.names = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
+        self._seen = set(self.names)
+
+    def read(self, payloads: Sequence[Any]) -> list[dict[str, Any]]:
+        """The features of events that the decoder has accepted."""
+        if not self.names and FEATURES not in self._budget.watch:
+            return [{}] * len(payloads)
+        events = list(map(self._features, payloads))
+        for event in events if FEATURES in self._budget.watch else ():
+            if not event.keys() <= self._seen:
+                self._register(event)
+        return events
+
+    def values(self, events: Sequence[dict[str, Any]]) -> Values:
+        width = len(self.names)
+        cells = list(chain.from_iterable(map(event.get, self.names) for event in events))
+        if (values := _plain(cells)) is None:
+            values = np.empty(len(cells), np.float32)
+            for index in range(width):
+                values[index::width] = _column(cells[index::width])
+        return values.reshape(len(events), width)
+
+    def _features(self, payload: bytes) -> dict[str, Any]:
+        if self._typed:
+            try:
+                return self._typed(payload)[0] or {}
+            except parse.TYPED_ERRORS:
+                pass
+        event = parse.parse_leniently(payload)
+        features = _find(event, self._path)
+        moved = {name: value for name, path in self._moved.items() if (value := _find(event, path)) is not None}
+        return {**features, **moved} if isinstance(features, dict) else moved
+
+    def _register(self, event: dict[str, Any]) -> None:
+        for name, value in event.items():
+            if name in self._seen or value is None or len(name) > _LONGEST_NAME or not name.isprintable():
+                continue
+            if len(self.names) >= MOST_FEATURES or len(self._seen) >= 2 * MOST_FEATURES:
+                return
+            self._seen.add(name)
+            if isinstance(value, str | int | float) and name not in self._taken and not suspect(name, [value], 0):
+                self.names.append(name)
+
+    def state(self) -> State:
+        return {"names": list(self.names), "seen": sorted(self._seen)}
+
+    def load_state(self, state: State) -> None:
+        self.names, self._seen = list(state["names"]), set(state["seen"])
+
+
+def _find(event: dict[str, Any], path: tuple[str, ...]) -> Any:
+    try:
+        value = parse.find(event, path)
+    except BadEventError:
+        return None
+    return None if value is parse.ABSENT else value
+
+
+def _plain(cells: list[Any]) -> Values | None:
+    try:
+        return of_numbers(np.array(cells, np.float64)) if set(map(type, cells)) <= _PLAIN else None
+    except OverflowError:
+        return None
+
+
+def _column(cells: list[Any]) -> Values | list[float]:
+    if (values := _plain(cells)) is not None:
+        return values
+    texts = {cell: _value(cell) for cell in {cell for cell in cells if isinstance(cell, str)}}
+    return [texts[cell] if isinstance(cell, str) else _value(cell) for cell in cells]
+
+
+def _value(cell: Any) -> float:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(of_numbers(np.array(min(max(cell, -1e300), 1e300), np.float64)))
+    try:
+        return _value(as_number(cell, ""))
+    except BadEventError:
+        try:
+            return of_category(as_category(cell, ""))
+        except BadEventError:
+            return math.nan

@@ -1,0 +1,88 @@
+"""The last observations that a model version tested: their p-values, and where they are in the topic."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consumer.pipeline.shuffle import Batches
+from detectors.arrays import Bools, Floats, State
+from detectors.bets import Bins
+from detectors.change_point import locate
+from detectors.randomness import Uniforms
+
+DEPTH = 4096
+"""Observations. Three batches are kept if that is more."""
+
+_TIME_NEIGHBOURS = 7
+
+
+class Onset(NamedTuple):
+    """Positions count this version's observations from 1, in the order in which they arrived."""
+
+    observation: int
+    interval: tuple[int, int]
+    safe_time: int
+    """The event time at the interval's end, in milliseconds."""
+    safe_offsets: dict[int, int]
+
+
+class History:
+    def __init__(self, folds: int, batch_size: int) -> None:
+        self._depth = max(DEPTH, 3 * batch_size)
+        self.offsets: dict[int, int] = {}
+        """Per partition, the offset after the last event tested."""
+        self.age = 0
+        self._kept: State = {
+            "partitions": np.empty(0, np.int32),
+            "offsets": np.empty(0, np.int64),
+            "times": np.empty(0, np.int64),
+            "moves": np.empty(0, np.int32),
+            "opens": np.empty(0, bool),
+            "bins": np.empty((0, folds), np.uint8),
+        }
+
+    def add(self, batches: Batches, bins: Bins) -> None:
+        """`bins` has shape (folds, rows)."""
+        rows = batches.rows
+        new: tuple[Any, ...] = (
+            rows.partitions.astype(np.int32),
+            rows.offsets,
+            rows.times,
+            batches.moves,
+            batches.opens,
+            bins.T,
+        )
+        for (key, old), column in zip(self._kept.items(), new, strict=True):
+            self._kept[key] = np.concatenate([old, column[-self._depth :]])[-self._depth :]
+        for partition in np.unique(rows.partitions).tolist():
+            end = int(rows.offsets[rows.partitions == partition].max()) + 1
+            self.offsets[partition] = max(end, self.offsets.get(partition, 0))
+        self.age += len(rows)
+
+    def bins(self) -> Bins:
+        """Shape (folds, observations), from the first batch that is kept whole."""
+        return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
+
+    def onset(self, bins: Bins, stakes: Floats, seed: int) -> tuple[Onset, Bools]:
+        """Where `bins`, which end with a batch and run beside `self.bins()`, changed. And which of them came after."""
+        count = bins.shape[1]
+        kept = {key: column[-count:] for key, column in self._kept.items()}
+        arrivals = np.arange(count) + kept["moves"]
+        found = locate(bins, arrivals, kept["opens"], stakes, Uniforms(seed, 4))
+        safe, offsets = arrivals >= found.latest, dict(self.offsets)
+        for partition in np.unique(kept["partitions"][safe]).tolist():
+            offsets[partition] = int(kept["offsets"][safe & (kept["partitions"] == partition)].min())
+        # A median, so that one wrongly dated event does not set the time.
+        at = min(found.latest, count - 1)
+        reach = min(_TIME_NEIGHBOURS, at, count - 1 - at)
+        time = int(np.sort(kept["times"][np.abs(arrivals - at) <= reach])[reach])
+        first = self.age - count + 1
+        interval = (first + found.earliest if found.earliest else 1, first + found.latest)
+        return Onset(first + found.estimate, interval, time, offsets), arrivals >= found.estimate
+
+    def state(self) -> State:
+        return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": dict(self._kept)}
+
+    def load_state(self, state: State) -> None:
+        self.offsets, self.age = dict(state["offsets"]), state["age"]
+        self._kept = {key: state["kept"][key] for key in self._kept}

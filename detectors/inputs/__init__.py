@@ -1,0 +1,1 @@
+"""Watching a model's inputs: each feature, the prediction, and the distance to the training data."""

@@ -1,0 +1,158 @@
+"""Conformal p-values for many inputs at once, from a few counts each.
+
+A number is counted between quantiles, and a category by how common it is. The rows that place those cells are never
+ranked, so a cell's index is a conformity score like any other.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from detectors.arrays import Bools, Floats, Ints, State, compiled
+from detectors.inputs.values import FEATURE, FIRST_CODE, Values, of_numbers
+
+VALUE, MISSING, UNSEEN = range(3)
+"""An input's aspects, each of which is a signal. Only features have the second, and only categories the third."""
+
+_QUANTILES = 64
+_MOST_LEVELS = 256
+_BEYOND = np.array([1 / 8, 1 / 2, 2])  # more cells, at these shares of the range outside it
+_ROWS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Reference:
+    names: list[str]
+    categorical: Bools
+    marks: Values
+    """Per input, padded with infinity: a number's rising edges, or a category's levels from the commonest down."""
+    counts: Ints
+    """Shape (signals, cells). `rank` adds to it."""
+
+    @classmethod
+    def around(cls, names: Sequence[str], values: Values) -> "Reference":
+        """Place the cells on `values`, of shape (rows, inputs). An input is a category if most of its values are."""
+        columns = [column[~np.isnan(column)] for column in values.T]
+        categorical = np.array([2 * np.sum(column >= FIRST_CODE) > len(column) for column in columns], bool)
+        placed = [(_levels if kind else _edges)(column) for kind, column in zip(categorical, columns, strict=True)]
+        marks = np.full((len(placed), max([1, *map(len, placed)])), np.inf, np.float32)
+        for row, each in zip(marks, placed, strict=True):
+            row[: len(each)] = each
+        empty = cls(list(names), categorical, marks, np.empty((0, 0), np.int64))
+        return replace(empty, counts=np.zeros((len(empty.signals), marks.shape[1] + 1), np.int64))
+
+    @classmethod
+    def of_training(cls, names: Sequence[str], shuffled: Values) -> "Reference":
+        """A third of the rows place the cells, and the stream is ranked among the rest."""
+        third = len(shuffled) // 3
+        reference = cls.around(names, shuffled[:third])
+        for start in range(third, len(shuffled), _ROWS_AT_ONCE):
+            part = shuffled[start : start + _ROWS_AT_ONCE]
+            reference.rank(part, np.zeros(len(part)))
+        return reference
+
+    @cached_property
+    def signals(self) -> Ints:
+        """Shape (signals, 2): an input's index, and an aspect."""
+        pairs = [
+            (index, aspect)
+            for index, name in enumerate(self.names)
+            for aspect in (VALUE, MISSING, UNSEEN)[: 2 + self.categorical[index] if name.startswith(FEATURE) else 1]
+        ]
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    def select(self, names: Collection[str]) -> "Reference":
+        """A copy with only these inputs."""
+        kept = np.array([name in names for name in self.names], bool)
+        chosen = [name for name in self.names if name in names]
+        return Reference(chosen, self.categorical[kept], self.marks[kept], self.counts[kept[self.signals[:, 0]]])
+
+    def rank(self, values: Values, thetas: Floats) -> tuple[Floats, Ints]:
+        """The p-values, of shape (signals, rows), with NaN where a row has no such score.
+
+        Also, per signal, the number of rows that came before it first took a second value.
+        """
+        p_values, constant = np.empty((len(self.signals), len(values))), np.zeros(len(self.signals), np.int64)
+        sizes = np.isfinite(self.marks).sum(axis=1)
+        columns = np.array(values.T, order="C")
+        _rank(columns, thetas, self.signals, self.categorical, self.marks, sizes, self.counts, p_values, constant)
+        return p_values, constant
+
+    @property
+    def varies(self) -> Bools:
+        """Per signal, whether it has ever taken two values."""
+        return np.asarray(np.count_nonzero(self.counts, axis=1) > 1)
+
+    def state(self) -> State:
+        return {"names": self.names, "categorical": self.categorical, "marks": self.marks, "counts": self.counts.copy()}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Reference":
+        reference = cls(state["names"], state["categorical"], state["marks"], np.array(state["counts"], np.int64))
+        inputs, width = reference.marks.shape
+        if (inputs, len(reference.signals), width + 1) != (len(reference.names), *reference.counts.shape):
+            raise ValueError("its inputs' cells and counts do not match")
+        return reference
+
+
+def _edges(column: Values) -> Values:
+    numbers = column[column < FIRST_CODE].astype(np.float64)
+    if not len(numbers):
+        return np.empty(0, np.float32)
+    low, high = numbers.min(), numbers.max()
+    quantiles = np.quantile(numbers, np.linspace(0, 1, _QUANTILES + 1), method="lower")
+    above = np.nextafter(np.float32(high), np.float32(np.inf))
+    beyond = (high - low) * _BEYOND
+    return np.unique(of_numbers(np.concatenate([quantiles, [above], low - beyond, high + beyond])))
+
+
+def _levels(column: Values) -> Values:
+    levels, counts = np.unique(column, return_counts=True)
+    return np.asarray(levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]])
+
+
+@compiled
+def _rank(
+    columns: Values,
+    thetas: Floats,
+    signals: Ints,
+    categorical: Bools,
+    marks: Values,
+    sizes: Ints,
+    counts: Ints,
+    p_values: Floats,
+    constant: Ints,
+) -> None:
+    for signal in range(len(signals)):
+        source, aspect = signals[signal, 0], signals[signal, 1]
+        size, total, used = sizes[source], 0, 0
+        for cell in range(counts.shape[1]):
+            total += counts[signal, cell]
+            used += counts[signal, cell] > 0
+        for i in range(len(thetas)):
+            value = columns[source, i]
+            missing = value != value or (value >= FIRST_CODE and not categorical[source])  # or text among numbers
+            cell = 0
+            if aspect == MISSING:
+                cell += missing
+            elif missing:
+                cell = -1
+            elif categorical[source]:
+                while cell < size and marks[source, cell] != value:
+                    cell += 1
+                cell = int(cell == size) if aspect == UNSEEN else cell if cell < size else -1
+            else:
+                for k in range(size):
+                    cell += marks[source, k] <= value
+            p_values[signal, i] = np.nan
+            if cell >= 0:
+                used += counts[signal, cell] == 0
+                counts[signal, cell] += 1
+                total += 1
+                smaller = 0
+                for k in range(cell):
+                    smaller += counts[signal, k]
+                p_values[signal, i] = (smaller + thetas[i] * counts[signal, cell]) / total
+            constant[signal] += used < 2

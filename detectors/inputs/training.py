@@ -1,0 +1,25 @@
+"""What a bundle keeps of its training inputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from detectors.features import Features
+from detectors.folds import Fold, split
+from detectors.inputs.landmarks import Landmarks
+from detectors.inputs.reference import Reference
+from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, of_features, of_numbers
+from detectors.randomness import Uniforms
+
+
+def train_inputs(features: Features, folds: Sequence[Fold], seed: int) -> tuple[Reference, Landmarks | None]:
+    """The features come from all rows. The prediction and the distance come from those that the first fold held out."""
+    names, values = [FEATURE + column.name for column in features.columns], of_features(features)
+    landmarks = None
+    if len(folds[0].predictions):
+        proper, held_out = next(split(len(features), len(folds), seed))
+        landmarks = Landmarks.among(features.take(proper))
+        learnt = np.full((len(features), 2), np.nan)
+        learnt[held_out] = np.column_stack([folds[0].predictions, landmarks.distance(features.take(held_out))])
+        names, values = [PREDICTION, DISTANCE, *names], np.hstack([of_numbers(learnt), values])
+    return Reference.of_training(names, values[np.argsort(Uniforms(seed, 5).draw(len(values)))]), landmarks
