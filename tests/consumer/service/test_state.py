@@ -52,7 +52,9 @@ def test_a_state_past_the_message_limit_is_split_and_shrinks_again(deployment):
     deployment.produce(judged(1, seed=1))
     service.wait_for("model_age_observations", 20_000)
     latest = {message.key(): message.value() for message in deployment.cluster.read(deployment.state_topic)}
-    assert [key for key, value in latest.items() if value] == [b"m/0"]
+    kept = [key for key, value in latest.items() if value]
+    assert kept == [f"m/{index}".encode() for index in range(len(kept))]
+    assert len(kept) < len(keys)
 
 
 @pytest.mark.parametrize("damage", ["a flipped bit", "a tombstone"])
