@@ -14,14 +14,12 @@ from detectors.models.estimator import UntrustedTypesError, load_skops
 
 
 def find_model(name: str, trusted: Collection[str]) -> Any:
-    """A built-in model's name as it is, or the regressor from `module:name`, `file.py:name` or `file.skops`."""
+    """A built-in model's name as it is, or the estimator from `module:name`, `file.py:name` or `file.skops`."""
     if name in MODELS:
         return name
     if ":" not in name and not name.endswith(".skops"):
         own = "your own is given as module:name, file.py:name or file.skops"
         raise UserError(f"unknown --model {name!r} ({own}){suggestion(name, MODELS)}")
-    from sklearn.base import is_classifier
-
     try:
         found = load_skops(Path(name).read_bytes(), trusted) if name.endswith(".skops") else _import(name)
         is_factory = isinstance(found, type) or (callable(found) and not hasattr(found, "fit"))
@@ -32,8 +30,6 @@ def find_model(name: str, trusted: Collection[str]) -> Any:
         raise UserError(f"cannot load --model {name}: {type(error).__name__}: {error}") from None
     if not all(hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")):
         raise UserError(f"--model {name} is no scikit-learn estimator with fit and predict")
-    if is_classifier(model):
-        raise UserError(f"--model {name} is a classifier, and only regressors are supported")
     return model
 
 

@@ -8,12 +8,29 @@ import numpy as np
 
 from consumer.bundle import encode_bundle
 from consumer.errors import UserError
+from consumer.tables import Table
 from consumer.training_set import TrainingSet
-from detectors.folds import train_folds
+from detectors.classes import CLASS_PROBABILITY
+from detectors.folds import check_choice, train_folds
 from detectors.inputs.training import train_inputs
+from detectors.measures import DISTANCE_MEASURES
 from detectors.models.estimator import dump_skops
 
 FEWEST_ROWS_PER_FOLD = 10
+
+
+def choose_measure(table: Table, label: str | None, model: Any, measure: str | None) -> tuple[str, bool]:
+    """The measure, and whether the labels are classes. A text label makes them so, unless a regressor was asked for."""
+    from sklearn.base import is_classifier
+
+    is_text = label is not None and table.columns[table.require(label, "the label")].kind == "text"
+    classes = is_text and model != "svr" if isinstance(model, str) else is_classifier(model)
+    measure = measure or (CLASS_PROBABILITY if classes else "residual")
+    try:
+        check_choice(model, measure)
+    except ValueError as error:
+        raise UserError(str(error)) from None
+    return measure, classes if measure in DISTANCE_MEASURES else measure == CLASS_PROBABILITY
 
 
 def fit_bundle(

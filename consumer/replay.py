@@ -7,17 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.config.values import ERRORS, FEATURES
 from consumer.errors import UserError
 from consumer.pipeline.decision import TrackStatus
 from consumer.pipeline.merge import Progress
 from consumer.pipeline.monitor import Monitor, Outcome
 from consumer.pipeline.records import Records
 from consumer.pipeline.retrain_event import RetrainEvent
-from consumer.row_events import RowEvents, event_fields
+from consumer.row_events import RowEvents
 from consumer.tables import Row, Table
-from consumer.training_set import require_numbers
-from detectors.inputs.values import FEATURE
 
 REJECTED_ROWS_KEPT = 100
 
@@ -47,32 +44,9 @@ class Replayed:
         return self.reasons.total()
 
 
-def needed_columns(table: Table, monitor: Monitor, label: str | None, prediction: str | None) -> RowEvents:
-    """A column that every row would be rejected for is an error here, before any is read."""
-    bundle, budget, needed = monitor.bundle, monitor.plan.budget, {}
-    if bundle and bundle.label and not label:
-        label = "label" if table.find(bundle.label) is None and table.find("label") is not None else bundle.label
-    if bundle is None:
-        needed["prediction"] = prediction = prediction or "prediction"
-        table.require(prediction, "the prediction (give --prediction COLUMN, or a --bundle)")
-    if budget.main == ERRORS:
-        needed["label"] = label = label or "label"
-        table.require(label, "the label (give --label COLUMN, or with no labels --measure prediction)")
-    fields = event_fields(table, needed.get("label"), prediction)
-    for name in needed:
-        require_numbers(table, fields[name], f"the {name}")
-    if bundle:
-        return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
-    named = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
-    features = {name: table.require(name, "a signal") for name in named}
-    taken = {*fields.values(), *features.values()}
-    others = {column.name: i for i, column in enumerate(table.columns) if i not in taken and not column.suspicion}
-    return RowEvents(fields, features | others if FEATURES in budget.watch else features)
-
-
 def replay_table(table: Table, events: RowEvents, monitor: Monitor, on_rows: Callable[[int], None]) -> Replayed:
     result, start = Replayed(), 0
-    for rows, payloads in _chunks(table, events):
+    for rows, payloads in chunks(table, events):
         offsets, zeros = np.arange(start, start + len(rows)), np.zeros(len(rows), np.int64)
         rejections = monitor.accept(Records(payloads, zeros, offsets, zeros))
         outcome = monitor.advance({0: Progress(False, start + len(rows))}, 0.0)
@@ -87,7 +61,7 @@ def replay_table(table: Table, events: RowEvents, monitor: Monitor, on_rows: Cal
     return result
 
 
-def _chunks(table: Table, events: RowEvents) -> Iterator[tuple[list[Row], list[bytes]]]:
+def chunks(table: Table, events: RowEvents) -> Iterator[tuple[list[Row], list[bytes]]]:
     rows, payloads, size = [], [], 0
     for row in table.rows():
         rows.append(row)

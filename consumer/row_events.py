@@ -12,18 +12,20 @@ _encode = msgspec.json.Encoder().encode
 
 
 class RowEvents:
-    """`fields` and `features` map names in the event to columns' indexes."""
+    """`fields` and `features` map names in the event to columns' indexes, and `chances` maps classes."""
 
-    def __init__(self, fields: Mapping[str, int], features: Mapping[str, int]) -> None:
-        self.fields = fields
-        self._features = features
+    def __init__(
+        self, fields: Mapping[str, int], features: Mapping[str, int], chances: Mapping[str, int] | None = None
+    ) -> None:
+        self.fields, self._features, self._chances = fields, features, chances
 
     @classmethod
     def of_all_columns(cls, table: Table, label: str | None, prediction: str | None = None) -> "RowEvents":
         """A column named `id` is also kept as a feature, in case a model was trained on it."""
-        fields = event_fields(table, label, prediction)
-        taken = {index for name, index in fields.items() if name != "id"}
-        return cls(fields, {column.name: index for index, column in enumerate(table.columns) if index not in taken})
+        chances = probability_columns(table, prediction or "prediction")
+        fields = event_fields(table, label, None if chances else prediction)
+        taken = {index for name, index in fields.items() if name != "id"} | {*chances.values()}
+        return cls(fields, {column.name: i for i, column in enumerate(table.columns) if i not in taken}, chances)
 
     def payload(self, row: Row) -> bytes:
         """A broken row goes as its raw text, so that the monitor rejects it in the open and nothing vanishes."""
@@ -34,6 +36,8 @@ class RowEvents:
             cells = [str(cell) if cell in (math.inf, -math.inf) else cell for cell in cells]
         event: dict[str, Any] = _pick(self.fields, cells)
         event["features"] = _pick(self._features, cells)
+        if self._chances:
+            event["prediction"] = _pick(self._chances, cells)
         return _encode(event)
 
 
@@ -42,6 +46,14 @@ def event_fields(table: Table, label: str | None, prediction: str | None) -> dic
     named = {"id": None, "label": label, "prediction": prediction, "model_version": None}
     found = {field: table.require(name, f"the {field}") if name else table.find(field) for field, name in named.items()}
     return {field: index for field, index in found.items() if index is not None}
+
+
+def probability_columns(table: Table, prediction: str | None) -> dict[str, int]:
+    """By class, the columns such as `prediction.cat` and `prediction.dog`, unless one is named `prediction` itself."""
+    if prediction is None or table.find(prediction) is not None:
+        return {}
+    prefix, columns = f"{prediction}.".lower(), enumerate(table.columns)
+    return {column.name[len(prefix) :]: index for index, column in columns if column.name.lower().startswith(prefix)}
 
 
 def _pick(indexes: Mapping[str, int], cells: list[Cell]) -> dict[str, Any]:

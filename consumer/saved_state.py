@@ -29,9 +29,9 @@ def encode(monitor: Monitor) -> bytes:
     return archive.pack({"kind": KIND, "settings": settings, "bundle": bundle, "monitor": monitor.state()})
 
 
-def encode_reset(topic: str, cursor: State | None) -> bytes:
+def encode_reset(settings: MonitorSettings, cursor: State | None) -> bytes:
     """Stands for a reset that an operator asked for. Reading goes on at `cursor`, or else where `start` says."""
-    return archive.pack({"kind": KIND, "settings": {"topic": topic}, "monitor": None, "cursor": cursor})
+    return archive.pack({"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor})
 
 
 def decode(content: bytes, monitor: str) -> State:
@@ -55,7 +55,7 @@ def resume(
     if saved["monitor"] is None:
         if saved["cursor"] is None:
             return None
-        _check_settings(saved, settings, {"topic": settings.topic})
+        _check_settings(saved, settings, _topics(settings))
         monitor = Monitor(settings, bundle)
         monitor.cursor.load_state(saved["cursor"])
         monitor.start_at(monitor.cursor.positions)
@@ -67,7 +67,7 @@ def resume(
     if old != new and not (old in state["announced"] or old in bundles_seen or settings.accept_new_bundle):
         remedy = "put that bundle back, set `accept_new_bundle: true` to test the new one from here on"
         raise refusal(settings.name, f"it belongs to the bundle {old}, but {settings.bundle} is {new}", remedy)
-    _check_settings(saved, settings, _binding_settings(settings) if old == new else {"topic": settings.topic})
+    _check_settings(saved, settings, _binding_settings(settings) if old == new else _topics(settings))
     chosen: list[tuple[str, object, object]] = [("seed", settings.seed, state["seed"])]
     if old == new:
         chosen += [("betting", settings.betting, track["plan"]["betting"]) for track in state["versions"]["tracks"]]
@@ -80,11 +80,25 @@ def resume(
 def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
     """Those that define the test. The others, such as `batch` and `sample`, may change while it runs."""
     thresholds = {f"thresholds.{rule}": value for rule, value in asdict(settings.thresholds).items()}
-    keys = ("topic", "schedule", "lifespan", "middlegame", "votes")
+    keys = ("schedule", "lifespan", "middlegame", "votes", "tolerance")
     measure = settings.measure or (None if settings.bundle else "residual")
     lists = {"watch": settings.watch, "triggers": settings.triggers}
     signals = {key: None if names is None else sorted(set(names)) for key, names in lists.items()}
-    return {**{key: getattr(settings, key) for key in keys}, "measure": measure, **signals, **thresholds}
+    return {
+        **{key: getattr(settings, key) for key in keys},
+        **_topics(settings),
+        "measure": measure,
+        **signals,
+        **thresholds,
+    }
+
+
+def reads_same_topics(saved: State, settings: MonitorSettings) -> bool:
+    return bool(_topics(settings).items() <= saved["settings"].items())
+
+
+def _topics(settings: MonitorSettings) -> dict[str, Any]:
+    return {"topic": settings.topic, "labels.topic": settings.labels and settings.labels.topic}
 
 
 def _check_settings(saved: State, settings: MonitorSettings, expected: dict[str, Any]) -> None:

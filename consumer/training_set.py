@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.errors import UserError
+from consumer.pipeline.class_values import class_name
 from consumer.pipeline.field_values import LARGEST_NUMBER
 from consumer.tables import Row, Table, name_key
 from consumer.words import counted
-from detectors.arrays import Floats
+from detectors.arrays import Labels
 from detectors.features import Column, Features
 
 _EVENT_FIELDS = ("label", "prediction", "model_version")
+_MOST_CLASSES = 1000
 _ALWAYS_DRIFTS = {"id": "an id", "timestamp": "a timestamp"}
 
 
 class TrainingSet(NamedTuple):
     features: Features
-    labels: Floats
+    labels: Labels
     """Zeros where no label is needed."""
     label: str | None
     warnings: list[str]
@@ -31,6 +33,7 @@ def training_set(
     label: str | None,
     *,
     needs_label: bool = True,
+    classes: bool = False,
     chosen: Sequence[str] = (),
     excluded: Sequence[str] = (),
     keep_order: bool = False,
@@ -39,22 +42,26 @@ def training_set(
     """Features are sorted by name unless `keep_order`, so that the order of a file's columns changes nothing."""
     warnings = list(table.notes)
     target = None if label is None else table.require(label, "the label")
-    if needs_label and target is not None:
+    classes = classes and needs_label
+    if needs_label and target is not None and not classes:
         require_numbers(table, target, "the label")
     indexes = _feature_indexes(table, target, chosen, excluded, warnings)
     if not keep_order:
         indexes.sort(key=lambda index: name_key(table.columns[index].name))
     numeric = [index for index in indexes if table.columns[index].kind == "number"]
     textual = [index for index in indexes if table.columns[index].kind == "text"]
-    read = [*numeric, target] if needs_label and target is not None else numeric
+    read = [*numeric, target] if needs_label and target is not None and not classes else numeric
 
     numbers, categories, skipped = array("d"), list[list[object]](), list[str]()
+    names = list[str]()
     for row in table.rows() if rows is None else rows:
-        if problem := row.problem or _problem(table, row, read, target):
+        name = class_name(row.cells[target], "") if classes and target is not None and not row.problem else None
+        if problem := row.problem or _problem(table, row, read, target) or (name == "" and "has no label"):
             skipped.append(f"line {row.line} {problem}")
         else:
             numbers.extend(math.nan if (cell := row.cells[index]) is None else float(cell) for index in read)
             categories.append([row.cells[index] or "" for index in textual])
+            names += [name] if name else []
     if skipped:
         warnings.append(f"left out {counted(len(skipped), 'row')} of {table.path}: {'; '.join(skipped[:3])}")
 
@@ -67,7 +74,22 @@ def training_set(
     )
     labels = matrix[:, -1].copy() if len(read) > len(numeric) else np.zeros(len(matrix))
     label_name = None if target is None else table.columns[target].name
+    if classes:
+        labels = _classes(names, f"the column {label_name!r} of {table.path}")
     return TrainingSet(Features(columns, matrix[:, : len(numeric)].copy(), texts), labels, label_name, warnings)
+
+
+def _classes(names: list[str], column: str) -> Labels:
+    if (count := len(set(names))) < 2:
+        raise UserError(
+            f"{column} holds {counted(count, 'distinct label')}, and a classifier needs two classes or more"
+        )
+    if count > min(max(20, len(names) // 4), _MOST_CLASSES):
+        raise UserError(
+            f"{column} holds {count:,} distinct labels in {len(names):,} rows, too many for classes; "
+            "if they are meant as numbers, correct the cells that hold text"
+        )
+    return np.array(names, object)
 
 
 def require_numbers(table: Table, index: int, purpose: str) -> None:

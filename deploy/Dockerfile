@@ -8,7 +8,7 @@ COPY consumer consumer
 COPY detectors detectors
 # pip also writes the bytecode, which a read-only container could not keep.
 RUN python -m venv /opt/retrainwatch \
-    && /opt/retrainwatch/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt .
+    && /opt/retrainwatch/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt '.[registry]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp --shell /usr/sbin/nologin retrainwatch \

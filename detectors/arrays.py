@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Objects = NDArray[np.object_]
+Labels = NDArray[Any]
+"""In training: numbers for a regressor, and `str` objects for a classifier."""
 
 State = dict[str, Any]
 """What a part must remember: nested dicts and lists of numbers, strings and numeric arrays."""

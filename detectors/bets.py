@@ -7,6 +7,7 @@ exactly 1 for a uniform p-value. Bins narrow towards 0 and 1, where a glaring ch
 Saved state refers to these bets and bins: changing one changes the state format.
 """
 
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ _HALF = (_OCTAVES << _BITS) + 1
 _LOWER_EDGES = [0.0, *(2.0 ** ((i >> _BITS) - _OCTAVES - 1) * (1 + i % 2**_BITS / 2**_BITS) for i in range(_HALF))]
 EDGES = np.array([*_LOWER_EDGES, *(1 - edge for edge in reversed(_LOWER_EDGES[:-1]))])
 BINS = len(EDGES) - 1
+_NORMAL_EDGES = [NormalDist().inv_cdf(edge) for edge in EDGES[1:-1].tolist()]
 
 SKIPPED, IDLE = BINS, BINS + 1
 """In place of a bin: the observation has no such score, or it has one that is not bet on."""
@@ -69,15 +71,39 @@ def weights(on_spread: bool = True) -> Floats:
     return np.asarray(chosen / chosen.sum())
 
 
-def _payoffs(bet: Bet) -> Floats:
-    law = NormalDist(bet.mean, bet.deviation)
-    below = [0.0, *(law.cdf(NormalDist().inv_cdf(edge)) for edge in EDGES[1:-1].tolist()), 1.0]
+def _chances(mean: float, deviation: float) -> Floats:
+    """Each bin's probability when z follows this normal law."""
+    law = NormalDist(mean, deviation)
+    return np.diff([0.0, *map(law.cdf, _NORMAL_EDGES), 1.0])
+
+
+def _fair_payoffs(bet: Bet) -> Floats:
     stake = bet.reach * (1 - HELD_BACK)
-    return np.asarray(1 - stake + stake * np.diff(below) / np.diff(EDGES))
+    return np.asarray(1 - stake + stake * _chances(bet.mean, bet.deviation) / np.diff(EDGES))
 
 
-PAYOFFS = np.column_stack([_payoffs(bet) for bet in BETS])
-"""Shape (bins, bets)."""
+@lru_cache
+def payoffs(tolerance: float = 0.0) -> Floats:
+    """Shape (bins, bets).
 
-LOG_PAYOFFS = np.pad(np.log(PAYOFFS), ((0, 2), (0, 0)))
-"""Also with rows for `SKIPPED` and `IDLE`."""
+    With a `tolerance`, each bet is divided by its largest mean payoff when z moves by up to that much, or when its
+    deviation grows or shrinks by up to that share. So no bet gains from such a change, and none pays more than before.
+    """
+    fair = np.column_stack([_fair_payoffs(bet) for bet in BETS])
+    if not tolerance:
+        return fair
+    steps = np.linspace(-1, 1, 41).tolist()
+    laws = [law for step in steps for law in ((step * tolerance, 1.0), (0.0, (1 + tolerance) ** step))]
+    means = np.array([_chances(*law) for law in laws]) @ fair
+    return np.asarray(fair / np.maximum(means.max(axis=0), 1))
+
+
+def log_payoffs(tolerance: float) -> Floats:
+    """Also with rows for `SKIPPED` and `IDLE`."""
+    return np.pad(np.log(payoffs(tolerance)), ((0, 2), (0, 0)))
+
+
+def normal_scores(bins: Bins) -> Floats:
+    """The z in the middle of each bin, and NaN for what is no bin."""
+    middles = map(NormalDist().inv_cdf, ((EDGES[:-1] + EDGES[1:]) / 2).tolist())
+    return np.asarray(np.array([*middles, np.nan, np.nan])[bins])

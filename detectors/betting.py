@@ -27,8 +27,8 @@ class Betting(Protocol):
 class _PapersBetting:
     """All three statistics come from the capital of one Simple Jumper."""
 
-    def __init__(self) -> None:
-        self._jumper, self._statistics = SimpleJumper(), Statistics()
+    def __init__(self, tolerance: float) -> None:
+        self._jumper, self._statistics = SimpleJumper(tolerance), Statistics()
 
     @property
     def evidence(self) -> Evidence:
@@ -50,4 +50,4 @@ class _PapersBetting:
 
 MIXTURE, SIMPLE_JUMPER = "mixture", "simple-jumper"
 DEFAULT_BETTING = MIXTURE
-BETTINGS: dict[str, Callable[[], Betting]] = {MIXTURE: Mixture, SIMPLE_JUMPER: _PapersBetting}
+BETTINGS: dict[str, Callable[[float], Betting]] = {MIXTURE: Mixture, SIMPLE_JUMPER: _PapersBetting}

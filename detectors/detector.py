@@ -15,6 +15,7 @@ from detectors.rules import EvidenceRule, Lifespan, Rule
 from detectors.schedules import fitted, variable_schedule
 
 P_VALUE_BINS = 20
+MOST_TOLERANCE = 2
 
 _CHUNK = 1 << 15
 
@@ -34,7 +35,8 @@ class Detector:
     Each fold's martingale first runs over that fold's `calibration` scores, which raise no alarm and may be empty.
     The alarm comes when `votes` folds (by default, more than half) meet the same rule at the same observation. If two
     rules are met at once, the earlier in `rules` is named. How the stream is cut into calls changes nothing.
-    `betting` is "mixture", or the paper's "simple-jumper".
+    `betting` is "mixture", or the paper's "simple-jumper". Shifts smaller than `tolerance`, in standard deviations,
+    build no evidence.
 
     >>> rng = np.random.default_rng(0)
     >>> detector = Detector(calibration=[rng.normal(size=1000)], rules=variable_schedule(10**6), seed=0)
@@ -53,12 +55,15 @@ class Detector:
         seed: int | None = None,
         *,
         votes: int | None = None,
+        tolerance: float = 0.0,
     ) -> None:
         folds = [_finite(fold, "calibration scores") for fold in calibration]
         if not folds or any(fold.ndim != 1 for fold in folds):
             raise ValueError("calibration is a list of one score array per fold; for no calibration, pass [[]]")
         if betting not in BETTINGS:
             raise ValueError(f"unknown betting {betting!r}; choose from {', '.join(BETTINGS)}")
+        if not 0 <= tolerance <= MOST_TOLERANCE:
+            raise ValueError(f"tolerance is in standard deviations, from 0 to {MOST_TOLERANCE}, not {tolerance!r}")
         self.rules = fitted(variable_schedule() if rules is None else rules, max(map(len, folds)), betting)
         if not all(isinstance(rule, EvidenceRule | Lifespan) for rule in self.rules):
             raise TypeError("rules is a list of rules, such as [Ville(100), ShiryaevRoberts(1e6)]")
@@ -68,7 +73,7 @@ class Detector:
         self.observations = 0
         self.alarm: Alarm | None = None
         self._p_value_counts = np.zeros((len(folds), P_VALUE_BINS), np.int64)
-        self._martingales = [Martingale(BETTINGS[betting](), Uniforms(seed, 0, k)) for k in range(len(folds))]
+        self._martingales = [Martingale(BETTINGS[betting](tolerance), Uniforms(seed, 0, k)) for k in range(len(folds))]
         for martingale, fold in zip(self._martingales, folds, strict=True):
             for chunk in _chunks(fold):
                 martingale.calibrate(chunk)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, Labels
+from detectors.classes import CLASS_PROBABILITY
 from detectors.features import Features
-from detectors.measures import DISTANCE_MEASURES, MEASURES, MODELS, RESIDUAL_MEASURES, Measure
+from detectors.inputs.values import of_category
+from detectors.measures import DISTANCE_MEASURES, MEASURES, MODELS, Measure
 from detectors.models.estimator import Estimator
 from detectors.models.neighbours import Neighbours
 from detectors.randomness import Uniforms
@@ -28,31 +30,38 @@ def check_choice(model: Any, measure: str) -> None:
         raise ValueError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
     if measure == "pit" and model != "random-forest":
         raise ValueError("the measure pit counts a forest's trees, so it needs the model random-forest")
+    classifies = getattr(model, "__sklearn_tags__", None) and model.__sklearn_tags__().estimator_type == "classifier"
+    if measure == CLASS_PROBABILITY and (model == "svr" or not (classifies or isinstance(model, str))):
+        raise ValueError("the measure class-probability needs a classifier, and this model is a regressor")
+    if classifies and measure not in (CLASS_PROBABILITY, *DISTANCE_MEASURES):
+        raise ValueError(f"the measure {measure} needs a regressor, and this model is a classifier")
 
 
-def train_measure(features: Features, labels: Floats, model: Any, measure: str, seed: int) -> Measure:
-    """`model` is one of `MODELS` or a scikit-learn regressor. The distance measures use neither it nor the labels."""
-    from detectors.models import training  # scikit-learn is slow to import, and scoring does without it
+def train_measure(features: Features, labels: Labels, model: Any, measure: str, seed: int) -> Measure:
+    """`model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels."""
+    from detectors.models import training, training_classifiers  # scikit-learn is slow to import
 
     check_choice(model, measure)
     if measure in DISTANCE_MEASURES:
         encoder = training.train_encoder(features)
         return Measure(measure, encoder, Neighbours(encoder.transform(features), np.empty(0)))
+    if isinstance(model, str) and measure == CLASS_PROBABILITY:
+        return Measure(measure, *training_classifiers.train_classifier(model, features, labels, seed))
     if isinstance(model, str):
         return Measure(measure, *training.train_model(model, features, labels, seed))
-    assert measure in RESIDUAL_MEASURES
     return Measure(measure, None, Estimator(training.train_pipeline(model, features, labels, seed)))
 
 
 def train_folds(
-    features: Features, labels: Floats, *, model: Any, measure: str, folds: int = 3, seed: int = 0
+    features: Features, labels: Labels, *, model: Any, measure: str, folds: int = 3, seed: int = 0
 ) -> Iterator[Fold]:
     """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores."""
+    truths = np.array(list(map(of_category, labels))) if measure == CLASS_PROBABILITY else labels
     for index, (proper, held_out) in enumerate(split(len(features), folds, seed)):
         trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
         rows = features.take(held_out)
-        predictions = np.empty(0) if measure in DISTANCE_MEASURES else trained.predict(rows)
-        yield Fold(trained, trained.score(rows, labels[held_out]), predictions)
+        predictions = np.empty(0) if measure in DISTANCE_MEASURES else trained.outputs(rows)[:, 0]
+        yield Fold(trained, trained.score(rows, truths[held_out]), predictions)
 
 
 def split(rows: int, folds: int, seed: int) -> Iterator[tuple[Ints, Ints]]:

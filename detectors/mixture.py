@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from detectors.arrays import Floats, Ints, State, compiled_loosely
-from detectors.bets import BETS, IDLE, LOG_PAYOFFS, PAYOFFS, SKIPPED, Bins, bins_of, weights
+from detectors.bets import BETS, IDLE, SKIPPED, Bins, bins_of, log_payoffs, payoffs, weights
 from detectors.evidence import CUSUM, MARTINGALE, SHIRYAEV_ROBERTS, Evidence
 
 WAKING = 1 / 8
@@ -39,20 +39,21 @@ def new_accounts(count: int) -> Floats:
     return accounts
 
 
-def place_bets(bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats) -> tuple[Floats, Bins]:
+def place_bets(bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
     """Move each account along its row of `bins`, as the given statistic, with its row of `stakes` as weights.
 
     Returns each step's statistic as log10, and for a martingale above 1 the bet that has grown most.
     """
     totals, shifts, leaders = np.empty(bins.shape), np.empty(bins.shape), np.zeros(bins.shape, np.uint8)
-    _bet(np.ascontiguousarray(bins), PAYOFFS, accounts, statistics, stakes, totals, shifts, leaders)
+    _bet(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
     return np.log10(totals) + _SHIFT_LOG10 * shifts, leaders
 
 
-def gain_log10(bins: Bins, stakes: Floats) -> tuple[Floats, Bins]:
+def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
     """What the bets win together over each row of `bins` if all begin at its start, and the bet that wins most."""
-    counts = np.array([np.bincount(row, minlength=len(LOG_PAYOFFS)) for row in bins]).reshape(-1, len(LOG_PAYOFFS))
-    gains = np.where(stakes > 0, counts @ LOG_PAYOFFS, -np.inf)
+    table = log_payoffs(tolerance)
+    counts = np.array([np.bincount(row, minlength=len(table)) for row in bins]).reshape(-1, len(table))
+    gains = np.where(stakes > 0, counts @ table, -np.inf)
     with np.errstate(divide="ignore"):
         total = np.logaddexp.reduce(gains + np.log(stakes), axis=1)
     return total / np.log(10), np.argmax(gains, axis=1).astype(np.uint8)
@@ -68,7 +69,8 @@ class Mixture:
     _STATISTICS = np.array([MARTINGALE, CUSUM, SHIRYAEV_ROBERTS])
     _STAKES = np.tile(weights(), (3, 1))
 
-    def __init__(self) -> None:
+    def __init__(self, tolerance: float = 0.0) -> None:
+        self._tolerance = tolerance
         self._accounts = new_accounts(3)
         self.evidence = Evidence()
 
@@ -79,7 +81,8 @@ class Mixture:
         self.evidence = self.evidence._replace(martingale_log10=0.0)
 
     def update(self, p_values: Floats) -> Floats:
-        path, _ = place_bets(np.tile(bins_of(p_values), (3, 1)), self._accounts, self._STATISTICS, self._STAKES)
+        bins = np.tile(bins_of(p_values), (3, 1))
+        path, _ = place_bets(bins, self._accounts, self._STATISTICS, self._STAKES, self._tolerance)
         if len(p_values):
             self.evidence = Evidence(*path[:, -1].tolist())
         return path
@@ -95,7 +98,7 @@ class Mixture:
 @compiled_loosely
 def _bet(
     bins: Bins,
-    payoffs: Floats,
+    table: Floats,
     accounts: Floats,
     statistics: Ints,
     stakes: Floats,
@@ -139,11 +142,11 @@ def _bet(
                     total += values[k] * scales[k]
             elif statistic == CUSUM:
                 for k in range(_COUNT):
-                    values[k] = (values[k] if values[k] > fresh[k] else fresh[k]) * payoffs[place, k]
+                    values[k] = (values[k] if values[k] > fresh[k] else fresh[k]) * table[place, k]
                     total += values[k] * scales[k]
             else:
                 for k in range(_COUNT):
-                    values[k] = (values[k] + woken * fresh[k]) * payoffs[place, k]
+                    values[k] = (values[k] + woken * fresh[k]) * table[place, k]
                     total += values[k] * scales[k]
             totals[row, i], shifts[row, i] = total + asleep * (statistic == MARTINGALE), top
             if statistic == MARTINGALE and total + asleep > 1:

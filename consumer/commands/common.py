@@ -17,6 +17,19 @@ Text = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Read thi
 Trust = Annotated[
     list[str] | None, typer.Option(metavar="TYPE", help="Let a stored estimator use this type. Repeatable.")
 ]
+Bundle = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Without one, the columns `prediction` and `label` are judged.")
+]
+Label = Annotated[str | None, typer.Option(metavar="COLUMN", help="By default the bundle's, or `label`.")]
+Prediction = Annotated[str | None, typer.Option(metavar="COLUMN", help="By default `prediction`.")]
+Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The rows' times: ISO 8601, or a count since 1970.")]
+Measure = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Without a bundle: residual, absolute-residual or class-probability. With no labels: prediction.",
+    ),
+]
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The YAML configuration.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 

@@ -20,14 +20,18 @@ def fit(
         str,
         typer.Option(
             metavar="M",
-            help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn regressor "
+            help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn estimator "
             "as module:name, file.py:name or file.skops.",
         ),
     ] = "random-forest",
     measure: Annotated[
-        str,
-        typer.Option(metavar="M", help="residual, absolute-residual, pit, nearest-distance or rank-nearest-distance."),
-    ] = "residual",
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="residual, absolute-residual, pit, nearest-distance, rank-nearest-distance or class-probability. By "
+            "default the last for a text label or a classifier, and else the first.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same folds.")] = 0,
     folds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many folds vote.")] = 3,
     features: Annotated[
@@ -49,30 +53,31 @@ def fit(
     from consumer.bundle import decode_bundle
     from consumer.estimators import find_model
     from consumer.files import check_writable, write_whole
-    from consumer.fitting import fit_bundle, fit_predictor
+    from consumer.fitting import choose_measure, fit_bundle, fit_predictor
     from consumer.tables import ReadOptions, open_table
     from consumer.training_set import training_set
-    from detectors.folds import check_choice
     from detectors.measures import DISTANCE_MEASURES
 
     check_writable(out, train, predictor)
     if predictor:
         check_writable(predictor, train)
     estimator = find_model(model, trust or ())
-    try:
-        check_choice(estimator, measure)
-    except ValueError as error:
-        raise UserError(str(error)) from None
     needs_label = measure not in DISTANCE_MEASURES or predictor is not None
     if needs_label and label is None:
-        raise UserError(
-            f"give --label COLUMN: {'--predictor' if predictor else f'the measure {measure}'} needs a label"
-        )
+        reason = "--predictor" if predictor else f"the measure {measure or 'residual'}"
+        raise UserError(f"give --label COLUMN: {reason} needs a label")
 
     table = open_table(train, ReadOptions(encoding, delimiter, decimal, tuple(text or ())), [label] if label else [])
+    measure, classes = choose_measure(table, label, estimator, measure)
     own = not isinstance(estimator, str)
     data = training_set(
-        table, label, needs_label=needs_label, chosen=features or (), excluded=exclude or (), keep_order=own
+        table,
+        label,
+        needs_label=needs_label,
+        classes=classes,
+        chosen=features or (),
+        excluded=exclude or (),
+        keep_order=own,
     )
     with common.progress_bar() as progress:
         task = progress.add_task("Training", total=folds + bool(predictor))

@@ -14,7 +14,8 @@ from consumer.errors import UserError
 from consumer.logs import conceal
 
 _REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
-_SECRET_PROPERTY = re.compile(r"password|passphrase|secret|\.pem$|oauthbearer\.config|jaas")
+_SECRET_PROPERTY = re.compile(r"password|passphrase|secret|\.pem$|oauthbearer\.config|jaas|user\.info|token$")
+_URL_PASSWORD = re.compile(r"://[^/:@]*:([^/@]+)@")
 
 
 class _Loader(yaml.SafeLoader):
@@ -35,9 +36,10 @@ def load_settings(path: Path) -> Settings:
         raw = _expand(_read(path), path.parent)
         if not isinstance(raw, dict):
             raise SettingError("", "expected a mapping with the keys kafka and monitors")
-        if isinstance(kafka := raw.get("kafka"), dict):
-            conceal(str(value) for key, value in kafka.items() if _SECRET_PROPERTY.search(str(key)))
-        elif kafka is None:
+        for client in (raw.get("kafka"), raw.get("schema_registry")):
+            for key, value in client.items() if isinstance(client, dict) else ():
+                conceal([str(value)] if _SECRET_PROPERTY.search(str(key)) else _URL_PASSWORD.findall(str(value)))
+        if raw.get("kafka") is None:
             raw["kafka"] = {}
         settings = section(Settings)(raw)
     except SettingError as error:

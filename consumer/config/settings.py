@@ -9,6 +9,8 @@ from typing import Any
 from consumer.config import values
 from consumer.config.values import SettingError, section, setting
 from detectors.betting import BETTINGS
+from detectors.classes import CLASS_PROBABILITY
+from detectors.detector import MOST_TOLERANCE
 from detectors.inputs.values import PREDICTION
 from detectors.measures import RESIDUAL_MEASURES
 
@@ -21,8 +23,14 @@ _threshold = values.number(lambda value: value > 1, "a number above 1")
 
 @dataclass(frozen=True)
 class BatchSettings:
-    size: int = setting(values.whole(1, 10**6), 100)
-    max_wait: float = setting(values.duration, 30.0)
+    size: int = setting(values.whole(1, 10**6), 0)
+    max_wait: float = setting(values.duration, 0.0)
+    window: float | None = setting(values.duration, None)
+
+    def __post_init__(self) -> None:
+        """With a window, the other two are only safety limits."""
+        object.__setattr__(self, "size", self.size or (200_000 if self.window else 100))
+        object.__setattr__(self, "max_wait", self.max_wait or (2 * self.window + 60 if self.window else 30.0))
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,16 @@ class FieldSettings:
     model_version: FieldPath = setting(values.value_path, ("model_version",))
     time: FieldPath | None = setting(values.value_path, None)
     feature_paths: tuple[tuple[str, FieldPath], ...] = setting(values.paths_by_name, ())
+
+
+@dataclass(frozen=True)
+class LabelSettings:
+    topic: str = setting(values.kafka_name)
+    wait: float = setting(values.duration, 3600.0)
+    max_pending: int = setting(values.whole(1, 10**7), 100_000)
+    id: FieldPath = setting(values.value_path, ("id",))
+    label: FieldPath = setting(values.value_path, ("label",))
+    time: FieldPath | None = setting(values.value_path, None)
 
 
 @dataclass(frozen=True)
@@ -57,14 +75,17 @@ class MonitorSettings:
     votes: int | None = setting(values.whole(1, 1000), None)
     thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
     betting: str | None = setting(values.one_of(BETTINGS), None)
-    measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, PREDICTION)), None)
+    measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, CLASS_PROBABILITY, PREDICTION)), None)
     watch: tuple[str, ...] | None = setting(values.signals, None)
     triggers: tuple[str, ...] | None = setting(values.signals, None)
     batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
     sample: float = setting(values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"), 1.0)
-    tolerance: float = setting(values.number(lambda size: size == 0, "0, the only tolerance in this release"), 0.0)
+    tolerance: float = setting(
+        values.number(lambda size: 0 <= size <= MOST_TOLERANCE, f"from 0 to {MOST_TOLERANCE} standard deviations"), 0.0
+    )
     seed: int | None = setting(values.whole(0, 2**64 - 1), None)
     fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
+    labels: LabelSettings | None = setting(section(LabelSettings), None)
     merge_wait: float = setting(values.duration, 1.0)
     max_versions: int = setting(values.whole(1, 100), 8)
     dedupe_window: int = setting(values.whole(0, 10**6), 0)
@@ -76,9 +97,11 @@ class MonitorSettings:
             object.__setattr__(self, "dead_letter_topic", f"{self.topic}-rejected")
         if self.middlegame and self.schedule != "fixed":
             raise SettingError("middlegame", "this is an option of the fixed schedule")
+        if self.labels and self.labels.topic in (self.topic, self.retrain_topic, self.dead_letter_topic):
+            raise SettingError("labels.topic", "the labels need a topic of their own")
         if self.triggers == ():
             raise SettingError("triggers", "list at least one signal")
-        if self.measure in RESIDUAL_MEASURES and self.bundle:
+        if self.measure not in (None, PREDICTION) and self.bundle:
             raise SettingError(
                 "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
             )
@@ -91,17 +114,29 @@ class HttpSettings:
     stall_timeout: float = setting(values.duration, 60.0)
 
 
-def kafka_properties(raw: Any) -> dict[str, str]:
+def _properties(raw: Any, client: str, example: str) -> dict[str, str]:
     """Values are never quoted in an error, since any of them may be a secret."""
     if not isinstance(raw, dict):
-        raise SettingError("", "expected a mapping of librdkafka properties")
-    properties = {"group.id": "retrainwatch"}
+        raise SettingError("", f"expected a mapping of {client} properties")
+    properties = {}
     for key, value in raw.items():
-        if isinstance(value, list) and key == "bootstrap.servers":
+        if isinstance(value, list) and key in ("bootstrap.servers", "url"):
             value = ",".join(map(str, value))
         if value is None or isinstance(value, dict | list):
-            raise SettingError(str(key), "expected one value; write property names with dots, as in bootstrap.servers")
+            raise SettingError(str(key), f"expected one value; write property names with dots, as in {example}")
         properties[str(key)] = str(value).lower() if isinstance(value, bool) else str(value)
+    return properties
+
+
+def registry_properties(raw: Any) -> dict[str, str]:
+    properties = _properties(raw, "Schema Registry client", "basic.auth.user.info")
+    if "url" not in properties:
+        raise SettingError("url", "this key is required")
+    return properties
+
+
+def kafka_properties(raw: Any) -> dict[str, str]:
+    properties = {"group.id": "retrainwatch", **_properties(raw, "librdkafka", "bootstrap.servers")}
     if not properties.get("bootstrap.servers", "").strip():
         near = [key for key in properties if key.startswith("boot") and key != "bootstrap.servers"]
         raise SettingError("bootstrap.servers", "this key is required" + "".join(f" ({key} is not it)" for key in near))
@@ -115,6 +150,7 @@ class Settings:
     kafka: dict[str, str] = setting(kafka_properties)
     monitors: tuple[MonitorSettings, ...] = setting(values.list_of(section(MonitorSettings)))
     http: HttpSettings = setting(section(HttpSettings), HttpSettings())
+    schema_registry: dict[str, str] | None = setting(registry_properties, None)
 
     def __post_init__(self) -> None:
         if not self.monitors:

@@ -17,8 +17,8 @@ _Section = TypeVar("_Section")
 ERRORS, FEATURES = "errors", "features"
 _SIGNALS = (ERRORS, PREDICTION, DISTANCE, FEATURES)
 
-_SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
-_DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)\s*"
+_SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0, "w": 604800.0, "y": 365.25 * 86400}
+_DURATION_PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|w|y)\s*"
 
 
 class SettingError(UserError):
@@ -148,6 +148,14 @@ def duration(raw: Any) -> float:
     if not 0 < seconds < math.inf:
         raise ValueError("a duration such as 500ms, 30s, 5m, 2h or 1d")
     return seconds
+
+
+def rate(raw: Any) -> float:
+    """Per second. A bare number means that too."""
+    count, _, unit = str(raw).partition("/")
+    if not 0 < (value := _number(count) / _SECONDS.get(unit.strip() or "s", math.nan)) < math.inf:
+        raise ValueError("a rate such as 100/s, 20/m, 300/h or 5000/d")
+    return value
 
 
 def start(raw: Any) -> str | datetime:

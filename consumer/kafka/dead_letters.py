@@ -7,6 +7,7 @@ import numpy as np
 from confluent_kafka import Message
 
 from consumer.config.settings import MonitorSettings
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Reading
 from consumer.kafka.transaction import Outgoing
 from consumer.pipeline.records import Rejection
@@ -34,12 +35,13 @@ class DeadLetters:
 
     def letter(self, rejection: Rejection) -> Outgoing:
         """A letter that is too large loses its own headers first, then the end of its value."""
+        topic, partition = Inputs.of(self._settings).place(rejection.partition)
         facts = {
             "reason": rejection.reason.value,
             "detail": rejection.detail[:_LONGEST_DETAIL],
             "monitor": self._settings.name,
-            "topic": self._settings.topic,
-            "partition": rejection.partition,
+            "topic": topic,
+            "partition": partition,
             "offset": rejection.offset,
         }
         ours = [(f"retrainwatch.{name}", str(fact).encode(errors="replace")) for name, fact in facts.items()]

@@ -9,11 +9,13 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from consumer.config.settings import MonitorSettings
 from consumer.kafka.access import raise_if_denied
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
 
 
 def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[TopicPartition]:
-    return [TopicPartition(monitor.topic, each, offset, _mark(monitor)) for each, offset in positions.items()]
+    place = Inputs.of(monitor).place
+    return [TopicPartition(*place(each), offset, _mark(monitor)) for each, offset in positions.items()]
 
 
 def has_run(consumer: Consumer, group: str, monitor: MonitorSettings, partitions: Sequence[int], pulse: Pulse) -> bool:

@@ -1,4 +1,4 @@
-"""Reading every partition of the input topic from a monitor's cursor."""
+"""Reading every partition of the input topics from a monitor's cursor."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from consumer.errors import UserError
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.waiting import Pulse, retrying
 from consumer.logs import Logger
@@ -34,8 +35,8 @@ class PastTheEndError(UserError):
 class Source:
     """The partitions are assigned by hand: one owner reads them all, and the positions live in its saved state."""
 
-    def __init__(self, clients: Clients, topic: str, log: Logger) -> None:
-        self._clients, self._topic, self._log = clients, topic, log
+    def __init__(self, clients: Clients, inputs: Inputs, log: Logger) -> None:
+        self._clients, self._inputs, self._log = clients, inputs, log
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
 
@@ -47,7 +48,9 @@ class Source:
         wanted = positions.keys() - paused
         self._drop(self._assigned - wanted)
         if added := wanted - self._assigned:
-            self.consumer.incremental_assign([TopicPartition(self._topic, each, positions[each]) for each in added])
+            self.consumer.incremental_assign(
+                [TopicPartition(*self._inputs.place(each), positions[each]) for each in added]
+            )
         self._assigned = wanted
 
     def read(self) -> Reading:
@@ -59,26 +62,26 @@ class Source:
             if (error := event.error()) is None:
                 messages.append(event)
             elif error.code() == KafkaError._PARTITION_EOF:
-                reached[event.partition() or 0] = event.offset() or 0
+                reached[self._number(event)] = event.offset() or 0
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-                out_of_range.add(event.partition() or 0)
+                out_of_range.add(self._number(event))
             elif error.fatal():
                 raise KafkaException(error)
             else:
-                raise_if_denied(error, group=self._clients.group, read=self._topic)
+                raise_if_denied(error, group=self._clients.group, read=event.topic() or self._inputs.place(0)[0])
                 self._log.warning("read_failed", reason=error.name(), problem=error.str())
         records = Records(
             payloads=[message.value() for message in messages],
-            partitions=np.array([message.partition() for message in messages], np.int64),
+            partitions=np.array(list(map(self._number, messages)), np.int64),
             offsets=np.array([message.offset() for message in messages], np.int64),
             timestamps=np.array([message.timestamp()[1] for message in messages], np.int64),
         )
         return Reading(records, messages, reached, out_of_range)
 
-    def recover(self, partition: int, position: int, pulse: Pulse) -> int:
+    def recover(self, number: int, position: int, pulse: Pulse) -> int:
         """Where to go on in a partition whose `position` the broker refused."""
-        self._drop({partition})
-        admin, topic = self._clients.admin, self._topic
+        self._drop({number})
+        admin, (topic, partition) = self._clients.admin, self._inputs.place(number)
         end = retrying(lambda: offsets_at(admin, topic, [partition], "latest", committed=False), pulse)[partition]
         if position > end:
             raise PastTheEndError(
@@ -87,7 +90,10 @@ class Source:
             )
         return max(position, retrying(lambda: offsets_at(admin, topic, [partition], "earliest"), pulse)[partition])
 
+    def _number(self, message: Message) -> int:
+        return self._inputs.bases.get(message.topic() or "", 0) + (message.partition() or 0)
+
     def _drop(self, partitions: set[int]) -> None:
         if partitions := partitions & self._assigned:
-            self.consumer.incremental_unassign([TopicPartition(self._topic, each) for each in partitions])
+            self.consumer.incremental_unassign([TopicPartition(*self._inputs.place(each)) for each in partitions])
             self._assigned = self._assigned - partitions

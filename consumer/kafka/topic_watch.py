@@ -1,4 +1,4 @@
-"""Following a topic's partitions and their ends from the side, so that the reader never waits for an answer."""
+"""Following the input's partitions and their ends from the side, so that the reader never waits for an answer."""
 
 import threading
 import time
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import partitions_of
 from consumer.kafka.waiting import cause
@@ -26,11 +27,12 @@ class Ends(NamedTuple):
 class TopicWatch(threading.Thread):
     """A consumer cannot tell a dead broker from an idle topic. This can, since its questions go unanswered."""
 
-    def __init__(self, admin: AdminClient, topic: str, merge_wait: float, log: Logger) -> None:
+    def __init__(self, admin: AdminClient, inputs: Inputs, merge_wait: float, log: Logger) -> None:
         super().__init__(daemon=True)
-        self._admin, self._topic, self._merge_wait, self._log = admin, topic, merge_wait, log
+        self._admin, self._inputs, self._merge_wait, self._log = admin, inputs, merge_wait, log
         self._history: deque[tuple[float, dict[int, int]]] = deque()
         self._closed = threading.Event()
+        self._absent: set[str] = set()
         self.ends: Ends | None = None
         self.connected = False
         self.hurry = False
@@ -47,9 +49,12 @@ class TopicWatch(threading.Thread):
         self._closed.set()
 
     def _look(self, asked: float) -> None:
+        ends, absent = dict[int, int](), set[str]()
         try:
-            partitions = partitions_of(self._admin, self._topic)
-            ends = offsets_at(self._admin, self._topic, partitions, "latest")
+            for topic, base in self._inputs.bases.items():
+                found = offsets_at(self._admin, topic, partitions_of(self._admin, topic), "latest")
+                ends |= {base + partition: end for partition, end in found.items()}
+                absent |= set() if found else {topic}
         except KafkaException as exception:
             error = cause(exception)
             self.connected = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
@@ -58,9 +63,9 @@ class TopicWatch(threading.Thread):
             return
         if not self.connected:
             self._log.info("broker_connected")
-        if not partitions and (self.ends is None or self.ends.now):
-            self._log.warning("waiting_for_topic", topic=self._topic)
-        self.connected = True
+        for topic in absent - self._absent:
+            self._log.warning("waiting_for_topic", topic=topic)
+        self.connected, self._absent = True, absent
         history = self._history
         history.append((time.monotonic(), ends))
         while len(history) > 1 and history[1][0] <= asked - self._merge_wait:

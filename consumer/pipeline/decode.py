@@ -10,11 +10,21 @@ import numpy as np
 from consumer.bundle import Bundle
 from consumer.config.settings import FieldPath, MonitorSettings
 from consumer.pipeline import parse
-from consumer.pipeline.field_values import LARGEST_NUMBER, as_category, as_id, as_number, as_time, as_version
+from consumer.pipeline.class_values import as_class, as_class_prediction
+from consumer.pipeline.field_values import (
+    LARGEST_NUMBER,
+    as_category,
+    as_id,
+    as_needed_id,
+    as_number,
+    as_time,
+    as_version,
+)
 from consumer.pipeline.parse import ABSENT, Leaf
-from consumer.pipeline.records import BadEventError, Reason
+from consumer.pipeline.records import BadEventError, Payload, Reason
 from detectors.arrays import Floats, Ints, Objects
-from detectors.features import Features
+from detectors.classes import CLASS_PROBABILITY
+from detectors.features import Column, Features
 from detectors.inputs.values import PREDICTION
 
 _SCALAR = str | int | float | bool | None
@@ -28,6 +38,8 @@ class _Field:
     is_feature: bool = False
     optional: bool = False
     """Whether the key may be left out. A feature may always be null."""
+    hint: str = ""
+    """Follows the error for a wrong type."""
 
     @property
     def name(self) -> str:
@@ -35,7 +47,15 @@ class _Field:
 
     @property
     def leaf(self) -> Leaf:
-        kind = _SCALAR if self.convert else float | None if self.is_feature else float
+        kind = (
+            Any
+            if self.convert is as_class_prediction
+            else _SCALAR
+            if self.convert
+            else float | None
+            if self.is_feature
+            else float
+        )
         return Leaf(self.path, kind, self.optional and not self.is_feature)
 
     def read(self, event: dict[str, Any]) -> Any:
@@ -48,7 +68,10 @@ class _Field:
             if self.is_feature:
                 return math.nan
             raise BadEventError(Reason.MISSING_FIELD, f"{self.name} is empty")
-        return as_number(value, self.name, nan_allowed=self.optional)
+        try:
+            return as_number(value, self.name, nan_allowed=self.optional)
+        except BadEventError as error:
+            raise BadEventError(error.reason, error.detail + self.hint * (error.reason == Reason.WRONG_TYPE)) from None
 
 
 class Decoded(NamedTuple):
@@ -58,6 +81,7 @@ class Decoded(NamedTuple):
     features: Features
     labels: Floats | None
     predictions: Floats | None
+    """Shape (events, outputs), as a fold's `Measure.outputs`."""
     versions: Objects | None
     ids: Objects | None
     times: Objects | None
@@ -66,30 +90,46 @@ class Decoded(NamedTuple):
 class Decoder:
     """The lenient parser defines what an event means. The typed one only gets there faster for regular events."""
 
-    def __init__(self, settings: MonitorSettings, bundle: Bundle | None) -> None:
-        paths, moved = settings.fields, dict(settings.fields.feature_paths)
-        self._columns = bundle.columns if bundle else ()
-        numbers: dict[Any, _Field] = {}
-        others: dict[Any, _Field] = {}
-        for column in self._columns:
-            path = moved.get(column.name, (*paths.features, column.name))
-            group, convert = (numbers, None) if column.kind == "number" else (others, as_category)
-            group[column] = _Field(path, convert, is_feature=True, optional=column.has_gaps)
-        self._feature_counts = len(numbers), len(others)
-        if settings.measure != PREDICTION and (bundle is None or bundle.needs_label):
-            numbers["label"] = _Field(paths.label)
-        if bundle is None:
-            numbers["prediction"] = _Field(paths.prediction)
-            others["version"] = _Field(paths.model_version, as_version, optional=True)
-        if settings.dedupe_window:
-            others["id"] = _Field(paths.id, as_id, optional=True)
-        if paths.time:
-            others["time"] = _Field(paths.time, as_time)
-        self._numbers, self._others = numbers, others
-        self._fields = [*numbers.values(), *others.values()]
+    def __init__(self, fields: dict[Any, _Field], columns: tuple[Column, ...] = ()) -> None:
+        """`fields` has the columns first, and then the other fields by role."""
+        self._columns = columns
+        self._numbers = {key: field for key, field in fields.items() if not field.convert}
+        self._others = {key: field for key, field in fields.items() if field.convert}
+        self._feature_counts = [sum(column.kind == kind for column in columns) for kind in ("number", "category")]
+        self._fields = [*self._numbers.values(), *self._others.values()]
         self._typed = parse.typed_parser([field.leaf for field in self._fields])
 
-    def decode(self, payloads: Sequence[bytes | None]) -> tuple[Decoded, dict[int, BadEventError]]:
+    @classmethod
+    def of_observations(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
+        paths, moved, classes = settings.fields, dict(settings.fields.feature_paths), _has_classes(settings, bundle)
+        fields: dict[Any, _Field] = {}
+        for column in bundle.columns if bundle else ():
+            path = moved.get(column.name, (*paths.features, column.name))
+            convert = None if column.kind == "number" else as_category
+            fields[column] = _Field(path, convert, is_feature=True, optional=column.has_gaps)
+        if settings.measure != PREDICTION and (bundle is None or bundle.needs_label) and not settings.labels:
+            fields["label"] = _Field(paths.label, as_class if classes else None, hint=_hint(settings))
+        if bundle is None:
+            fields["prediction"] = _Field(
+                paths.prediction, as_class_prediction if classes else None, hint=_hint(settings)
+            )
+            fields["version"] = _Field(paths.model_version, as_version, optional=True)
+        if settings.labels:
+            fields["id"] = _Field(paths.id, as_needed_id)
+        elif settings.dedupe_window:
+            fields["id"] = _Field(paths.id, as_id, optional=True)
+        if paths.time:
+            fields["time"] = _Field(paths.time, as_time)
+        return cls(fields, bundle.columns if bundle else ())
+
+    @classmethod
+    def of_labels(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
+        assert settings.labels
+        paths, convert = settings.labels, as_class if _has_classes(settings, bundle) else None
+        fields = {"label": _Field(paths.label, convert, hint=_hint(settings)), "id": _Field(paths.id, as_needed_id)}
+        return cls(fields | ({"time": _Field(paths.time, as_time)} if paths.time else {}))
+
+    def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:
         """The good events, and the others' errors by position."""
         errors: dict[int, BadEventError] = {}
         rows = []
@@ -106,11 +146,15 @@ class Decoder:
             _convert(as_number, numbers[index, position], self._fields[index].name, position, errors)
         others = np.empty((len(self._others), len(rows)), object)
         for index, field in enumerate(self._others.values()):
-            others[index] = _convert_all(field, columns[len(self._numbers) + index], errors)
+            others[index] = np.fromiter(
+                _convert_all(field, columns[len(self._numbers) + index], errors), object, len(rows)
+            )
         good = np.delete(np.arange(len(rows)), list(errors))
         return self._arrange(good, numbers[:, good], others[:, good]), errors
 
-    def _values(self, payload: bytes | None) -> tuple[Any, ...]:
+    def _values(self, payload: Payload) -> tuple[Any, ...]:
+        if isinstance(payload, BadEventError):
+            raise payload
         if payload:
             if len(payload) > parse.UNCHECKED_BYTES:
                 parse.check_limits(payload)
@@ -125,7 +169,25 @@ class Decoder:
     def _arrange(self, good: Ints, numbers: Floats, others: Objects) -> Decoded:
         named = dict(zip([*self._numbers, *self._others], [*numbers, *others], strict=True))
         features = Features(self._columns, numbers[: self._feature_counts[0]].T, others[: self._feature_counts[1]].T)
-        return Decoded(good, features, *map(named.get, ("label", "prediction", "version", "id", "time")))
+        labels, predictions = named.get("label"), named.get("prediction")
+        labels = None if labels is None else labels.astype(np.float64)
+        predictions = None if predictions is None else _outputs(predictions)
+        return Decoded(good, features, labels, predictions, *map(named.get, ("version", "id", "time")))
+
+
+def _has_classes(settings: MonitorSettings, bundle: Bundle | None) -> bool:
+    return (bundle.measure if bundle else settings.measure) == CLASS_PROBABILITY
+
+
+def _hint(settings: MonitorSettings) -> str:
+    return "" if settings.measure or settings.bundle else "; for a classifier, set `measure: class-probability`"
+
+
+def _outputs(predictions: Any) -> Floats:
+    if predictions.dtype != object:
+        return np.asarray(predictions[:, None])
+    width = max(map(len, predictions), default=2)
+    return np.array([each + (math.nan,) * (width - len(each)) for each in predictions]).reshape(-1, width)
 
 
 def _convert_all(field: _Field, values: Sequence[Any], errors: dict[int, BadEventError]) -> list[Any]:

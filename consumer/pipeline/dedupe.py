@@ -4,12 +4,12 @@ from collections import OrderedDict
 
 import numpy as np
 
-from consumer.pipeline.records import Rows
+from consumer.pipeline.records import LABELS, Rows
 from detectors.arrays import State
 
 
 class Dedupe:
-    """Remembers the last `window` distinct ids. Events without an id always pass."""
+    """Remembers the last `window` distinct ids. Labels, and events without an id, always pass."""
 
     def __init__(self, window: int) -> None:
         self._window = window
@@ -19,7 +19,7 @@ class Dedupe:
         if not self._window:
             return rows
         keep = np.ones(len(rows), bool)
-        for index, digest in enumerate(rows.ids.tolist()):
+        for index, digest in enumerate(np.where(rows.partitions < LABELS, rows.ids, 0).tolist()):
             if digest in self._recent:
                 keep[index] = False
             elif digest:

@@ -71,6 +71,12 @@ def as_id(value: object, name: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True) if text else 0
 
 
+def as_needed_id(value: object, name: str) -> int:
+    if not (digest := as_id(value, name)):
+        raise BadEventError(Reason.MISSING_FIELD, f"{name} is empty")
+    return digest
+
+
 def as_time(value: object, name: str) -> int:
     """Milliseconds since 1970, from ISO 8601 (UTC unless it names a zone) or from a count since 1970.
 

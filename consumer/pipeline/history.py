@@ -6,7 +6,8 @@ import numpy as np
 
 from consumer.pipeline.shuffle import Batches
 from detectors.arrays import Bools, Floats, State
-from detectors.bets import Bins
+from detectors.autocorrelation import explains_shift
+from detectors.bets import Bins, normal_scores
 from detectors.change_point import locate
 from detectors.randomness import Uniforms
 
@@ -24,11 +25,12 @@ class Onset(NamedTuple):
     safe_time: int
     """The event time at the interval's end, in milliseconds."""
     safe_offsets: dict[int, int]
+    autocorrelation: bool
+    """Whether the scores only wander, by as much as their autocorrelation would have them do."""
 
 
 class History:
-    def __init__(self, folds: int, batch_size: int) -> None:
-        self._depth = max(DEPTH, 3 * batch_size)
+    def __init__(self, folds: int) -> None:
         self.offsets: dict[int, int] = {}
         """Per partition, the offset after the last event tested."""
         self.age = 0
@@ -52,8 +54,10 @@ class History:
             batches.opens,
             bins.T,
         )
-        for (key, old), column in zip(self._kept.items(), new, strict=True):
-            self._kept[key] = np.concatenate([old, column[-self._depth :]])[-self._depth :]
+        joined = [np.concatenate(pair) for pair in zip(self._kept.values(), new, strict=True)]
+        opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
+        first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
+        self._kept = {key: column[first:] for key, column in zip(self._kept, joined, strict=True)}
         for partition in np.unique(rows.partitions).tolist():
             end = int(rows.offsets[rows.partitions == partition].max()) + 1
             self.offsets[partition] = max(end, self.offsets.get(partition, 0))
@@ -63,12 +67,12 @@ class History:
         """Shape (folds, observations), from the first batch that is kept whole."""
         return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
 
-    def onset(self, bins: Bins, stakes: Floats, seed: int) -> tuple[Onset, Bools]:
+    def onset(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[Onset, Bools]:
         """Where `bins`, which end with a batch and run beside `self.bins()`, changed. And which of them came after."""
         count = bins.shape[1]
         kept = {key: column[-count:] for key, column in self._kept.items()}
         arrivals = np.arange(count) + kept["moves"]
-        found = locate(bins, arrivals, kept["opens"], stakes, Uniforms(seed, 4))
+        found = locate(bins, arrivals, kept["opens"], stakes, tolerance, Uniforms(seed, 4))
         safe, offsets = arrivals >= found.latest, dict(self.offsets)
         for partition in np.unique(kept["partitions"][safe]).tolist():
             offsets[partition] = int(kept["offsets"][safe & (kept["partitions"] == partition)].min())
@@ -78,7 +82,8 @@ class History:
         time = int(np.sort(kept["times"][np.abs(arrivals - at) <= reach])[reach])
         first = self.age - count + 1
         interval = (first + found.earliest if found.earliest else 1, first + found.latest)
-        return Onset(first + found.estimate, interval, time, offsets), arrivals >= found.estimate
+        wanders = explains_shift(normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate)
+        return Onset(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
 
     def state(self) -> State:
         return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": dict(self._kept)}

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.budget import Budget
 from consumer.pipeline.history import DEPTH
+from consumer.pipeline.plan import Plan
 from consumer.pipeline.records import widen
 from detectors.arrays import Bools, State
 from detectors.bets import SKIPPED, Bins
@@ -32,8 +32,8 @@ class Crossing(NamedTuple):
 class InputWatch:
     """Keeps its signals' recent p-values, to rank them at an alarm and, for a trigger, to find its change point."""
 
-    def __init__(self, budget: Budget, seed: int, reference: Reference | None) -> None:
-        self._budget, self._seed = budget, seed
+    def __init__(self, plan: Plan, seed: int, reference: Reference | None) -> None:
+        self._budget, self._tolerance, self._seed = plan.budget, plan.tolerance, seed
         self._placing: Values | None = np.empty((0, 0), np.float32)
         self._use(reference or Reference.around([], self._placing))
         if reference:
@@ -41,7 +41,7 @@ class InputWatch:
 
     def _use(self, reference: Reference) -> None:
         levels, self._triggering = self._budget.levels_log10(reference)
-        self.bank = Bank(reference, levels, Uniforms(self._seed, 3))
+        self.bank = Bank(reference, levels, Uniforms(self._seed, 3), self._tolerance)
         self._columns = np.arange(len(reference.names))
         self._recent = np.empty((len(levels), 0), np.uint8)
 
@@ -94,7 +94,7 @@ class InputWatch:
         return {"placing": self._placing, "bank": self.bank.state(), "columns": self._columns, "recent": self._recent}
 
     def load_state(self, state: State) -> None:
-        bank = Bank.from_state(state["bank"])
+        bank = Bank.from_state(state["bank"], self._tolerance)
         self._use(bank.reference)
         self.bank, self._placing, self._columns, self._recent = (
             bank,

@@ -30,7 +30,13 @@ def describe_decision(decision: Decision) -> str:
     sentences = [f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on {what}."]
     if isinstance(alarm.rule, ShiryaevRoberts):
         sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
-    return " ".join([*sentences, describe_changes(changes), f"It began at about observation {onset.observation:,}."])
+    sentences += [describe_changes(changes), f"It began at about observation {onset.observation:,}."]
+    if onset.autocorrelation:
+        sentences.append(
+            "This looks more like autocorrelation or a cycle than a lasting change: run `retrainwatch tune` on a "
+            "quiet history."
+        )
+    return " ".join(sentences)
 
 
 def describe_changes(changes: Changes) -> str:

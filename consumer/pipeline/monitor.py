@@ -3,23 +3,24 @@
 import secrets
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from consumer.bundle import Bundle
-from consumer.config.settings import MonitorSettings
+from consumer.config.settings import LabelSettings, MonitorSettings
 from consumer.pipeline.cursor import Cursor
 from consumer.pipeline.decision import Tracer, TrackStatus
-from consumer.pipeline.decode import Decoder
 from consumer.pipeline.dedupe import Dedupe
-from consumer.pipeline.field_values import UNVERSIONED
+from consumer.pipeline.intake import Intake
+from consumer.pipeline.join import Join
+from consumer.pipeline.late_track import LateTrack, restore_track
 from consumer.pipeline.merge import Merge, Progress
 from consumer.pipeline.plan import Plan
-from consumer.pipeline.records import Reason, Records, Rejection, Rows
+from consumer.pipeline.records import LABELS, Reason, Records, Rejection, Rows
 from consumer.pipeline.retrain_event import RetrainEvent, retrain_event
-from consumer.pipeline.sample import sample
-from consumer.pipeline.score import Scorer
+from consumer.pipeline.shuffle import Clock
 from consumer.pipeline.track import Track
 from consumer.pipeline.versions import Versions
 from detectors.arrays import State
@@ -39,7 +40,9 @@ class Status(NamedTuple):
     retrain_required: bool
     buffered: int
     counts: Counter[str]
-    """Totals of `read`, `tested`, `unsampled`, `duplicate`, `lost` and `retrain`, and of each `Reason`."""
+    """Totals of `read`, `tested`, `unsampled`, `duplicate`, `lost`, `retrain` and each `Reason`, and the join's."""
+    unjoined: tuple[int, int] | None
+    """With late labels, how many observations and how many labels wait in the join."""
 
 
 class Monitor:
@@ -52,10 +55,13 @@ class Monitor:
         self.merge = Merge(self.seed)
         self.counts: Counter[str] = Counter()
         self.tracer: Tracer | None = None
+        self.joins_tail = False
         self._origin: dict[int, int] = {}
         self._announced: list[str] = []
         self._dedupe = Dedupe(settings.dedupe_window)
         self._versions = Versions(settings.max_versions, self._new_track)
+        self._join = Join(settings.labels) if settings.labels else None
+        self._silence = self._advanced = 0.0
         self._use(bundle)
 
     def start_at(self, positions: Mapping[int, int]) -> None:
@@ -63,37 +69,22 @@ class Monitor:
 
     def accept(self, records: Records) -> list[Rejection]:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
-        places = np.flatnonzero(wanted)
-        payloads = records.payloads if wanted.all() else [records.payloads[i] for i in places.tolist()]
-        events, errors = self._decoder.decode(payloads)
-        bad = {int(places[position]): error for position, error in errors.items()}
-        places = places[events.positions]
-        sampled = sample(self.settings.sample, self.seed, records.partitions[places], records.offsets[places])
-        good, scores, inputs, errors = self._scorer.score(events, np.flatnonzero(sampled), payloads)
-        bad |= {int(places[index]): error for index, error in errors.items()}
-        places = places[good]
-        self.merge.add(
-            Rows(
-                partitions=records.partitions[places],
-                offsets=records.offsets[places],
-                times=records.timestamps[places] if events.times is None else events.times[good].astype(np.int64),
-                ids=np.zeros(len(good), np.int64) if events.ids is None else events.ids[good].astype(np.int64),
-                versions=np.full(len(good), self._version, object)
-                if events.versions is None
-                else events.versions[good],
-                scores=scores,
-                inputs=inputs,
-            )
-        )
-        self.counts.update(read=new, unsampled=int((~sampled).sum()))
+        rows, bad, unsampled = self._intake.take(records, np.flatnonzero(wanted))
+        self.merge.add(rows)
+        self.counts.update(read=new, unsampled=unsampled)
         self.counts.update(error.reason.value for error in bad.values())
         return [
             Rejection(int(records.partitions[i]), int(records.offsets[i]), error.reason, error.detail, i)
             for i, error in sorted(bad.items())
         ]
 
-    def advance(self, progress: Mapping[int, Progress], now: float) -> Outcome:
-        return self._test(self.merge.release(progress), now, flush=False)
+    def advance(self, progress: Mapping[int, Progress], now: float, connected: bool = True) -> Outcome:
+        merged = self.merge.release(progress)
+        silent = connected and not (len(merged) or len(self.merge) or any(each.behind for each in progress.values()))
+        # A long gap between two calls means that we were held up, which says nothing about the topics.
+        self._silence = self._silence + min(now - self._advanced, 1.0) if silent else 0.0
+        self._advanced = now
+        return self._test(merged, now, flush=False)
 
     def finish(self) -> Outcome:
         """Test everything that waits, since no more is coming."""
@@ -103,55 +94,76 @@ class Monitor:
         """Arm the monitor for a new model. The caller must then read on from the cursor, which may have gone back.
 
         Rows still in the merge are read again and scored by the new bundle. Were they left to the old one, the new
-        test would begin with only the partitions that lag, and could take that for a change.
+        test would begin with only the partitions that lag, and could take that for a change. Observations that
+        wait for a label belong to the old model, and go with it.
         """
         waiting = self.merge.drain()
         self.cursor.rewind(waiting.partitions, waiting.offsets)
         outcome = self.finish()
+        self.counts["replaced"] += len(self._join.drop_observations()) if self._join else 0
         self._use(bundle)
         return outcome
 
     def status(self) -> Status:
         serving = self._versions.serving()
         return Status(
-            tracks=[track.status() for track in serving or [self._new_track(self._version)]],
+            tracks=[track.status() for track in serving or [self._new_track(self._intake.version)]],
             retrain_required=any(track.version in self._announced for track in serving),
             buffered=len(self.merge) + sum(len(track.shuffle) for track in self._versions.tracks.values()),
             counts=self.counts.copy(),
+            unjoined=(len(self._join.observations), self._join.labels.findable) if self._join else None,
         )
+
+    @property
+    def windows_cut_short(self) -> int:
+        return sum(track.shuffle.cut_short for track in self._versions.tracks.values())
 
     def _use(self, bundle: Bundle | None) -> None:
         self.plan = Plan.make(self.settings, bundle)
         self.bundle = bundle
-        self._version = bundle.version if bundle else UNVERSIONED
-        self._decoder = Decoder(self.settings, bundle)
-        self._scorer = Scorer(self.plan, self.settings.fields, bundle)
+        self._intake = Intake(self.settings, self.plan, bundle, self.seed)
         if bundle:
             self._versions.reset(bundle.version)
 
     def _new_track(self, version: str) -> Track:
-        return Track(version, self.plan, self.settings.batch, self.seed, *self._scorer.calibration())
+        kind = LateTrack if self.settings.labels else Track
+        return kind(version, self.plan, self.settings.batch, self.seed, *self._intake.scorer.calibration())
 
     def _test(self, merged: Rows, now: float, flush: bool) -> Outcome:
         rows = self._dedupe.filter(merged)
-        shares, retired, refused = self._versions.route(rows)
-        events, names = [], self._scorer.input_names
+        shares, retired, refused = self._versions.route(rows[rows.partitions < LABELS] if self._join else rows)
+        labelled = self._labelled(rows)
+        events, names = [], self._intake.scorer.input_names
         for track in [*retired, *self._versions.tracks.values()]:
-            share, last = shares.get(track, rows[:0]), flush or track in retired
-            tested, decision = track.feed(share, names, now, last, self.tracer)
+            clock, share = Clock(now, flush or track in retired, self.joins_tail), shares.get(track, rows[:0])
+            early = None
+            if isinstance(track, LateTrack):
+                early, share = track.watch(share, names, clock), labelled.pop(track.version, rows[:0])
+            tested, decision = track.feed(share, names, clock, self.tracer)
             self.counts["tested"] += tested
-            if decision and decision.version not in self._announced:
+            if (decision := decision or early) and decision.version not in self._announced:
                 self._announced = [*self._announced, decision.version][-ANNOUNCED_KEPT:]
                 events.append(retrain_event(self.settings, decision, self._origin))
+        self.counts["replaced"] += sum(map(len, labelled.values()))
         self.counts.update({Reason.TOO_MANY_VERSIONS.value: len(refused)})
         self.counts.update(duplicate=len(merged) - len(rows), retrain=len(events))
         detail = f"{self.settings.max_versions} other model versions are in service; see max_versions"
         places = zip(refused.partitions.tolist(), refused.offsets.tolist(), strict=True)
         return Outcome(events, [Rejection(*place, Reason.TOO_MANY_VERSIONS, detail) for place in places])
 
+    def _labelled(self, rows: Rows) -> dict[str, Rows]:
+        """By model version, the scored observations that leave the join."""
+        if not self._join:
+            return {}
+        rows, labels = self._join.add(rows, self._silence, self.counts)
+        if len(rows):
+            rows = replace(rows, scores=self._intake.scorer.finish(rows.scores, labels))
+        return {version: rows[rows.versions == np.array(version, object)] for version in set(rows.versions)}
+
     def abandon(self) -> Cursor:
         """Give up this test. The cursor goes back for all that was read but not tested, so none of it is lost."""
-        waiting = Rows.join([self.merge.drain(), *(track.shuffle.pending for track in self._versions.tracks.values())])
+        batches = [track.shuffle.pending for track in self._versions.tracks.values()]
+        waiting = Rows.join([self.merge.drain(), *([self._join.drop_observations()] if self._join else batches)])
         self.cursor.rewind(waiting.partitions, waiting.offsets)
         return self.cursor
 
@@ -162,7 +174,8 @@ class Monitor:
             "cursor": self.cursor.state(),
             "merge": self.merge.state(),
             "dedupe": self._dedupe.state(),
-            "features": self._scorer.found.state(),
+            "features": self._intake.scorer.found.state(),
+            "join": self._join and self._join.state(),
             "versions": self._versions.state(),
             "announced": self._announced,
             "counts": dict(sorted((+self.counts).items())),
@@ -175,9 +188,12 @@ class Monitor:
         monitor.cursor.load_state(state["cursor"])
         monitor.merge.load_state(state["merge"])
         monitor._dedupe.load_state(state["dedupe"])
-        monitor._scorer.found.load_state(state["features"])
+        monitor._intake.scorer.found.load_state(state["features"])
+        if state["join"]:
+            monitor._join = monitor._join or Join(LabelSettings(topic=""))  # `state show` goes without the settings
+            monitor._join.load_state(state["join"])
         monitor._versions.load_state(
-            state["versions"], lambda saved: Track.from_state(saved, settings.batch, monitor.seed)
+            state["versions"], lambda saved: restore_track(saved, settings.batch, monitor.seed)
         )
         monitor._announced = state["announced"]
         monitor.counts = Counter(state["counts"])

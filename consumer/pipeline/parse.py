@@ -40,7 +40,9 @@ def parse_leniently(payload: bytes | None) -> dict[str, Any]:
     if payload is None or not payload.strip():
         raise BadEventError(Reason.EMPTY, "the value is a tombstone" if payload is None else "the value is empty")
     if payload[0] == 0:
-        raise BadEventError(Reason.INVALID_JSON, "the value starts with a zero byte, as Schema Registry formats do")
+        raise BadEventError(
+            Reason.INVALID_JSON, "the value starts with a zero byte; for Avro or Protobuf, set schema_registry"
+        )
     try:
         event = json.loads(payload.decode("utf-8-sig"))
     except UnicodeDecodeError as error:

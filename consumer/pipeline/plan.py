@@ -13,8 +13,10 @@ from consumer.pipeline.budget import Budget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville, schedules
 from detectors.arrays import State
 from detectors.betting import DEFAULT_BETTING, SIMPLE_JUMPER
+from detectors.classes import CLASS_PROBABILITY
 from detectors.guarantee import Guarantee, guarantee
 from detectors.inputs.values import PREDICTION
+from detectors.measures import RESIDUAL_MEASURES
 from detectors.rules import EvidenceRule
 
 _RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
@@ -30,6 +32,7 @@ class Plan:
     votes: int
     calibration_sizes: tuple[int, ...]
     budget: Budget
+    tolerance: float
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
@@ -42,6 +45,9 @@ class Plan:
         signal = settings.measure or (bundle.measure if bundle else "residual")
         if bundle and signal == PREDICTION and PREDICTION not in bundle.reference.names:
             raise SettingError("measure", "this bundle holds no model, so it makes no prediction")
+        if settings.labels and signal not in (*RESIDUAL_MEASURES, CLASS_PROBABILITY):
+            why = "needs its label at once" if signal == "pit" else "reads no label"
+            raise SettingError("labels", f"the measure {signal} {why}")
         budget = Budget.make(settings, bundle, signal)
         fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
         rules = {rule.name: rule for rule in fitted}
@@ -50,7 +56,7 @@ class Plan:
                 if name not in rules:
                     raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
                 rules[name] = _RULES[name](threshold)
-        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget)
+        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget, settings.tolerance)
 
     @property
     def evidence_rules(self) -> list[EvidenceRule]:
@@ -100,6 +106,7 @@ class Plan:
             "triggers": self.budget.triggers,
             "watch": self.budget.watch,
             "betting": self.betting,
+            "tolerance": self.tolerance,
             "folds": len(self.calibration_sizes),
             "votes": self.votes,
             "thresholds": {rule.name: rule.threshold for rule in self.evidence_rules},
@@ -115,7 +122,7 @@ class Plan:
     def from_state(cls, state: State) -> "Plan":
         rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
         budget = Budget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
-        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget)
+        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"])
 
 
 def rule_state(rule: Any) -> list[Any]:

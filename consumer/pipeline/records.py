@@ -3,21 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints, Objects, State
 from detectors.inputs.values import Values
 
-
-class Records(NamedTuple):
-    """Raw events, in offset order within each partition."""
-
-    payloads: Sequence[bytes | None]
-    partitions: Ints
-    offsets: Ints
-    timestamps: Ints
+_Table = TypeVar("_Table", Floats, Values)
 
 
 class Reason(StrEnum):
@@ -28,6 +21,8 @@ class Reason(StrEnum):
     TOO_DEEP = "too_deep"
     INVALID_UTF8 = "invalid_utf8"
     INVALID_JSON = "invalid_json"
+    UNKNOWN_SCHEMA = "unknown_schema"
+    SCHEMA_MISMATCH = "schema_mismatch"
     MISSING_FIELD = "missing_field"
     WRONG_TYPE = "wrong_type"
     NOT_FINITE = "not_finite"
@@ -42,6 +37,22 @@ class BadEventError(Exception):
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.reason, self.detail = reason, detail
+
+
+Payload = bytes | None | BadEventError
+"""JSON, a tombstone, or why another format could not be turned into JSON."""
+
+LABELS = 1 << 20
+"""Added to the number of a partition of the label topic, so that both topics share one cursor and one merge."""
+
+
+class Records(NamedTuple):
+    """Raw events, in offset order within each partition."""
+
+    payloads: Sequence[Payload]
+    partitions: Ints
+    offsets: Ints
+    timestamps: Ints
 
 
 class Rejection(NamedTuple):
@@ -65,7 +76,7 @@ class Rows:
     """A digest of the event's id, or 0."""
     versions: Objects
     scores: Floats
-    """Shape (rows, folds)."""
+    """Shape (rows, folds). Before a join, a label's row holds the label, and an observation's the folds' outputs."""
     inputs: Values
     """Shape (rows, inputs). Rows from before a feature was first seen lack its column."""
 
@@ -79,8 +90,8 @@ class Rows:
         parts = [part for part in parts if len(part)]
         if len(parts) <= 1:
             return parts[0] if parts else cls.none()
-        width = max(part.inputs.shape[1] for part in parts)
-        parts = [replace(part, inputs=widen(part.inputs, width)) for part in parts]
+        scores, inputs = np.max([(part.scores.shape[1], part.inputs.shape[1]) for part in parts], axis=0)
+        parts = [replace(part, scores=widen(part.scores, scores), inputs=widen(part.inputs, inputs)) for part in parts]
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def __len__(self) -> int:
@@ -100,6 +111,9 @@ class Rows:
         return cls(**{**{field.name: state[field.name] for field in fields(cls)}, "versions": versions})
 
 
-def widen(values: Values, width: int) -> Values:
+def widen(values: _Table, width: int) -> _Table:
+    """Add columns of NaN."""
     lacking = width - values.shape[1]
-    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan) if lacking > 0 else values
+    if lacking <= 0:
+        return values
+    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)

@@ -49,6 +49,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             "changed": {"errors": changes.errors, "inputs": changes.inputs},
             "features": [finding._asdict() for finding in changes.features],
             "signals": [finding._asdict() for finding in changes.others],
+            "autocorrelation": bool(onset and onset.autocorrelation),
             "change_point": onset and {"observation": onset.observation, "interval": list(onset.interval)},
             "safe_from": onset
             and {"time": _time(onset.safe_time), "offsets": _places(settings.topic, onset.safe_offsets)},

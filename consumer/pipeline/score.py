@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.bundle import Bundle
-from consumer.config.settings import FieldSettings
+from consumer.config.settings import MonitorSettings
 from consumer.config.values import FEATURES
 from consumer.pipeline.decode import Decoded
 from consumer.pipeline.found_features import FoundFeatures
 from consumer.pipeline.plan import Plan
-from consumer.pipeline.records import BadEventError, Reason
+from consumer.pipeline.records import BadEventError, Payload, Reason, widen
 from detectors.arrays import Floats, Ints
+from detectors.classes import CLASS_PROBABILITY
 from detectors.features import Features
 from detectors.inputs.reference import Reference
-from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers
-from detectors.measures import RESIDUAL_MEASURES, residuals
+from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers, of_predictions
+from detectors.measures import RESIDUAL_MEASURES, scores_of
 
 Errors = dict[int, BadEventError]
 
@@ -30,9 +31,13 @@ class Scored(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, plan: Plan, fields: FieldSettings, bundle: Bundle | None) -> None:
+    """With late labels it stops at the folds' outputs, and `finish` makes scores of those once the label has come."""
+
+    def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:
+        self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
+        self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
         self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
-        self.found = FoundFeatures(fields, plan.budget)
+        self.found = FoundFeatures(settings.fields, plan.budget)
         known = bundle.reference.names if bundle else [PREDICTION]
         self._known = [name for name in known if plan.budget.watches(name)]
 
@@ -48,7 +53,7 @@ class Scorer:
         scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
         return scores, self._bundle.reference.select(set(self._known))
 
-    def score(self, events: Decoded, chosen: Ints, payloads: Sequence[bytes | None]) -> Scored:
+    def score(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         if self._bundle is None:
             return self._judge(events, chosen, payloads)
         errors: Errors = {}
@@ -61,7 +66,12 @@ class Scorer:
             chosen, table[:, 1:], self._inputs(self._bundle, events.features.take(chosen), table[:, 0]), errors
         )
 
-    def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[bytes | None]) -> Scored:
+    def finish(self, outputs: Floats, labels: Floats) -> Floats:
+        """`outputs` has each fold's side by side."""
+        by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)
+        return scores_of(self._measure, by_fold, labels[:, None])
+
+    def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         assert events.predictions is not None
         features = self.found.read([payloads[position] for position in events.positions[chosen].tolist()])
         errors: Errors = {}
@@ -69,41 +79,42 @@ class Scorer:
             error = BadEventError(Reason.MISSING_FIELD, "the event has no features, and only they are triggers")
             errors = {index: error for index, found in zip(chosen.tolist(), features, strict=True) if not found}
             chosen, features = chosen[np.array([bool(found) for found in features], bool)], list(filter(None, features))
-        predictions = events.predictions[chosen]
-        scores = predictions if events.labels is None else residuals(self._measure, events.labels[chosen], predictions)
-        inputs = np.hstack([of_numbers(predictions)[:, None][:, : len(self._known)], self.found.values(features)])
-        return Scored(chosen, scores[:, None], inputs, errors)
+        outputs = events.predictions[chosen]
+        inputs = np.hstack([of_predictions(outputs[:, : len(self._known)], self._classes), self.found.values(features)])
+        return Scored(chosen, outputs if self._late else self.finish(outputs, _labels(events, chosen)), inputs, errors)
 
     def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:
         """The user's own estimator may raise on one row. Halving finds it and spares its neighbours."""
         if len(rows):
-            labels = np.zeros(len(rows)) if events.labels is None else events.labels[rows]
             try:
-                return self._run(bundle, events.features.take(rows), labels)
+                return self._run(bundle, events.features.take(rows), _labels(events, rows))
             except MemoryError:
                 raise
             except Exception as error:
                 if len(rows) > 1:
-                    halves = np.array_split(rows, 2)
-                    return np.vstack([self._run_or_split(bundle, events, half, errors) for half in halves])
+                    halves = [self._run_or_split(bundle, events, half, errors) for half in np.array_split(rows, 2)]
+                    return np.vstack([widen(half, max(each.shape[1] for each in halves)) for half in halves])
                 message = str(error).partition("\n")[0][:200]
                 errors[int(rows[0])] = BadEventError(Reason.SCORING_FAILED, f"{type(error).__name__}: {message}")
         return np.full((len(rows), 1 + len(bundle.folds)), np.nan)
 
     def _run(self, bundle: Bundle, features: Features, labels: Floats) -> Floats:
         """The first fold's prediction, or 0 if that is not watched, and then each fold's score."""
-        if self._measure in (PREDICTION, *RESIDUAL_MEASURES):
-            predictions = np.column_stack([fold.measure.predict(features) for fold in bundle.folds])
-            scores = (
-                predictions if self._measure == PREDICTION else residuals(self._measure, labels[:, None], predictions)
-            )
-            return np.column_stack([predictions[:, 0], scores])
-        first = bundle.folds[0].measure.predict(features) if PREDICTION in self._known else np.zeros(len(features))
+        if self._measure in (PREDICTION, CLASS_PROBABILITY, *RESIDUAL_MEASURES):
+            folds = [fold.measure.outputs(features) for fold in bundle.folds]
+            width = max(fold.shape[1] for fold in folds)  # a fold may lack a rare class
+            outputs = np.hstack([np.pad(fold, ((0, 0), (0, width - fold.shape[1]))) for fold in folds])
+            return np.column_stack([outputs[:, 0], outputs if self._late else self.finish(outputs, labels)])
+        first = bundle.folds[0].measure.outputs(features) if PREDICTION in self._known else np.zeros(len(features))
         return np.column_stack([first, bundle.score(features, labels)])
 
     def _inputs(self, bundle: Bundle, features: Features, predictions: Floats) -> Values:
-        learnt = [predictions] * (PREDICTION in self._known)
+        learnt = [of_predictions(predictions, self._classes)] * (PREDICTION in self._known)
         if bundle.landmarks and DISTANCE in self._known:
-            learnt.append(bundle.landmarks.distance(features))
+            learnt.append(of_numbers(bundle.landmarks.distance(features)))
         watched = [self._budget.watches(FEATURE + column.name) for column in bundle.columns]
-        return np.column_stack([*map(of_numbers, learnt), of_features(features)[:, watched]])
+        return np.column_stack([*learnt, of_features(features)[:, watched]])
+
+
+def _labels(events: Decoded, rows: Ints) -> Floats:
+    return np.zeros(len(rows)) if events.labels is None else events.labels[rows]

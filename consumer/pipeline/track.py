@@ -12,7 +12,7 @@ from consumer.pipeline.history import History
 from consumer.pipeline.input_watch import PLACING_ROWS, Crossing, InputWatch
 from consumer.pipeline.plan import Plan, load_rule, rule_state
 from consumer.pipeline.records import Rows
-from consumer.pipeline.shuffle import Shuffle
+from consumer.pipeline.shuffle import Clock, Shuffle
 from detectors import Alarm, Detector, Evidence, Lifespan, Rule, Ville
 from detectors.arrays import Floats, State
 from detectors.bets import SKIPPED, Bins, bins_of, weights
@@ -37,15 +37,17 @@ class Track:
         self.version, self.plan, self._seed = version, plan, seed
         self.shuffle = Shuffle(batch, seed)
         folds = calibration or [np.empty(0)] * len(plan.calibration_sizes)
-        self._detector = Detector(folds, plan.evidence_rules, plan.betting, seed, votes=plan.votes)
-        self._inputs = InputWatch(plan.budget, seed, reference)
-        self._history = History(len(folds), batch.size)
+        self._detector = Detector(
+            folds, plan.evidence_rules, plan.betting, seed, votes=plan.votes, tolerance=plan.tolerance
+        )
+        self._inputs = InputWatch(plan, seed, reference)
+        self._history = History(len(folds))
         self._alarm: Alarm | None = None
         self._crossing: Crossing | None = None
         self._main_changed = False
 
     def feed(
-        self, rows: Rows, names: Sequence[str], now: float, flush: bool, tracer: Tracer | None
+        self, rows: Rows, names: Sequence[str], clock: Clock, tracer: Tracer | None
     ) -> tuple[int, Decision | None]:
         """How many observations were tested, and the decision if the alarm came among them.
 
@@ -53,7 +55,7 @@ class Track:
         """
         if not len(rows) and not len(self.shuffle):
             return 0, None
-        batches, age = self.shuffle.add(rows, now, flush), self._detector.observations
+        batches, age = self.shuffle.add(rows, clock), self._history.age
         count, decision = len(batches.rows), None
         stops = {*range(0, count, _VALUES_AT_ONCE // (len(names) + 4)), PLACING_ROWS - age, count}
         stops.update(range(-age % tracer.stride, count, tracer.stride) if tracer else ())
@@ -106,9 +108,9 @@ class Track:
             if crossing:
                 trigger, stakes = crossing.name, inputs.bank.stakes[crossing.signal]
                 bins = inputs.recent(crossing.signal, main.shape[1])
-            onset, after = history.onset(bins, stakes, self._seed)
+            onset, after = history.onset(bins, stakes, self.plan.tolerance, self._seed)
             findings = inputs.review(after)
-            voters = np.sum(gain_log10(main[:, after], weights())[0] >= -np.log10(RISK))
+            voters = np.sum(gain_log10(main[:, after], weights(), self.plan.tolerance)[0] >= -np.log10(RISK))
             self._main_changed = bool(voters >= self.plan.votes)
         changes = self._changes(findings)
         return Decision(self.version, self.plan, self._alarm, trigger, dict(history.offsets), changes, onset)
@@ -134,15 +136,12 @@ class Track:
             "main_changed": self._main_changed,
         }
 
-    @classmethod
-    def from_state(cls, state: State, batch: BatchSettings, seed: int) -> "Track":
-        track = cls(state["version"], Plan.from_state(state["plan"]), batch, seed)
-        track.shuffle.load_state(state["shuffle"])
-        track._detector._load_state(state["detector"])
-        track._inputs.load_state(state["inputs"])
-        track._history.load_state(state["history"])
-        track._main_changed = state["main_changed"]
+    def load_state(self, state: State) -> None:
+        self.shuffle.load_state(state["shuffle"])
+        self._detector._load_state(state["detector"])
+        self._inputs.load_state(state["inputs"])
+        self._history.load_state(state["history"])
+        self._main_changed = state["main_changed"]
         if state["alarm"]:
             observation, rule, evidence = state["alarm"]
-            track._alarm = Alarm(observation, load_rule(rule), tuple(Evidence(*fold) for fold in evidence))
-        return track
+            self._alarm = Alarm(observation, load_rule(rule), tuple(Evidence(*fold) for fold in evidence))

@@ -31,8 +31,6 @@ def verdict(result: Replayed) -> tuple[str, list[str]]:
         for place in data["safe_from"]["offsets"]
     ]
     if any(data["reason"] == "drift" for data in decisions):
-        caution = (
-            "Sorted rows, cycles and trends also count as change. If those are harmless, use a larger --batch-size."
-        )
+        caution = "Sorted rows, cycles and trends also count as change. If those are harmless, see `retrainwatch tune`."
         return "Retrain: the data has changed.", [*details, caution]
     return "Retrain: the model's planned lifespan has ended.", details

@@ -7,6 +7,7 @@ from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
 from consumer.pipeline.decision import TrackStatus
+from consumer.pipeline.join import EXPIRIES, JOINED
 from consumer.pipeline.records import Reason
 from consumer.service.tenure import Committed
 from consumer.service.worker import Worker
@@ -37,10 +38,14 @@ METRICS = {
     "events_rejected": ("counter", "Events sent to the dead-letter topic."),
     "events_skipped": ("counter", "Events left out by sampling, or dropped as repeats."),
     "buffered_observations": ("gauge", "Observations accepted and not yet tested."),
+    "labels_pending": ("gauge", "Observations that wait for a label or for their turn, and labels that came first."),
+    "labels_joined": ("counter", "Observations that got their label."),
+    "labels_expired": ("counter", "Observations and labels that the join gave up."),
     "consumer_lag": ("gauge", "Offsets between the last commit and the end of the input topic, over all partitions."),
     "offsets_lost": ("counter", "Offsets that left the topic's retention before they were read."),
     "state_bytes": ("gauge", "The size of the saved state."),
     "broker_connected": ("gauge", "1 while the brokers answer. It tells an outage from an idle topic."),
+    "registry_waiting": ("gauge", "1 while reading stands still until the Schema Registry answers."),
     "monitor_owner": ("gauge", "1 on the instance that runs the monitor, and 0 on a spare."),
     "monitor_failed": ("gauge", "1 while the monitor cannot run until someone acts. The log says why."),
     "bundle_load_failed": ("gauge", "1 while the file at the bundle's path is broken and an older bundle runs."),
@@ -68,6 +73,8 @@ def _samples(worker: Worker) -> Iterator[Sample]:
     yield "monitor_owner", {}, worker.owner
     yield "monitor_failed", {}, worker.failure is not None
     yield "bundle_load_failed", {}, bool(post.bundles and post.bundles.failed)
+    if post.wire_format:
+        yield "registry_waiting", {}, post.wire_format.waiting
     if committed := worker.committed:
         yield from _monitor_samples(committed)
         if ends := post.topic_watch.ends:
@@ -88,6 +95,12 @@ def _monitor_samples(committed: Committed) -> Iterator[Sample]:
         yield "events_rejected_total", {"reason": reason.value}, counts[reason.value]
     for why in ("unsampled", "duplicate"):
         yield "events_skipped_total", {"reason": why}, counts[why]
+    if status.unjoined:
+        for side, count in zip(("observations", "labels"), status.unjoined, strict=True):
+            yield "labels_pending", {"side": side}, count
+        yield "labels_joined_total", {}, counts[JOINED]
+        for why in EXPIRIES:
+            yield "labels_expired_total", {"reason": why}, counts[why]
     for track in status.tracks:
         for name, labels, value in _track_samples(track):
             yield name, {"model_version": track.version, **labels}, value

@@ -7,6 +7,7 @@ from consumer.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.kafka import group_offsets
 from consumer.kafka.clients import Clients
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.state_chunks import DamagedStateError
 from consumer.kafka.state_store import StateStore
@@ -33,15 +34,18 @@ def refuse_if_state_vanished(clients: Clients, reader: Consumer, settings: Monit
 
 
 def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, pulse: Pulse) -> Monitor:
-    admin, topic = clients.admin, settings.topic
-    partitions = readable_partitions(admin, topic, pulse)
-    positions = retrying(lambda: offsets_at(admin, topic, partitions, settings.start), pulse)
-    if settings.start == "earliest" and len(positions) > 1 and any(positions.values()):
+    starts = {base: _start(clients, topic, settings, pulse) for topic, base in Inputs.of(settings).bases.items()}
+    if settings.start == "earliest" and len(starts[0]) > 1 and any(starts[0].values()):
         get_logger(monitor=settings.name).warning(
             "uneven_start",
             problem="retention has trimmed the topic, so its partitions may begin at different times; if keys "
             "correlate with the data that can look like a change, which a time in `start` avoids",
         )
     monitor = Monitor(settings, bundle)
-    monitor.start_at(positions)
+    monitor.start_at({base + each: offset for base, found in starts.items() for each, offset in found.items()})
     return monitor
+
+
+def _start(clients: Clients, topic: str, settings: MonitorSettings, pulse: Pulse) -> dict[int, int]:
+    partitions = readable_partitions(clients.admin, topic, pulse)
+    return retrying(lambda: offsets_at(clients.admin, topic, partitions, settings.start), pulse)

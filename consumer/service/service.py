@@ -2,6 +2,7 @@
 
 import threading
 import time
+from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry
 
@@ -10,14 +11,18 @@ from consumer.config.settings import MonitorSettings, Settings
 from consumer.config.values import SettingError
 from consumer.errors import UserError
 from consumer.kafka.clients import Clients
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
 from consumer.kafka.topic_watch import TopicWatch
-from consumer.logs import get_logger
+from consumer.logs import Logger, get_logger, redact
 from consumer.pipeline.plan import Plan
 from consumer.service.http import HttpServer
 from consumer.service.metrics import Metrics
 from consumer.service.tenure import Post
 from consumer.service.worker import Worker
+
+if TYPE_CHECKING:
+    from consumer.formats.wire import WireFormat
 
 _WORKERS_STOP_SECONDS = 10.0
 _LEAVE_GROUP_SECONDS = 3.0
@@ -80,8 +85,22 @@ class Service:
         except UserError as error:
             raise SettingError(f"monitors[{index}].bundle", str(error)) from None
         log.info("monitor_configured", schedule=monitor.schedule, lifespan=monitor.lifespan, **plan.summary())
-        watch = TopicWatch(self._clients.admin, monitor.topic, monitor.merge_wait, log)
-        return Post(monitor, self._settings.state_topic(monitor), self._clients, watch, bundles or None, log)
+        watch = TopicWatch(self._clients.admin, Inputs.of(monitor), monitor.merge_wait, log)
+        state_topic = self._settings.state_topic(monitor)
+        return Post(monitor, state_topic, self._clients, watch, bundles or None, self._wire_format(log), log)
+
+    def _wire_format(self, log: Logger) -> "WireFormat | None":
+        if self._settings.schema_registry is None:
+            return None
+        try:
+            from consumer.formats.wire import WireFormat
+
+            return WireFormat(self._settings.schema_registry, log)
+        except ImportError as error:
+            remedy = "install retrainwatch[registry]"
+            raise SettingError("schema_registry", f"the package {error.name} is missing; {remedy}") from None
+        except (ValueError, TypeError, OSError) as error:
+            raise SettingError("schema_registry", redact(str(error))) from None
 
     def _step(self) -> None:
         self._heartbeat = time.monotonic()

@@ -11,6 +11,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.state_store import StateStore
 from consumer.kafka.transaction import Transactions
 from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.records import LABELS
 from consumer.service.restore import load_saved
 from detectors.arrays import State
 
@@ -31,7 +32,7 @@ class StateAdmin:
         if saved is None or saved["monitor"] is None:
             return {**summary, "state": "none" if saved is None else "reset"}
         monitor = self._bare_monitor(saved)
-        status = monitor.status()
+        status, positions = monitor.status(), monitor.cursor.positions.items()
         return {
             **summary,
             "state": "saved",
@@ -42,7 +43,8 @@ class StateAdmin:
             "retrain_required": status.retrain_required,
             "buffered": status.buffered,
             "counts": dict(status.counts),
-            "offsets": monitor.cursor.positions,
+            "offsets": {number: offset for number, offset in positions if number < LABELS},
+            "label_offsets": {number - LABELS: offset for number, offset in positions if number >= LABELS},
             "models": [
                 {
                     "model_version": track.version,
@@ -66,13 +68,13 @@ class StateAdmin:
             except saved_state.UnusableStateError:
                 saved = None
             self._store.save(
-                saved_state.encode_reset(self.monitor.topic, self._cursor(saved) if keep_offsets else None),
+                saved_state.encode_reset(self.monitor, self._cursor(saved) if keep_offsets else None),
                 transactions,
             )
             transactions.commit()
 
     def _cursor(self, saved: State | None) -> State | None:
-        if saved is None or saved["settings"]["topic"] != self.monitor.topic:
+        if saved is None or not saved_state.reads_same_topics(saved, self.monitor):
             raise UserError(
                 f"no offsets for {self.monitor.topic} can be read from the saved state; leave out --keep-offsets, and "
                 "set the monitor's `start` to a time or to latest"

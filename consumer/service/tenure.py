@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from consumer import saved_state
 from consumer.bundle_watch import BundleWatch
@@ -14,6 +14,7 @@ from consumer.config.settings import MonitorSettings
 from consumer.kafka import group_offsets
 from consumer.kafka.clients import Clients
 from consumer.kafka.dead_letters import DeadLetters
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import PastTheEndError, Source
 from consumer.kafka.state_store import StateStore
 from consumer.kafka.topic_watch import TopicWatch
@@ -25,6 +26,9 @@ from consumer.pipeline.message import describe_changes
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.retrain_event import RetrainEvent
 from consumer.service import restore
+
+if TYPE_CHECKING:
+    from consumer.formats.wire import WireFormat
 
 _COMMIT_INTERVAL = 0.5
 _IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
@@ -42,6 +46,7 @@ class Post:
     clients: Clients
     topic_watch: TopicWatch
     bundles: BundleWatch | None
+    wire_format: "WireFormat | None"
     log: Logger
 
 
@@ -58,7 +63,8 @@ class Tenure:
         self._post, self._settings, self._log, self._pulse, self._report = post, post.settings, post.log, pulse, report
         self._transactions = Transactions(post.clients, post.state_topic, message_limit, pulse)
         self._store = StateStore(post.clients, post.state_topic, post.settings.name, pulse)
-        self._source = Source(post.clients, post.settings.topic, post.log)
+        self._inputs = Inputs.of(post.settings)
+        self._source = Source(post.clients, self._inputs, post.log)
         self._letters = DeadLetters(post.settings, self._transactions.room)
         self._events: list[RetrainEvent] = []
         self._committed_at, self._interval = 0.0, _COMMIT_INTERVAL
@@ -92,8 +98,10 @@ class Tenure:
                 partition: Progress(position < ends.now.get(partition, 0), ends.settled.get(partition, 0))
                 for partition, position in monitor.cursor.positions.items()
             }
-            overflows = monitor.merge.overflows
-            self._send(monitor.advance(progress, time.monotonic()))
+            overflows, cut_short = monitor.merge.overflows, monitor.windows_cut_short
+            self._send(monitor.advance(progress, time.monotonic(), self._post.topic_watch.connected))
+            if monitor.windows_cut_short > cut_short:
+                self._log.warning("window_cut_short", problem="a window holds more than batch.size; lower `sample`")
             if monitor.merge.overflows > overflows:
                 self._log.warning("merge_overflow", problem="too many events share one time to be merged in order")
         self._post.topic_watch.hurry = len(monitor.merge) > 0
@@ -133,7 +141,9 @@ class Tenure:
         reading = self._source.read()
         if reading.messages:
             self._letters.remember(reading)
-            self._send(Outcome([], monitor.accept(reading.records)))
+            wire_format = self._post.wire_format
+            records = wire_format.to_json(reading.records, self._pulse) if wire_format else reading.records
+            self._send(Outcome([], monitor.accept(records)))
         for partition, end in reading.reached.items():
             cursor.move(partition, end)
         for partition in reading.out_of_range:
@@ -146,9 +156,8 @@ class Tenure:
             raise saved_state.refusal(self._settings.name, str(error)) from None
         if first > position:
             problem = "records left the topic's retention before they were read"
-            self._log.error(
-                "offsets_lost", partition=partition, first=position, count=first - position, problem=problem
-            )
+            place = dict(zip(("topic", "partition"), self._inputs.place(partition), strict=True))
+            self._log.error("offsets_lost", **place, first=position, count=first - position, problem=problem)
             self._monitor.counts["lost"] += first - position
             self._monitor.cursor.move(partition, first)
 
@@ -157,15 +166,17 @@ class Tenure:
         bundle = self._post.bundles.bundle
         self._send(self._monitor.replace_bundle(bundle))
         self._source.close()  # what it has prefetched lies past the cursor, which went back
-        self._source = Source(self._post.clients, self._settings.topic, self._log)
+        self._source = Source(self._post.clients, self._inputs, self._log)
         self.commit()
         self._log.info("model_replaced", model_version=bundle.version, promise=self._monitor.plan.promise())
 
     def _send(self, outcome: Outcome) -> None:
         for rejection in outcome.rejections:
             self._transactions.send(self._letters.letter(rejection))
-            partition, offset, reason, detail, _ = rejection
-            self._log.warning("event_rejected", reason=reason.value, problem=detail, partition=partition, offset=offset)
+            number, offset, reason, detail, _ = rejection
+            topic, partition = self._inputs.place(number)
+            place = {"topic": topic, "partition": partition, "offset": offset}
+            self._log.warning("event_rejected", reason=reason.value, problem=detail, **place)
         for event in outcome.events:
             value = json.dumps({**event, "time": datetime.now(UTC).isoformat()}, allow_nan=False).encode()
             self._transactions.send(

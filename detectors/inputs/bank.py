@@ -41,7 +41,10 @@ class Bank:
     tie-breaks. The capital meant for them is given up and not bet, which can only lower the martingale.
     """
 
-    def __init__(self, reference: Reference, levels_log10: Floats, tie_breaks: Uniforms) -> None:
+    def __init__(
+        self, reference: Reference, levels_log10: Floats, tie_breaks: Uniforms, tolerance: float = 0.0
+    ) -> None:
+        self._tolerance = tolerance
         self.reference, self.levels_log10, self._tie_breaks = reference, levels_log10, tie_breaks
         count, aspects = len(reference.signals), reference.signals[:, 1]
         self.stakes = np.where((aspects == VALUE)[:, None], weights(), weights(on_spread=False))
@@ -56,7 +59,8 @@ class Bank:
         bins = np.where(np.isnan(p_values), np.uint8(SKIPPED), bins_of(p_values))
         varies = np.arange(len(values)) >= constant[:, None]
         bet_on = np.where(varies, bins, np.uint8(IDLE))
-        return Steps(bins, *place_bets(bet_on, self._accounts, np.full(len(bins), MARTINGALE), self.stakes), varies)
+        statistics = np.full(len(bins), MARTINGALE)
+        return Steps(bins, *place_bets(bet_on, self._accounts, statistics, self.stakes, self._tolerance), varies)
 
     def note(self, steps: Steps) -> None:
         if steps.bins.size:
@@ -71,7 +75,7 @@ class Bank:
 
     def review(self, bins: Bins) -> list[Finding]:
         """The findings, given that a change began with these `bins`. That is sharper than having to find its start."""
-        evidence, leaders = gain_log10(bins, self.stakes)
+        evidence, leaders = gain_log10(bins, self.stakes, self._tolerance)
         evidence[~self._varies] = -np.inf
         self._raise(np.where(evidence >= self.levels_log10, evidence, -np.inf), leaders)
         changed = self._peaks >= self.levels_log10
@@ -104,8 +108,8 @@ class Bank:
         }
 
     @classmethod
-    def from_state(cls, state: State) -> "Bank":
-        bank = cls(Reference.from_state(state["reference"]), state["levels"], Uniforms(0))
+    def from_state(cls, state: State, tolerance: float) -> "Bank":
+        bank = cls(Reference.from_state(state["reference"]), state["levels"], Uniforms(0), tolerance)
         bank._tie_breaks.load_state(state["tie_breaks"])
         bank._accounts, bank.evidence_log10 = np.array(state["accounts"]), state["evidence"]
         bank._peaks, bank._leaders = np.array(state["peaks"]), np.array(state["leaders"])

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from detectors.classes import CLASS_PROBABILITY
 from detectors.features import Features
 from detectors.folds import Fold, split
 from detectors.inputs.landmarks import Landmarks
 from detectors.inputs.reference import Reference
-from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, of_features, of_numbers
+from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, of_features, of_numbers, of_predictions
 from detectors.randomness import Uniforms
 
 
@@ -19,7 +20,8 @@ def train_inputs(features: Features, folds: Sequence[Fold], seed: int) -> tuple[
     if len(folds[0].predictions):
         proper, held_out = next(split(len(features), len(folds), seed))
         landmarks = Landmarks.among(features.take(proper))
-        learnt = np.full((len(features), 2), np.nan)
-        learnt[held_out] = np.column_stack([folds[0].predictions, landmarks.distance(features.take(held_out))])
-        names, values = [PREDICTION, DISTANCE, *names], np.hstack([of_numbers(learnt), values])
+        learnt = np.full((len(features), 2), np.nan, np.float32)
+        learnt[held_out, 0] = of_predictions(folds[0].predictions, folds[0].measure.name == CLASS_PROBABILITY)
+        learnt[held_out, 1] = of_numbers(landmarks.distance(features.take(held_out)))
+        names, values = [PREDICTION, DISTANCE, *names], np.hstack([learnt, values])
     return Reference.of_training(names, values[np.argsort(Uniforms(seed, 5).draw(len(values)))]), landmarks

@@ -25,6 +25,10 @@ def of_numbers(numbers: Floats) -> Values:
     return np.asarray(np.clip(numbers, -FIRST_CODE / 2, FIRST_CODE / 2), np.float32)
 
 
+def of_predictions(predictions: Floats, classes: bool) -> Values:
+    return predictions.astype(np.float32) if classes else of_numbers(predictions)
+
+
 def of_category(text: str) -> float:
     return FIRST_CODE * (1 + zlib.crc32(text.encode()) % 2**23 / 2**23) if text else math.nan
 

@@ -35,10 +35,17 @@ class Estimator:
     """Takes a data frame with the features' names as its columns."""
 
     def predict(self, features: Features) -> Floats:
-        """The last bits are rounded away, since BLAS makes them depend on the size of the batch."""
-        predictions = np.asarray(self.pipeline.predict(data_frame(features)), np.float64).reshape(len(features))
-        mantissas, exponents = np.frexp(predictions)
-        return np.asarray(np.ldexp(np.round(mantissas * 2.0**_KEPT_BITS), exponents - _KEPT_BITS))
+        return _rounded(self.pipeline.predict(data_frame(features))).reshape(len(features))
+
+    @property
+    def classes(self) -> list[str]:
+        return [str(each) for each in self.pipeline.classes_]
+
+    def probabilities(self, features: Features) -> Floats:
+        """A classifier that has none is sure of its prediction."""
+        if hasattr(self.pipeline, "predict_proba"):
+            return _rounded(self.pipeline.predict_proba(data_frame(features)))
+        return np.asarray(self.pipeline.predict(data_frame(features))[:, None] == self.pipeline.classes_, np.float64)
 
     def state(self) -> State:
         import sklearn
@@ -48,6 +55,12 @@ class Estimator:
     @classmethod
     def from_state(cls, state: State, trusted: Collection[str]) -> "Estimator":
         return cls(load_skops(state["skops"].tobytes(), trusted))
+
+
+def _rounded(values: Any) -> Floats:
+    """Without the last bits, which BLAS makes depend on the size of the batch."""
+    mantissas, exponents = np.frexp(np.asarray(values, np.float64))
+    return np.asarray(np.ldexp(np.round(mantissas * 2.0**_KEPT_BITS), exponents - _KEPT_BITS))
 
 
 def data_frame(features: Features) -> Any:

@@ -13,11 +13,14 @@ class Perceptron:
     biases: list[Floats]
 
     def predict(self, matrix: Floats) -> Floats:
+        return self.outputs(matrix)[:, 0]
+
+    def outputs(self, matrix: Floats) -> Floats:
         for depth, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if weights.shape != (matrix.shape[1], len(biases)):
                 raise ValueError("the perceptron's layers do not fit together")
             matrix = _layer(np.maximum(matrix, 0.0) if depth else matrix, weights, biases)
-        return matrix[:, 0]
+        return matrix
 
 
 @compiled

@@ -1,5 +1,6 @@
 """Training with scikit-learn, and the export of its built-in models to plain arrays."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -8,16 +9,21 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
-from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from sklearn.ensemble import (
+    GradientBoostingClassifier,
+    GradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
-from sklearn.neighbors import KNeighborsRegressor
-from sklearn.neural_network import MLPRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import SVR
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, Labels
 from detectors.features import Features
 from detectors.measures import Model
 from detectors.models.encoder import Encoder
@@ -43,14 +49,23 @@ _REGRESSORS: dict[str, Callable[[], Any]] = {
     "svr": lambda: _on_standard_labels(SVR()),
     "gradient-boosting": GradientBoostingRegressor,
 }
+_CLASSIFIERS: dict[str, Callable[[], Any]] = {
+    "random-forest": RandomForestClassifier,
+    "nearest-neighbour": lambda: KNeighborsClassifier(n_neighbors=1),
+    "mlp": lambda: MLPClassifier(max_iter=500),
+    "gradient-boosting": GradientBoostingClassifier,
+}
 
 
-def train_pipeline(model: Any, features: Features, labels: Floats, seed: int) -> Any:
+def train_pipeline(model: Any, features: Features, labels: Labels, seed: int) -> Any:
     """A fitted scikit-learn pipeline over a data frame. `model` is a built-in model's name or an estimator.
 
     The user's own pipeline gets the columns as they are. Anything else gets the standard encoding in front.
     """
-    estimator = _REGRESSORS[model]() if isinstance(model, str) else clone(model)
+    classes = labels.dtype == object
+    estimator = (_CLASSIFIERS if classes else _REGRESSORS)[model]() if isinstance(model, str) else clone(model)
+    if classes and all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", each) for each in set(labels)):
+        labels = labels.astype(np.int64)  # as the user's own code has them
     unseeded = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
     estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
     pipeline = estimator if isinstance(estimator, Pipeline) else make_pipeline(_encoding(features), estimator)
@@ -61,7 +76,7 @@ def train_pipeline(model: Any, features: Features, labels: Floats, seed: int) ->
 
 
 def train_encoder(features: Features) -> Encoder:
-    return _export_encoder(_encoding(features).fit(data_frame(features)), features)
+    return export_encoder(_encoding(features).fit(data_frame(features)), features)
 
 
 def train_model(name: str, features: Features, labels: Floats, seed: int) -> tuple[Encoder, Model]:
@@ -70,7 +85,7 @@ def train_model(name: str, features: Features, labels: Floats, seed: int) -> tup
         encoder = train_encoder(features)
         return encoder, Neighbours(encoder.transform(features), labels)
     encoding, regressor = (step for _, step in train_pipeline(name, features, labels, seed).steps)
-    return _export_encoder(encoding, features), _EXPORTS[name](regressor)
+    return export_encoder(encoding, features), _EXPORTS[name](regressor)
 
 
 def _encoding(features: Features) -> Any:
@@ -87,7 +102,7 @@ def _encoding(features: Features) -> Any:
     )
 
 
-def _export_encoder(encoding: Any, features: Features) -> Encoder:
+def export_encoder(encoding: Any, features: Features) -> Encoder:
     levels = [list(known) for known in encoding["categories"][-1].categories]
     if not features.names("number"):
         return Encoder(np.empty(0), np.empty(0, np.int64), np.empty(0), np.empty(0), levels)
@@ -95,24 +110,26 @@ def _export_encoder(encoding: Any, features: Features) -> Encoder:
     return Encoder(imputer.statistics_, imputer.indicator_.features_, scaler.mean_, scaler.scale_, levels)
 
 
-def _export_trees(members: Any, weight: float, base: float, divisor: float) -> Trees:
+def export_trees(members: Any, leaves: Callable[[Floats], Any], base: float = 0.0, divisor: float = 1.0) -> Trees:
+    """`leaves` turns the nodes' values, of shape (nodes, outputs), into one number each."""
     trees = [member.tree_ for member in members]
     roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
     children = np.concatenate([np.column_stack([tree.children_left, tree.children_right]) for tree in trees])
     leaf = children[:, 0] < 0
     children[~leaf] += np.repeat(roots, [tree.node_count for tree in trees])[~leaf, None]
     feature = np.where(leaf, 0, np.concatenate([tree.feature for tree in trees]))
-    predictions = weight * np.concatenate([tree.value[:, 0, 0] for tree in trees])
+    predictions = leaves(np.concatenate([tree.value[:, 0] for tree in trees]))
     value = np.where(leaf, predictions, np.concatenate([tree.threshold for tree in trees]))
     return Trees(roots.astype(np.int32), children.astype(np.int32), feature.astype(np.int32), value, base, divisor)
 
 
 def _export_forest(forest: Any) -> Trees:
-    return _export_trees(forest.estimators_, 1.0, 0.0, float(len(forest.estimators_)))
+    return export_trees(forest.estimators_, np.ravel, 0.0, float(len(forest.estimators_)))
 
 
 def _export_boosting(boosting: Any) -> Trees:
-    return _export_trees(boosting.estimators_[:, 0], boosting.learning_rate, boosting.init_.constant_.item(), 1.0)
+    base = boosting.init_.constant_.item()
+    return export_trees(boosting.estimators_[:, 0], lambda values: boosting.learning_rate * values[:, 0], base)
 
 
 def _export_perceptron(scaled: Any) -> Perceptron:

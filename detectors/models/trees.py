@@ -1,4 +1,4 @@
-"""Regression trees in flat arrays: a random forest or gradient boosting."""
+"""Trees in flat arrays: a random forest or gradient boosting."""
 
 from dataclasses import dataclass
 
@@ -45,6 +45,15 @@ class Trees:
         """For each row, the share of the trees that predict its label or less."""
         return self._tally(matrix, labels, 0.0) / len(self.roots)
 
+    def votes(self, matrix: Floats, classes: int) -> Floats:
+        """For leaves that hold a class's index: each class's share of the trees, of shape (rows, classes)."""
+        leaves = self.value[self.children[:, 0] < 0]
+        if self.feature.max() >= matrix.shape[1] or not 0 <= leaves.min() <= leaves.max() < classes:
+            raise ValueError("the trees do not fit these features and classes")
+        counts = np.zeros((len(matrix), classes))
+        _vote(matrix.astype(np.float32), self.roots, self.children, self.feature, self.value, counts)
+        return counts / len(self.roots)
+
     def _tally(self, matrix: Floats, labels: Floats, start: float) -> Floats:
         if self.feature.max() >= matrix.shape[1] or len(labels) not in (0, len(matrix)):
             raise ValueError("the trees do not fit these features")
@@ -72,3 +81,15 @@ def _walk(
                 while children[node, 0] >= 0:
                     node = children[node, int(matrix[row, feature[node]] > value[node])]
                 totals[row] += 1.0 * (value[node] <= labels[row]) if len(labels) else value[node]
+
+
+@compiled
+def _vote(
+    matrix: NDArray[np.float32], roots: Indices, children: Indices, feature: Indices, value: Floats, counts: Floats
+) -> None:
+    for root in roots:
+        for row in range(len(matrix)):
+            node = root
+            while children[node, 0] >= 0:
+                node = children[node, int(matrix[row, feature[node]] > value[node])]
+            counts[row, int(value[node])] += 1

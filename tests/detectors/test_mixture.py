@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from detectors import Detector, ShiryaevRoberts, Ville
-from detectors.bets import BETS, BINS, EDGES, HELD_BACK, PAYOFFS, bins_of
+from detectors.bets import BETS, BINS, EDGES, HELD_BACK, bins_of, payoffs
 from detectors.betting import MIXTURE, SIMPLE_JUMPER
 from detectors.grid import CENTRING_SCORES
 from detectors.mixture import Mixture
@@ -14,13 +14,13 @@ from tests.support.expected import tie_breaks
 
 
 def expected(p_values, steps, calibration=0):
-    payoffs = naive_mixture.log_payoffs(p_values, EDGES, BETS, HELD_BACK)
-    return [naive_mixture.evidence_log10(payoffs, [bet.weight for bet in BETS], n, calibration) for n in steps]
+    table = naive_mixture.log_payoffs(p_values, EDGES, BETS, HELD_BACK)
+    return [naive_mixture.evidence_log10(table, [bet.weight for bet in BETS], n, calibration) for n in steps]
 
 
 def test_every_bet_is_fair_and_none_can_lose_everything():
-    assert_allclose(np.diff(EDGES) @ PAYOFFS, 1, rtol=0, atol=1e-12)
-    assert PAYOFFS.min() >= HELD_BACK * (1 - 1e-9)
+    assert_allclose(np.diff(EDGES) @ payoffs(), 1, rtol=0, atol=1e-12)
+    assert payoffs().min() >= HELD_BACK * (1 - 1e-9)
 
 
 def test_a_p_value_falls_in_the_bin_between_its_edges():

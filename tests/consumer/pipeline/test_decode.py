@@ -22,7 +22,7 @@ def decoder(measure=None, **keys):
     bundle = measure and Bundle(
         "v", COLUMNS, "y", (Fold(Measure(measure, None, None), np.empty(0), np.empty(0)),), None, None
     )
-    return Decoder(monitor_settings(**keys), bundle)
+    return Decoder.of_observations(monitor_settings(**keys), bundle)
 
 
 def decode(event, measure=None, **keys):

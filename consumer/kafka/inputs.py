@@ -1,0 +1,19 @@
+"""A monitor's input topics, whose partitions share one numbering."""
+
+from typing import NamedTuple
+
+from consumer.config.settings import MonitorSettings
+from consumer.pipeline.records import LABELS
+
+
+class Inputs(NamedTuple):
+    bases: dict[str, int]
+    """Per topic, what is added to a partition's own number."""
+
+    @classmethod
+    def of(cls, settings: MonitorSettings) -> "Inputs":
+        return cls({settings.topic: 0, **({settings.labels.topic: LABELS} if settings.labels else {})})
+
+    def place(self, number: int) -> tuple[str, int]:
+        """The topic, and the partition's own number."""
+        return list(self.bases)[number // LABELS], number % LABELS
