@@ -58,7 +58,7 @@ def _made_up(law: Callable[..., Floats], runs: int, file: Path) -> list[str]:
 
 
 def _taxis(rows: int | None, timed: bool, runs: int, file: Path) -> list[str]:
-    """Every run replays all the trips, with a seed of its own. Durations grow by half from a trip in the second half."""
+    """Each run replays all the trips under its own seed. Durations grow by half from a trip in the second half."""
     trips, time = taxi_trips(), ["--time", "pickup"] * timed
     trips[:rows].to_csv(file, index=False)
     settings = json_of("tune", file, *time)["settings"]

@@ -7,6 +7,7 @@ import numpy as np
 from detectors.arrays import Floats
 
 _LAGS = 5
+_LONG_BATCH = 200
 _CLEAR = 3.5  # standard errors
 _LASTING = 4.5  # the same, and more since the change point was chosen to make the shift large
 
@@ -29,12 +30,18 @@ def memory(values: Floats) -> float:
     return float(1 + 2 * later[: np.argmax(np.append(later, 0) <= 0)].sum())
 
 
-def explains_shift(scores: Floats, start: int) -> bool:
+def explains_shift(scores: Floats, start: int, batch: int, tolerance: float) -> bool:
     """Whether the scores are correlated on either side of `start`, and by enough to have moved that far by chance."""
     sides = [side[~np.isnan(side)] for side in np.split(scores, [start])]
     if not all(map(len, sides)):
         return False
     around = np.concatenate([side - side.mean() for side in sides])
-    error = math.sqrt(memory(around) * around.var() * sum(1 / len(side) for side in sides))
+    alike = memory(around)
+    if batch >= _LONG_BATCH:  # it may span a cycle, which then cancels within it
+        later = correlations(around)[1:batch]
+        alike = min(alike, max(1 + 2 * later @ (1 - np.arange(1, len(later) + 1) / batch), 1))
+    error = math.sqrt(alike * around.var() * sum(1 / len(side) for side in sides))
     wider = abs(math.log((sides[1].var() + 0.01) / (sides[0].var() + 0.01))) / math.sqrt(2) * around.std()
-    return is_correlated(around) and max(abs(sides[1].mean() - sides[0].mean()), wider) < _LASTING * error
+    moved = max(abs(sides[1].mean() - sides[0].mean()), wider)
+    # A tolerance has allowed for the wandering already, so what gets past it has the benefit of the doubt.
+    return bool(is_correlated(around) and moved < _LASTING * error / (2 if tolerance else 1))

@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 import confluent_kafka.schema_registry.protobuf  # noqa: F401  (it loads the well-known types into the default pool)
-from confluent_kafka.schema_registry import PROTOBUF_TYPE, SchemaId  # type: ignore[attr-defined]
+from confluent_kafka.schema_registry.serde import SchemaId
 from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
 
 from consumer.formats.registry import Registry
@@ -18,7 +18,7 @@ class ProtobufReader:
 
     def __call__(self, payload: bytes) -> Any:
         """A field that has no presence is read as its default, since a label of 0 is sent as nothing at all."""
-        framing = SchemaId(PROTOBUF_TYPE)
+        framing = SchemaId("PROTOBUF")
         body = framing.from_bytes(io.BytesIO(payload)).read()
         names, choices = [self._file.package] if self._file.package else [], self._file.message_type
         for index in framing.message_indexes or [0]:

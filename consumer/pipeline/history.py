@@ -82,7 +82,10 @@ class History:
         time = int(np.sort(kept["times"][np.abs(arrivals - at) <= reach])[reach])
         first = self.age - count + 1
         interval = (first + found.earliest if found.earliest else 1, first + found.latest)
-        wanders = explains_shift(normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate)
+        batch = int(np.argmax(np.append(kept["opens"][1:], True))) + 1
+        wanders = explains_shift(
+            normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate, batch, tolerance
+        )
         return Onset(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
 
     def state(self) -> State:

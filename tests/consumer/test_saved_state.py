@@ -56,6 +56,8 @@ def saved(payloads, loaded=None, **keys):
         ({"lifespan": 10}, "lifespan"),
         ({"seed": 1}, "seed"),
         ({"betting": "simple-jumper"}, "betting"),
+        ({"tolerance": 0.3}, "tolerance"),
+        ({"labels": {"topic": "late"}}, "labels.topic"),
         ({"watch": []}, "watch"),
         ({"triggers": ["errors", "features"]}, "triggers"),
         ({"measure": "absolute-residual"}, "measure"),

@@ -57,6 +57,7 @@ CASES = {
         fires("half an hour after the last", 41, {**RUNNING, **SPARE, TESTED: "0+100x10 1000x40"}),
         fires("if none ever came", 17, {**RUNNING, TESTED: "0x40"}),
         quiet("in a pause of 20 minutes", 30, {**RUNNING, TESTED: "0+100x10 1000x40"}),
+        quiet("while a long batch fills", 41, {**RUNNING, TESTED: "7x50", "buffered_observations": "0+9x50"}),
         quiet("on a trickle", 41, {**RUNNING, TESTED: "0+1x50"}),
         quiet("in an outage", 41, {**RUNNING, "broker_connected": "0x50", TESTED: "7x50"}),
     ],

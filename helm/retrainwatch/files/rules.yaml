@@ -36,7 +36,9 @@ groups:
   - alert: RetrainwatchNoObservations
     expr: 'sum by (namespace, job, monitor) (increase(retrainwatch_observations_tested_total[15m])) == 0
 
-      and on (namespace, job, monitor) retrainwatch_monitor_owner * retrainwatch_broker_connected == 1'
+      and on (namespace, job, monitor) retrainwatch_monitor_owner * retrainwatch_broker_connected == 1
+
+      unless on (namespace, job, monitor) delta(retrainwatch_buffered_observations[15m]) > 0'
     for: 15m
     labels:
       severity: warning

@@ -104,7 +104,7 @@ def test_the_users_own_class_needs_trust_and_one_row_that_it_fails_on_is_rejecte
     (tmp_path / "fussy_code.py").write_text(OWN_CODE)
     fit, trust = ["fit", train, "--label", "y", "--out", out, "--model"], ["--trust", "fussy_code.Fussy"]
     succeed(*fit, f"{tmp_path}/fussy_code.py:Fussy", *trust)
-    assert "is a classifier" in refusal(*fit, "fussy_code:classifier")
+    assert "is a classifier" in refusal(*fit, "fussy_code:classifier", "--measure", "residual")
     assert "--trust" in refusal(*fit, "fussy_code:Fussy")
     rows = linear_rows(200, seed=1)
     rows[77, 0] = 1e6
@@ -177,6 +177,7 @@ def test_a_mistake_gets_one_line_and_writes_nothing(train, out, flags, words):
 
 
 def test_a_text_label_and_a_bad_destination_get_one_line(train, out):
-    assert "holds text" in refusal("fit", data_file("penguins.csv"), "--label", "species", "--out", out)
+    for regressor in (["--model", "svr"], ["--measure", "residual"]):
+        assert "holds text" in refusal("fit", data_file("penguins.csv"), "--label", "species", "--out", out, *regressor)
     assert "also uses that file" in refusal("fit", train, "--label", "y", "--out", train)
     assert "does not exist" in refusal("fit", train, "--label", "y", "--out", out / "deeper")

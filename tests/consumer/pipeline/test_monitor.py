@@ -12,6 +12,8 @@ from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.records import Records
 from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
 
+DAY = 86_400
+
 
 def monitor(**keys):
     return Monitor(monitor_settings(**keys), None)
@@ -33,6 +35,40 @@ def test_a_batch_closes_by_size_or_by_its_first_rows_wait():
     assert (watched.counts["tested"], watched.status().buffered) == (100, 40)
     feed(watched, [], now=30)
     assert (watched.counts["tested"], watched.status().buffered) == (140, 0)
+
+
+def timed(payloads, seconds):
+    return [json.dumps({**json.loads(each), "at": at}).encode() for each, at in zip(payloads, seconds, strict=True)]
+
+
+def test_a_window_closes_by_event_time_through_restarts_and_wrong_dates():
+    seconds = (DAY * (20_000 + np.arange(1000) / 300)).tolist()
+    seconds[5], seconds[100], seconds[450] = 4e9, 4e9, 1e5
+    payloads, watched, tested = (
+        timed(judged(1000), seconds),
+        monitor(batch={"window": "1d"}, fields={"time": "at"}),
+        set(),
+    )
+    for start in range(0, 1000, 37):
+        feed(watched, payloads[start : start + 37], now=start)
+        watched = restarted(watched)
+        tested.add(watched.counts["tested"])
+    assert (tested, watched.status().buffered) == ({0, 300, 600, 900}, 100)
+
+
+def test_windows_hide_a_daily_cycle_whatever_the_traffic():
+    rng = np.random.default_rng(0)
+    days = np.concatenate([day + np.sort(rng.random(rng.integers(300, 1500))) for day in range(20_000, 20_030)])
+    labels = np.sin(2 * np.pi * days) + rng.normal(size=len(days))
+    payloads = timed([json.dumps({"prediction": 0, "label": each}) for each in labels.tolist()], (DAY * days).tolist())
+    assert feed(monitor(batch={"window": "1d"}, fields={"time": "at"}), payloads)[0] == []
+    assert feed(monitor(batch={"size": 300}), payloads)[0] != []
+
+
+def test_a_window_that_outgrows_the_batch_size_is_cut_and_counted():
+    watched = monitor(batch={"window": "1d", "size": 100})
+    feed(watched, judged(350))
+    assert (watched.counts["tested"], watched.windows_cut_short) == (300, 3)
 
 
 def test_shuffling_hides_order_within_a_batch():

@@ -1,0 +1,37 @@
+import json
+import tempfile
+from pathlib import Path
+
+from consumer import bundle, saved_state
+from consumer.kafka import state_chunks
+from consumer.pipeline.monitor import Monitor
+from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, observations, outcome, play
+from tests.support.commands import succeed, write_csv
+from tests.support.streams import monitor_settings
+
+
+def main():
+    folder = FOLDER / f"bundle-{bundle.FORMAT}-state-{state_chunks.FORMAT}"
+    folder.mkdir()
+    expected = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [[*each["features"].values(), each["label"]] for each in observations(0, 60)]
+        train = write_csv(Path(scratch, "train.csv"), ["a", "b", "c", "y"], rows)
+        for name, flags in BUNDLES.items():
+            succeed("fit", train, "--out", folder / f"{name}.bundle", *flags)
+            fitted = bundle.load_bundle(folder / f"{name}.bundle")
+            expected[name] = outcome(Monitor(monitor_settings(**FIXED), fitted), 0)
+    for name, keys in MONITORS.items():
+        fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
+        monitor = Monitor(monitor_settings(**keys), fitted)
+        assert not play(monitor, 0, SAVED_AT)
+        [chunk] = state_chunks.split(saved_state.encode(monitor), 10**6)
+        (folder / f"{name}.state").write_bytes(chunk)
+        expected[name] = outcome(monitor, SAVED_AT)
+    (folder / "expected.json").write_text(
+        "{\n" + ",\n".join(f'"{key}": {json.dumps(each)}' for key, each in expected.items()) + "\n}\n"
+    )
+
+
+if __name__ == "__main__":
+    main()

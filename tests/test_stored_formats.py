@@ -1,0 +1,37 @@
+"""What any release stored opens, and leads to the decision that it led to then."""
+
+import json
+
+import pytest
+
+from consumer import bundle, saved_state
+from consumer.kafka import state_chunks
+from consumer.pipeline.monitor import Monitor
+from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, outcome
+from tests.support.streams import monitor_settings
+
+FOLDERS = sorted(FOLDER.glob("bundle-*"))
+
+
+def expected(folder, name):
+    return json.loads((folder / "expected.json").read_text())[name]
+
+
+def test_the_present_formats_have_their_files():
+    assert FOLDER / f"bundle-{bundle.FORMAT}-state-{state_chunks.FORMAT}" in FOLDERS, "python -m tests.stored"
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", BUNDLES)
+def test_a_stored_bundle(folder, name):
+    monitor = Monitor(monitor_settings(**FIXED), bundle.load_bundle(folder / f"{name}.bundle"))
+    assert outcome(monitor, 0) == expected(folder, name)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", MONITORS)
+def test_a_stored_state(folder, name):
+    keys, content = MONITORS[name], state_chunks.join({0: (folder / f"{name}.state").read_bytes()})
+    fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
+    monitor = saved_state.resume(saved_state.decode(content, "m"), monitor_settings(**keys), fitted)
+    assert outcome(monitor, SAVED_AT) == expected(folder, name)
