@@ -39,7 +39,7 @@ def explains_shift(scores: Floats, start: int, batch: int, tolerance: float) -> 
     alike = memory(around)
     if batch >= _LONG_BATCH:  # it may span a cycle, which then cancels within it
         later = correlations(around)[1:batch]
-        alike = min(alike, max(1 + 2 * later @ (1 - np.arange(1, len(later) + 1) / batch), 1))
+        alike = min(alike, max(1 + 2 * float(later @ (1 - np.arange(1, len(later) + 1) / batch)), 1))
     error = math.sqrt(alike * around.var() * sum(1 / len(side) for side in sides))
     wider = abs(math.log((sides[1].var() + 0.01) / (sides[0].var() + 0.01))) / math.sqrt(2) * around.std()
     moved = max(abs(sides[1].mean() - sides[0].mean()), wider)

@@ -161,6 +161,10 @@ def test_names_fit_a_service(release, name):
         ({}, "config needs kafka.bootstrap.servers"),
         ({"config": {"kafka": {"bootstrap.servers": "kafka:9092"}}}, "at least one of monitors"),
         (values(kafka={"sasl.password": "hush"}), "sasl.password would be stored in a ConfigMap"),
+        (
+            {"config": {**values()["config"], "schema_registry": {"basic.auth.user.info": "a:hush"}}},
+            "schema_registry: basic.auth.user.info would be stored",
+        ),
         (values(kafka={"ssl.key.pem": "hush"}), "ssl.key.pem would be stored in a ConfigMap"),
         (values(kafka={"sasl.password": "${file:/secrets/user/password}"}), "the Secret user; add"),
         (values(kafka={"ssl.ca.location": "/secrets/ca/ca.crt"}, secrets=["user"]), "the Secret ca; add"),

@@ -7,9 +7,11 @@
 {{- fail "config needs kafka.bootstrap.servers and at least one of monitors; see examples/minimal.yaml in the chart" -}}
 {{- end -}}
 
-{{- range $key, $value := $config.kafka -}}
-{{- if and (regexMatch "password|passphrase|secret|key\\.pem$" $key) (not (contains "${" (toString $value))) -}}
-{{- fail (printf "config.kafka: %s would be stored in a ConfigMap; list a Secret under `secrets` and write ${file:/secrets/NAME/KEY}" $key) -}}
+{{- range $client := list "kafka" "schema_registry" -}}
+{{- range $key, $value := get $config $client | default dict -}}
+{{- if and (regexMatch "password|passphrase|secret|key\\.pem$|user\\.info|token$" $key) (not (contains "${" (toString $value))) -}}
+{{- fail (printf "config.%s: %s would be stored in a ConfigMap; list a Secret under `secrets` and write ${file:/secrets/NAME/KEY}" $client $key) -}}
+{{- end -}}
 {{- end -}}
 {{- end -}}
 
