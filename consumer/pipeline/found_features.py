@@ -19,6 +19,7 @@ from detectors.inputs.values import FEATURE, Values, of_category, of_numbers
 
 MOST_FEATURES = 1000
 _LONGEST_NAME = 200
+_CELLS_AT_ONCE = 1 << 18
 _PLAIN = {float, int, type(None)}
 
 
@@ -50,6 +51,8 @@ class FoundFeatures:
 
     def values(self, events: Sequence[dict[str, Any]]) -> Values:
         width = len(self.names)
+        if len(events) > 1 and len(events) * width > _CELLS_AT_ONCE:
+            return np.vstack([self.values(events[: len(events) // 2]), self.values(events[len(events) // 2 :])])
         cells = list(chain.from_iterable(map(event.get, self.names) for event in events))
         if (values := _plain(cells)) is None:
             values = np.empty(len(cells), np.float32)

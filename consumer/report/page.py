@@ -51,7 +51,8 @@ def _changes(status: TrackStatus, result: Replayed) -> dict[str, Any]:
     """As the retrain event gave them, or else as they stand at the end of the file."""
     for data in (event["data"] for event in result.events):
         if data["model_version"] == status.version:
-            by_folds, findings = data["trigger"] == status.plan.budget.main, data["features"] + data["signals"]
+            by_folds = data["trigger"] == status.plan.budget.main
+            findings = sorted(data["features"] + data["signals"], key=lambda each: not each["changed"])
             return {**data["changed"], "findings": findings, "point": data["change_point"], "by_folds": by_folds}
     changes = status.changes
     findings = [each._asdict() for each in changes.features + changes.others if each.changed]

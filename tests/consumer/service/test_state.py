@@ -3,6 +3,7 @@
 import os
 import time
 
+import numpy as np
 import pytest
 from confluent_kafka.admin import ConfigResource
 
@@ -36,6 +37,22 @@ def test_the_alarm_the_age_and_a_random_seed_survive_a_restart(deployment):
     assert len(deployment.events()) == 1
     resource = ConfigResource("topic", deployment.state_topic)
     assert deployment.cluster.admin.describe_configs([resource])[resource].result()["cleanup.policy"].value == "compact"
+
+
+def test_a_window_that_is_still_open_survives_a_kill(deployment):
+    times = 86_400_000 * (20_000 + np.arange(900) / 400)
+    deployment.create_topic(2)
+    service = deployment.configure(batch={"window": "1d"}).start()
+    deployment.produce(judged(700), partitions=np.arange(700) % 2, times=times)
+    service.wait(
+        lambda: (service.metric("model_age_observations"), service.metric("buffered_observations")) == (400, 300)
+    )
+    service.kill()
+    service = deployment.start()
+    deployment.produce(judged(200, seed=1), partitions=np.arange(200) % 2, times=times[700:])
+    service.wait(
+        lambda: (service.metric("model_age_observations"), service.metric("buffered_observations")) == (800, 100)
+    )
 
 
 def test_a_state_past_the_message_limit_is_split_and_shrinks_again(deployment):
