@@ -11,10 +11,12 @@ from consumer.config.values import ERRORS, FEATURES, SettingError, section
 from consumer.errors import UserError
 from consumer.pipeline.monitor import Monitor
 from consumer.row_events import RowEvents, event_fields, probability_columns
-from consumer.tables import ReadOptions, Table, open_table
+from consumer.tables import Cell, ReadOptions, Table, open_table
 from consumer.training_set import require_numbers
 from detectors.classes import CLASS_PROBABILITY
 from detectors.inputs.values import FEATURE
+
+_SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
 
 
 class Columns(NamedTuple):
@@ -78,8 +80,11 @@ def _holds_classes(table: Table, named: Columns) -> bool:
         return bool(probability_columns(table, named.prediction))
     if label is None or table.columns[label].kind != "text":
         return False
-    first = next((row.cells[label] for row in table.rows() if not row.problem and row.cells[label]), None)
-    return table.columns[prediction].kind == "text" or first in ("true", "false")
+    return table.columns[prediction].kind == "text" or _first_cell(table, label) in ("true", "false")
+
+
+def _first_cell(table: Table, column: int) -> Cell:
+    return next((row.cells[column] for row in table.rows() if not row.problem and row.cells[column] is not None), None)
 
 
 def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
@@ -97,6 +102,12 @@ def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
         require_numbers(table, fields[name], f"the {name}")
     if named.time:
         fields["time"] = table.require(named.time, "--time")
+        first = _first_cell(table, fields["time"])
+        if isinstance(first, int | float) and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+            raise UserError(
+                f"the column {named.time!r} of {table.path} begins at {first:g}, which looks like a spreadsheet's "
+                "count of days; save it as ISO 8601, such as 2026-01-31 12:00:00"
+            )
     if bundle:
         return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
     watched = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]

@@ -124,6 +124,8 @@ def test_bad_input_gets_one_line(tmp_path):
     assert "give --time" in refusal("replay", file, "--batch-window", "1d")
     taxi_trips().sample(frac=1, random_state=0).to_csv(file, index=False)
     assert "not in the order of their times" in refusal("tune", file, "--time", "pickup")
+    file.write_text("at,prediction,label\n43525.02,0,1\n43525.03,0,1\n")
+    assert "spreadsheet's count of days" in refusal("tune", file, "--time", "at")
 
 
 def test_constant_scores_are_no_trouble(tmp_path):
