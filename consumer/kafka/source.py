@@ -16,6 +16,7 @@ from consumer.logs import Logger
 from consumer.pipeline.records import Records
 
 _MOST_MESSAGES = 10_000
+_USUAL_BYTES = 4 << 20
 _WAIT_SECONDS = 0.05
 
 
@@ -39,6 +40,7 @@ class Source:
         self._clients, self._inputs, self._log = clients, inputs, log
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
+        self._mean_bytes = 0
 
     def close(self) -> None:
         self.consumer.close()
@@ -54,9 +56,13 @@ class Source:
         self._assigned = wanted
 
     def read(self) -> Reading:
-        """Takes only what is already fetched, so the client's queue limit also bounds the bytes held here."""
+        """Takes only what is already fetched, and fewer messages where they are large."""
         first = self.consumer.poll(_WAIT_SECONDS)
-        events = [] if first is None else [first, *self.consumer.consume(_MOST_MESSAGES, 0)]
+        events = []
+        if first is not None:
+            most = min(_USUAL_BYTES // max(len(first), self._mean_bytes, 1), _MOST_MESSAGES)
+            events = [first, *self.consumer.consume(most, 0)]
+            self._mean_bytes = sum(map(len, events)) // len(events)
         messages, reached, out_of_range = [], {}, set()
         for event in events:
             if (error := event.error()) is None:

@@ -18,6 +18,7 @@ WINDOWS = {"1h": 3600, "6h": 6 * 3600, "1d": 86_400, "7d": 7 * 86_400}
 
 _ALARM_NATS = 11.0  # about what the bets must gain in one stretch to meet a rule
 _RISK = 0.1  # of a false alarm within the horizon; the variable schedule has about one in a lifespan anyway
+_BLENDS = np.array([[1, 0.6], [1, -0.6], [0, 0.85]])  # the tolerance that a unit of place and of spread takes up
 _AIM = 0.75  # the shift, in standard deviations, whose delay is kept short
 _FEWEST_BATCHES = 4
 _MOST_HELD = 20_000
@@ -87,9 +88,11 @@ def _needed(means: Floats, span: float, sample: float, count: int, horizon: floa
     """A stretch that is not whole batches is tested once at most, at a file's end. So its worst case is enough."""
     if not means.size:
         return 0.0
-    worst = np.abs(means).max(axis=1)
+    # A move in place and one in spread are not tolerated together, so their sums count too.
+    both = _BLENDS @ means
+    worst = np.abs(both).max()
     if whole:
-        deviations = np.sqrt(np.mean(means**2, axis=1) + (1 / sample - 1) / span) * (1 + math.sqrt(span / (2 * count)))
-        worst = np.maximum(worst, -NormalDist().inv_cdf(min(_RISK * span / (2 * horizon), 0.01)) * deviations)
-    place, spread = worst - math.sqrt(2 * _ALARM_NATS / (span * sample))
-    return float(max(place, math.expm1(spread / math.sqrt(2))))
+        deviation = math.sqrt(np.mean(both**2, axis=1).max() + (1 / sample - 1) / span)
+        deviations = -NormalDist().inv_cdf(min(_RISK * span / (2 * horizon), 0.01))
+        worst = max(worst, deviations * deviation * (1 + math.sqrt(span / (2 * count))))
+    return float(worst - math.sqrt(2 * _ALARM_NATS / (span * sample)))
