@@ -110,5 +110,8 @@ def _build(data: State, version: str, trusted: Collection[str]) -> Bundle:
     if folds[0].measure.encoder is not None:
         numbers = sum(column.kind == "number" for column in bundle.columns)
         categories = np.full((1, len(bundle.columns) - numbers), "", object)
-        bundle.score(Features(bundle.columns, np.zeros((1, numbers)), categories), np.zeros(1))
+        row = Features(bundle.columns, np.zeros((1, numbers)), categories)
+        bundle.score(row, np.zeros(1))
+        if landmarks:
+            landmarks.distance(row)
     return bundle

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats, State
+from detectors.arrays import Floats, State, compiled
 from detectors.features import Features
 from detectors.models.encoder import Encoder
 
 _MOST_POINTS = 512
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,13 @@ class Landmarks:
         return cls(encoder, encoder.transform(shuffled.take(slice(_MOST_POINTS))))
 
     def distance(self, features: Features) -> Floats:
-        distances, half_squares = np.empty(len(features)), np.square(self.points).sum(axis=1) / 2
+        distances, points = np.empty(len(features)), np.array(self.points.T, order="C")
         for start in range(0, len(features), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             matrix = self.encoder.transform(features.take(rows))
-            # The product's rounding depends on the rows around, so it only picks the point.
-            nearest = np.argmax(matrix @ self.points.T - half_squares, axis=1)
-            distances[rows] = np.linalg.norm(matrix - self.points[nearest], axis=1)
+            if matrix.shape[1] != len(points):
+                raise ValueError("the landmarks do not fit these features")
+            _nearest(matrix, points, np.empty(len(self.points)), distances[rows])
         return distances
 
     def state(self) -> State:
@@ -40,3 +40,19 @@ class Landmarks:
     @classmethod
     def from_state(cls, state: State) -> "Landmarks":
         return cls(Encoder(**state["encoder"]), state["points"])
+
+
+@compiled
+def _nearest(matrix: Floats, points: Floats, squares: Floats, distances: Floats) -> None:
+    """Not a matrix product: BLAS rounds by the size of the batch, and its threads spin on a busy machine."""
+    for row in range(len(matrix)):
+        for point in range(len(squares)):
+            squares[point] = 0.0
+        for column in range(len(points)):
+            value = matrix[row, column]
+            for point in range(len(squares)):
+                squares[point] += (value - points[column, point]) ** 2
+        least = np.inf
+        for square in squares:
+            least = square if square < least else least
+        distances[row] = np.sqrt(least)

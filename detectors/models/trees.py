@@ -10,6 +10,8 @@ from detectors.arrays import Floats, compiled
 Indices = NDArray[np.int32]
 
 _ROWS_AT_ONCE = 4096
+_SUM, _AT_MOST, _VOTE = range(3)
+_LEAF = 2**32 - 1
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Trees:
         splits = np.flatnonzero(self.children[:, 0] >= 0)
         if not (
             self.children.shape == (nodes, 2)
+            and self.children.dtype == self.feature.dtype == np.int32
+            and self.children.min() >= -1
             and self.feature.shape == (nodes,)
             and self.feature.min() >= 0
             and 0 <= self.roots.min() <= self.roots.max() < nodes
@@ -39,57 +43,61 @@ class Trees:
             raise ValueError("the trees' nodes do not fit together")
 
     def predict(self, matrix: Floats) -> Floats:
-        return self._tally(matrix, np.empty(0), self.base) / self.divisor
+        return self._tally(matrix, _SUM, np.full((len(matrix), 1), self.base))[:, 0] / self.divisor
 
     def share_at_most(self, matrix: Floats, labels: Floats) -> Floats:
         """For each row, the share of the trees that predict its label or less."""
-        return self._tally(matrix, labels, 0.0) / len(self.roots)
+        return self._tally(matrix, _AT_MOST, np.column_stack([np.zeros(len(matrix)), labels]))[:, 0] / len(self.roots)
 
     def votes(self, matrix: Floats, classes: int) -> Floats:
         """For leaves that hold a class's index: each class's share of the trees, of shape (rows, classes)."""
         leaves = self.value[self.children[:, 0] < 0]
-        if self.feature.max() >= matrix.shape[1] or not 0 <= leaves.min() <= leaves.max() < classes:
-            raise ValueError("the trees do not fit these features and classes")
-        counts = np.zeros((len(matrix), classes))
-        _vote(matrix.astype(np.float32), self.roots, self.children, self.feature, self.value, counts)
-        return counts / len(self.roots)
+        if not 0 <= leaves.min() <= leaves.max() < classes:
+            raise ValueError("the trees do not fit these classes")
+        return self._tally(matrix, _VOTE, np.zeros((len(matrix), classes))) / len(self.roots)
 
-    def _tally(self, matrix: Floats, labels: Floats, start: float) -> Floats:
-        if self.feature.max() >= matrix.shape[1] or len(labels) not in (0, len(matrix)):
+    def _tally(self, matrix: Floats, how: int, totals: Floats) -> Floats:
+        if self.feature.max() >= matrix.shape[1]:
             raise ValueError("the trees do not fit these features")
-        totals = np.full(len(matrix), start)
         # scikit-learn compares float32 features, and so must we to take the same branches.
-        _walk(matrix.astype(np.float32), labels, self.roots, self.children, self.feature, self.value, totals)
+        rows = np.ascontiguousarray(matrix, np.float32)
+        _walk(rows, self.roots, self.children.view(np.uint32), self.feature.view(np.uint32), self.value, how, totals)
         return totals
 
 
 @compiled
 def _walk(
     matrix: NDArray[np.float32],
-    labels: Floats,
     roots: Indices,
-    children: Indices,
-    feature: Indices,
+    children: NDArray[np.uint32],
+    feature: NDArray[np.uint32],
     value: Floats,
+    how: int,
     totals: Floats,
 ) -> None:
-    """Add each row's leaf values to `totals` or, given labels, count the leaves at or below the row's label."""
+    """Many rows go down a tree a level at a time, so that the processor never waits for one row's next node.
+
+    Indexes are unsigned, which spares the check for negative ones.
+    """
+    nodes, moving = np.empty(len(matrix), np.uint32), np.empty(_ROWS_AT_ONCE, np.uint32)
     for first in range(0, len(matrix), _ROWS_AT_ONCE):
+        last = min(first + _ROWS_AT_ONCE, len(matrix))
         for root in roots:
-            for row in range(first, min(first + _ROWS_AT_ONCE, len(matrix))):
-                node = root
-                while children[node, 0] >= 0:
-                    node = children[node, int(matrix[row, feature[node]] > value[node])]
-                totals[row] += 1.0 * (value[node] <= labels[row]) if len(labels) else value[node]
-
-
-@compiled
-def _vote(
-    matrix: NDArray[np.float32], roots: Indices, children: Indices, feature: Indices, value: Floats, counts: Floats
-) -> None:
-    for root in roots:
-        for row in range(len(matrix)):
-            node = root
-            while children[node, 0] >= 0:
-                node = children[node, int(matrix[row, feature[node]] > value[node])]
-            counts[row, int(value[node])] += 1
+            for row in range(first, last):
+                nodes[row], moving[row - first] = root, row
+            count = (last - first) * (children[root, 0] != _LEAF)
+            while count:
+                kept = np.uint64(0)
+                for place in range(count):
+                    at = moving[place]
+                    node = nodes[at]
+                    node = children[node, np.uint8(matrix[at, feature[node]] > value[node])]
+                    nodes[at], moving[kept] = node, at
+                    kept += np.uint64(children[node, 0] != _LEAF)
+                count = int(np.int64(kept))
+            for row in range(first, last):
+                leaf = value[nodes[row]]
+                if how == _VOTE:
+                    totals[row, int(leaf)] += 1
+                else:
+                    totals[row, 0] += leaf if how == _SUM else 1.0 * (leaf <= totals[row, 1])
