@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from consumer.config.loader import load_settings
-from consumer.config.settings import HttpSettings, MonitorSettings
+from consumer.config.settings import HttpSettings, LabelSettings, MonitorSettings
 from consumer.errors import UserError
 from consumer.service.service import Service
 from tests.support.broker import free_port
@@ -119,4 +119,5 @@ def keys_of(kind, prefix=""):
 
 def test_every_key_is_documented():
     text = DOCUMENT.read_text()
-    assert [key for key in (*keys_of(MonitorSettings), *keys_of(HttpSettings, "http.")) if f"`{key}`" not in text] == []
+    keys = {*keys_of(MonitorSettings), *keys_of(HttpSettings, "http."), *keys_of(LabelSettings, "labels.")}
+    assert [key for key in keys - {"labels"} if f"`{key}`" not in text] == []

@@ -133,7 +133,7 @@ def test_alerts_can_be_labelled_and_left_out():
     settings = {"enabled": True, "alertLabels": {"team": "ml"}, "disabled": ["RetrainwatchNoObservations"]}
     release = Release(values(serviceMonitor={"enabled": True}, prometheusRule=settings))
     rules = release.get("PrometheusRule")["spec"]["groups"][0]["rules"]
-    assert len(rules) == 8
+    assert len(rules) == 9
     assert "RetrainwatchNoObservations" not in [rule["alert"] for rule in rules]
     assert all(rule["labels"].keys() == {"severity", "team"} for rule in rules)
 

@@ -53,7 +53,7 @@ def test_prometheus_and_grafana_find_their_files_and_each_other():
 
     config = outside("prometheus", SERVICES["prometheus"]["command"][0].removeprefix("--config.file="))
     status, output = run("promtool", "check", "config", config)
-    assert (status, "9 rules found" in output) == (0, True), output
+    assert (status, "10 rules found" in output) == (0, True), output
     assert read_yaml(config)["scrape_configs"][0]["static_configs"] == [{"targets": ["monitor:9464"]}]
 
     assert outside("grafana", "/etc/grafana/provisioning") == PROVISIONING

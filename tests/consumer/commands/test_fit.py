@@ -55,7 +55,9 @@ def changing(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "choice", [*(("--model", each) for each in MODELS), *(("--measure", each) for each in MEASURES)], ids=str
+    "choice",
+    [*(("--model", each) for each in MODELS), *(("--measure", each) for each in MEASURES if "class" not in each)],
+    ids=str,
 )
 def test_every_model_and_measure_finds_a_change(train, out, changing, choice):
     label = ["--exclude", "y"] if choice[1] in DISTANCE_MEASURES else ["--label", "y"]

@@ -80,7 +80,7 @@ def test_a_bad_event_is_rejected_by_reason_between_good_ones(payload, reason):
 )
 def test_strings_for_numbers_and_unused_fields_change_nothing(payload):
     decoded, errors = decoder().decode([payload])
-    assert (errors, decoded.predictions.tolist(), decoded.labels.tolist()) == ({}, [1.5], [2])
+    assert (errors, decoded.predictions.tolist(), decoded.labels.tolist()) == ({}, [[1.5]], [2])
 
 
 def test_features_go_by_name_and_may_be_null():

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from contextlib import closing
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -16,10 +17,14 @@ from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format, timestamp_pb2
 
+from consumer.config.settings import Settings
+from consumer.config.values import SettingError
 from consumer.formats.wire import WireFormat
 from consumer.logs import get_logger
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.records import Records
+from consumer.service.service import Service
+from tests.support.broker import free_port
 from tests.support.registry import StandInRegistry
 from tests.support.streams import monitor_settings
 
@@ -108,6 +113,18 @@ def test_a_bad_record_spares_its_neighbours(registry, kind):
     reasons, rows = read(registry, [write(1.0), *bad, write(2.0)])
     assert reasons == [*["schema_mismatch"] * 2, *["unknown_schema"] * 2, "not_finite", "empty"]
     assert rows.scores.ravel().tolist() == [1, 2]
+
+
+def test_a_bad_property_or_a_missing_extra_stops_the_start(registry, monkeypatch):
+    def start(**properties):
+        kafka = {"bootstrap.servers": f"127.0.0.1:{free_port()}", "group.id": "g"}
+        Service(Settings(kafka, (monitor_settings(),), schema_registry={"url": registry.url, **properties}), None)
+
+    with pytest.raises(SettingError, match=r"schema_registry: .*pasword"):
+        start(pasword="x")
+    monkeypatch.setitem(sys.modules, "consumer.formats.wire", None)
+    with pytest.raises(SettingError, match=r"install retrainwatch\[registry\]"):
+        start()
 
 
 def test_outages_are_waited_out_and_a_change_across_formats_gives_one_event(deployment, registry):
