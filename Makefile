@@ -7,9 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
-# Most tests wait on a broker, so three workers pay even on two cores.
+# Many tests wait on a broker, so four workers pay even on two cores. BLAS threads would only spin beside them.
 test: .venv/.tools
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --no-loadscope-reorder --dist loadfile $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -30,5 +30,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt deploy/requirements-dev.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]' -r deploy/requirements-dev.txt
+	$(INSTALL) --no-compile -e '.[dev]' -r deploy/requirements-dev.txt
 	@touch $@ .venv/.product

@@ -16,6 +16,8 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
+    """The files that mostly wait go first, so that the others fill the cores meanwhile."""
+    items.sort(key=lambda item: item.path.name not in ("test_outages.py", "test_crashes.py", "test_packaging.py"))
     for item in items:
         if {"broker", "own_broker"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("kafka")
