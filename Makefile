@@ -7,9 +7,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
-# Many tests wait on a broker, so four workers pay even on two cores. BLAS threads would only spin beside them.
+# Many tests wait on a broker, so three workers pay even on two cores. BLAS threads would only spin beside them.
+# The tests start the service hundreds of times, so its bytecode must be kept.
 test: .venv/.tools
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --no-loadscope-reorder --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest --numprocesses 3 --no-loadscope-reorder --dist loadfile $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

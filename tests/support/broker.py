@@ -147,7 +147,12 @@ class JavaBroker:
             self._process.wait()
 
     def _java(self, main, *arguments):
-        options = ["-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+        options = [
+            "-Xmx1g",
+            "-XX:+UseSerialGC",
+            "-XX:TieredStopAtLevel=1",
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+        ]
         return ["java", *options, "-cp", self._classpath, main, *arguments, self._properties]
 
 
