@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, NamedTuple
 
+from confluent_kafka import KafkaError, KafkaException
+
 from consumer import saved_state
 from consumer.bundle_watch import BundleWatch
 from consumer.config.settings import MonitorSettings
@@ -26,6 +28,7 @@ from consumer.pipeline.message import describe_changes
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.retrain_event import RetrainEvent
 from consumer.service import restore
+from consumer.service.stall import Stall
 
 if TYPE_CHECKING:
     from consumer.formats.wire import WireFormat
@@ -61,7 +64,8 @@ class Tenure:
 
     def __init__(self, post: Post, message_limit: int, pulse: Pulse, report: Callable[[Committed], None]) -> None:
         self._post, self._settings, self._log, self._pulse, self._report = post, post.settings, post.log, pulse, report
-        self._transactions = Transactions(post.clients, post.state_topic, message_limit, pulse)
+        self._stall = Stall()
+        self._transactions = Transactions(post.clients, post.state_topic, message_limit, self._pulse_while_writing)
         self._store = StateStore(post.clients, post.state_topic, post.settings.name, pulse)
         self._inputs = Inputs.of(post.settings)
         self._source = Source(post.clients, self._inputs, post.log)
@@ -69,10 +73,12 @@ class Tenure:
         self._events: list[RetrainEvent] = []
         self._committed_at, self._interval = 0.0, _COMMIT_INTERVAL
         self._saved_progress: object = None
+        self._unread = Stall()
         self._warned_of: set[str] = set()
 
     def open(self) -> None:
         post = self._post
+        self._stall.reset()
         self._transactions.fence()
         saved = restore.load_saved(self._store, self._settings.name)
         if saved is None:
@@ -98,6 +104,7 @@ class Tenure:
                 partition: Progress(position < ends.now.get(partition, 0), ends.settled.get(partition, 0))
                 for partition, position in monitor.cursor.positions.items()
             }
+            self._revive_reader(progress)
             overflows, cut_short = monitor.merge.overflows, monitor.windows_cut_short
             self._send(monitor.advance(progress, time.monotonic(), self._post.topic_watch.connected))
             if monitor.windows_cut_short > cut_short:
@@ -112,6 +119,7 @@ class Tenure:
     def commit(self) -> None:
         monitor = self._monitor
         content = saved_state.encode(monitor)
+        self._stall.reset()
         self._store.save(content, self._transactions)
         positions = dict(monitor.cursor.positions)
         ends = self._post.topic_watch.ends
@@ -144,6 +152,7 @@ class Tenure:
             wire_format = self._post.wire_format
             records = wire_format.to_json(reading.records, self._pulse) if wire_format else reading.records
             self._send(Outcome([], monitor.accept(records)))
+            self._unread.reset()
         for partition, end in reading.reached.items():
             cursor.move(partition, end)
         for partition in reading.out_of_range:
@@ -165,12 +174,28 @@ class Tenure:
         assert self._post.bundles
         bundle = self._post.bundles.bundle
         self._send(self._monitor.replace_bundle(bundle))
-        self._source.close()  # what it has prefetched lies past the cursor, which went back
-        self._source = Source(self._post.clients, self._inputs, self._log)
+        self._reopen_source()  # what it has prefetched lies past the cursor, which went back
         self.commit()
         self._log.info("model_replaced", model_version=bundle.version, promise=self._monitor.plan.promise())
 
+    def _reopen_source(self) -> None:
+        self._source.close()
+        self._source = Source(self._post.clients, self._inputs, self._log)
+
+    def _revive_reader(self, progress: Mapping[int, Progress]) -> None:
+        owed = any(each.behind for number, each in progress.items() if number not in self._monitor.merge.paused)
+        if self._unread.lasted(owed and self._post.topic_watch.connected):
+            self._log.warning("read_stalled", problem="the broker has records that the client does not fetch")
+            self._reopen_source()
+
+    def _pulse_while_writing(self) -> None:
+        """Giving up is always safe, since the next tenure's fence settles the transaction."""
+        self._pulse()
+        if self._stall.lasted(self._post.topic_watch.connected):
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "the broker answers, but the transaction is stuck"))
+
     def _send(self, outcome: Outcome) -> None:
+        self._stall.reset()
         for rejection in outcome.rejections:
             self._transactions.send(self._letters.letter(rejection))
             number, offset, reason, detail, _ = rejection

@@ -9,6 +9,7 @@ from string import Template
 from tests.deploy.prometheus import Prometheus
 from tests.deploy.tools import DEPLOY, run
 from tests.support.broker import free_port
+from tests.support.cluster import wait_until
 from tests.support.commands import succeed
 
 BOARD = json.loads((DEPLOY / "grafana/dashboards/retrainwatch.json").read_text())
@@ -106,6 +107,7 @@ def check_dashboard(view, service, monitor):
     assert len(view.panel("Ranked inputs")[0]) == 12
     assert len(view.panel("P-values in")[0]) == 20
     for rule in RULES[monitor]:
-        folds, threshold = view.panel("Evidence for", rule=rule)
-        assert folds == [service.metric(f"{STATISTICS[rule]}_log10", monitor=monitor, fold=fold) for fold in "123"]
-        assert threshold == [service.metric("threshold_log10", monitor=monitor, rule=rule)]
+        folds = [service.metric(f"{STATISTICS[rule]}_log10", monitor=monitor, fold=fold) for fold in "123"]
+        expected = [folds, [service.metric("threshold_log10", monitor=monitor, rule=rule)]]
+        # A graph's last point may be a step older than the last scrape.
+        wait_until(lambda: view.panel("Evidence for", rule=rule) == expected, 10)  # noqa: B023

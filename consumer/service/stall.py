@@ -1,0 +1,23 @@
+"""Noticing a client that has stopped making progress, as one can after a broker's restart."""
+
+import time
+from collections.abc import Callable
+
+PATIENCE_SECONDS = 25.0
+
+
+class Stall:
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._since: float | None = None
+
+    def reset(self) -> None:
+        self._since = None
+
+    def lasted(self, due: bool) -> bool:
+        """Whether progress has been `due` at every call for too long, with no reset. The wait then starts anew."""
+        now = self._clock()
+        since = now if self._since is None else self._since
+        overdue = due and now - since > PATIENCE_SECONDS
+        self._since = since if due and not overdue else None
+        return overdue
