@@ -8,7 +8,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Pulse, aside, cause, retrying
 
 FRAMING_BYTES = 256
 """More than Kafka adds to one message's key, value and headers."""
@@ -58,8 +58,8 @@ class Transactions:
             self._begin()
             if offsets and reader is not None:
                 group = reader.consumer_group_metadata()
-                retrying(lambda: producer.send_offsets_to_transaction(list(offsets), group, TRY_SECONDS), self._pulse)
-            retrying(lambda: producer.commit_transaction(TRY_SECONDS), self._pulse)
+                self._insist(lambda: producer.send_offsets_to_transaction(list(offsets), group, TRY_SECONDS))
+            self._insist(lambda: producer.commit_transaction(TRY_SECONDS))
         self._open = False
         producer.poll(0)
 
@@ -70,6 +70,10 @@ class Transactions:
                 self._producer.abort_transaction(1.0)
         self._producer.purge(blocking=False)
         self._take_reports()
+
+    def _insist(self, call: Callable[[], None]) -> None:
+        """After a broker's restart these calls can block past their timeout, and for good."""
+        retrying(lambda: aside(call, self._pulse), self._pulse)
 
     def _take_reports(self) -> None:
         with suppress(KafkaException):  # a fatal error is raised here a second time

@@ -1,7 +1,9 @@
 """Waiting on a broker in short steps, so that the caller stays alive and can give up."""
 
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
@@ -34,6 +36,22 @@ _PASSING = {
 def cause(exception: KafkaException) -> KafkaError:
     error: KafkaError = exception.args[0]
     return error
+
+
+def aside(call: Callable[[], _Result], pulse: Pulse) -> _Result:
+    """Make the call in a thread of its own, which is left behind if `pulse` gives up."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], 2 * TRY_SECONDS).done:
+        pulse()
+    return outcome.result()
 
 
 def retrying(call: Callable[[], _Result], pulse: Pulse) -> _Result:
