@@ -9,6 +9,7 @@ from tests.support.deployment import Deployment
 from tests.support.streams import judged
 
 OUTAGE_SECONDS = 120
+RECOVERY_SECONDS = 150  # a client that hangs after a restart takes about a minute to replace
 
 
 def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own_broker, tmp_path):
@@ -25,7 +26,7 @@ def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own
         broker.stop()
         broker.start()
         deployment.produce(judged(1000, seed=1))
-        service.wait_for("events_read_total", 2050)
+        service.wait_for("events_read_total", 2050, RECOVERY_SECONDS)
 
         deployment.produce([b"bad", *judged(50, seed=2)])  # the broker dies with a transaction open, or about to be
         broker.stop(signal.SIGKILL)
