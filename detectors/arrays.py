@@ -21,17 +21,17 @@ _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 
 def compiled(kernel: _Kernel) -> _Kernel:
-    """Compile on first call, and keep the machine code on disk if numba finds a folder that it may write to."""
-    return _compile(kernel, fastmath=False)
+    """Compile on first call, and keep the machine code on disk if numba finds a folder that it may write to.
 
-
-def compiled_loosely(kernel: _Kernel) -> _Kernel:
-    """The same, but a sum may be taken in any order, which lets it use vector instructions."""
-    return _compile(kernel, fastmath={"reassoc", "nsz"})
-
-
-def _compile(kernel: _Kernel, fastmath: bool | set[str]) -> _Kernel:
+    That cache notices a change to the kernel's own file only. After changing what a kernel calls in another file,
+    delete the `__pycache__` folders.
+    """
     try:
-        return cast(_Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(kernel))
+        return cast(_Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(kernel))
     except RuntimeError:
-        return cast(_Kernel, numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(kernel))
+        return cast(_Kernel, numba.njit(nogil=True, error_model="numpy")(kernel))
+
+
+def inlined(helper: _Kernel) -> _Kernel:
+    """For a small function that only kernels call."""
+    return cast(_Kernel, numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(helper))

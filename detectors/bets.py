@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, compiled
 
 Bins = NDArray[np.uint8]
 
@@ -60,10 +60,19 @@ SKIPPED, IDLE = BINS, BINS + 1
 
 
 def bins_of(p_values: Floats) -> Bins:
-    """A float's exponent and first mantissa bits number its bin, counted from the nearer end."""
-    rounded = np.minimum(p_values, 1 - p_values).view(np.int64) >> (52 - _BITS)
-    inward = np.clip(rounded - ((1022 - _OCTAVES) << _BITS) + 1, 0, _HALF - 1)
-    return np.asarray(np.where(p_values < 0.5, inward, BINS - 1 - inward), np.uint8)
+    """A float's exponent and first mantissa bits number its bin, counted from the nearer end. NaN is `SKIPPED`."""
+    bins = np.empty(p_values.shape, np.uint8)
+    _bin(p_values.ravel(), bins.reshape(-1))
+    return bins
+
+
+@compiled
+def _bin(p_values: Floats, bins: Bins) -> None:
+    for i in range(len(p_values)):
+        p = p_values[i]
+        rounded = np.float64(p if p < 0.5 else 1 - p).view(np.int64) >> (52 - _BITS)
+        inward = min(max(rounded - ((1022 - _OCTAVES) << _BITS) + 1, 0), _HALF - 1)
+        bins[i] = inward if p < 0.5 else BINS - 1 - inward if p >= 0.5 else SKIPPED
 
 
 def weights(on_spread: bool = True) -> Floats:

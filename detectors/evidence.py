@@ -10,6 +10,7 @@ from detectors.arrays import Floats, State, compiled
 MARTINGALE, CUSUM, SHIRYAEV_ROBERTS = range(3)
 
 _HUGE_LOG10 = 100.0
+_HUGE = 10.0**_HUGE_LOG10
 
 
 class Evidence(NamedTuple):
@@ -38,7 +39,11 @@ class Statistics:
 
     def update(self, growth: Floats) -> Floats:
         """The statistics after each step, as log10, in an array of shape (3, steps)."""
-        return _accumulate(growth, self._values)
+        path, factors = _accumulate(growth, np.log10(growth), self._values)
+        path[SHIRYAEV_ROBERTS] += np.log10(factors)
+        if len(growth):
+            self._values[:3] = path[:, -1]
+        return path
 
     def state(self) -> State:
         return {"values": self._values.copy()}
@@ -48,20 +53,23 @@ class Statistics:
 
 
 @compiled
-def _accumulate(growth: Floats, values: Floats) -> Floats:
-    path = np.empty((3, len(growth)))
+def _accumulate(growth: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The path, but for the log10 of the second array, which numpy takes faster and adds to Shiryaev-Roberts."""
+    path, factors = np.empty((3, len(growth))), np.empty(len(growth))
     capital, cusum, roberts_log10, roberts = values[0], values[1], values[2], values[3]
+    huge = roberts_log10 > _HUGE_LOG10
     for i in range(len(growth)):
-        step = math.log10(growth[i])
-        capital += step
-        cusum = max(cusum, 0.0) + step
-        if roberts_log10 > _HUGE_LOG10:
+        capital += steps[i]
+        cusum = max(cusum, 0.0) + steps[i]
+        if huge:
             # Up here adding 1 changes no bit, so the logarithm alone carries the statistic.
-            roberts_log10 += step
-            roberts = 10.0 ** min(roberts_log10, _HUGE_LOG10)
+            roberts_log10, factor = roberts_log10 + steps[i], 1.0
+            roberts = _HUGE if roberts_log10 > _HUGE_LOG10 else 10.0**roberts_log10
         else:
             roberts = growth[i] * (roberts + 1.0)
-            roberts_log10 = math.log10(roberts)
+            roberts_log10, factor = (math.log10(roberts), 1.0) if roberts > _HUGE else (0.0, roberts)
+        huge = roberts_log10 > _HUGE_LOG10
         path[MARTINGALE, i], path[CUSUM, i], path[SHIRYAEV_ROBERTS, i] = capital, cusum, roberts_log10
-    values[0], values[1], values[2], values[3] = capital, cusum, roberts_log10, roberts
-    return path
+        factors[i] = factor
+    values[3] = roberts
+    return path, factors

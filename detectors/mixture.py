@@ -17,13 +17,15 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, State, compiled_loosely
+from detectors.arrays import Floats, Ints, State, compiled
 from detectors.bets import BETS, IDLE, SKIPPED, Bins, bins_of, log_payoffs, payoffs, weights
 from detectors.evidence import CUSUM, MARTINGALE, SHIRYAEV_ROBERTS, Evidence
+from detectors.lanes import LANES, above, larger, load, spread, store, total
 
 WAKING = 1 / 8
 
 _COUNT = len(BETS)
+assert _COUNT == LANES
 _SHIFT = 300
 _HIGH, _LOW = 2.0 ** (_SHIFT + 100), 2.0**100
 _UP, _DOWN = 2.0**_SHIFT, 2.0**-_SHIFT
@@ -39,14 +41,17 @@ def new_accounts(count: int) -> Floats:
     return accounts
 
 
-def place_bets(bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
+def place_bets(
+    bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats, tolerance: float, with_leaders: bool = True
+) -> tuple[Floats, Bins]:
     """Move each account along its row of `bins`, as the given statistic, with its row of `stakes` as weights.
 
     Returns each step's statistic as log10, and for a martingale above 1 the bet that has grown most.
     """
-    totals, shifts, leaders = np.empty(bins.shape), np.empty(bins.shape), np.zeros(bins.shape, np.uint8)
+    totals, shifts = np.empty(bins.shape), np.empty(bins.shape)
+    leaders = np.zeros(bins.shape if with_leaders else (0, 0), np.uint8)
     _bet(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
-    return np.log10(totals) + _SHIFT_LOG10 * shifts, leaders
+    return np.add(np.log10(totals, out=totals), shifts, out=totals), leaders
 
 
 def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
@@ -55,8 +60,8 @@ def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bi
     counts = np.array([np.bincount(row, minlength=len(table)) for row in bins]).reshape(-1, len(table))
     gains = np.where(stakes > 0, counts @ table, -np.inf)
     with np.errstate(divide="ignore"):
-        total = np.logaddexp.reduce(gains + np.log(stakes), axis=1)
-    return total / np.log(10), np.argmax(gains, axis=1).astype(np.uint8)
+        together = np.logaddexp.reduce(gains + np.log(stakes), axis=1)
+    return together / np.log(10), np.argmax(gains, axis=1).astype(np.uint8)
 
 
 class Mixture:
@@ -81,8 +86,8 @@ class Mixture:
         self.evidence = self.evidence._replace(martingale_log10=0.0)
 
     def update(self, p_values: Floats) -> Floats:
-        bins = np.tile(bins_of(p_values), (3, 1))
-        path, _ = place_bets(bins, self._accounts, self._STATISTICS, self._STAKES, self._tolerance)
+        bins = bins_of(p_values)[None].repeat(3, axis=0)
+        path, _ = place_bets(bins, self._accounts, self._STATISTICS, self._STAKES, self._tolerance, with_leaders=False)
         if len(p_values):
             self.evidence = Evidence(*path[:, -1].tolist())
         return path
@@ -95,7 +100,7 @@ class Mixture:
         self.evidence = Evidence(*state["evidence"])
 
 
-@compiled_loosely
+@compiled
 def _bet(
     bins: Bins,
     table: Floats,
@@ -106,54 +111,62 @@ def _bet(
     shifts: Floats,
     leaders: Bins,
 ) -> None:
-    """Each value is scaled by its own power of two, so none overflows and none is lost beside a larger one."""
-    values, fresh, scales = np.empty(_COUNT), np.empty(_COUNT), np.empty(_COUNT)
+    """A lane per bet. Each value is scaled by its own power of two, so none overflows or is lost beside a larger."""
+    factors, high, end = np.empty((4, _COUNT)), spread(_HIGH), np.uint64(bins.shape[1])
     for row in range(len(bins)):
         account, statistic = accounts[row], statistics[row]
-        steps, asleep = account[_STEPS], account[_ASLEEP]
-        for k in range(_COUNT):
-            values[k] = account[k]
-        top, total = 1.0, 0.0
-        for i in range(bins.shape[1]):
-            if top > 0 or total > _HIGH:
-                top = 0.0
-                for k in range(_COUNT):
-                    if values[k] > _HIGH:
-                        values[k] *= _DOWN
-                        account[_COUNT + k] += 1
-                    elif values[k] < _LOW and account[_COUNT + k] > 0:
-                        values[k] *= _UP
-                        account[_COUNT + k] -= 1
-                    top = max(top, account[_COUNT + k])
-                for k in range(_COUNT):
-                    behind = top - account[_COUNT + k]
-                    scales[k] = 1.0 if behind == 0 else _DOWN if behind == 1 else 0.0
-                    fresh[k] = stakes[row, k] if account[_COUNT + k] == 0 else 0.0  # else it would change no bit
-            place, woken = bins[row, i], 1.0
-            if statistic == MARTINGALE and place != SKIPPED:
-                steps += 1
-                woken = asleep * (WAKING / steps)
-                asleep -= woken
-            total = 0.0
-            if place == IDLE:
-                pass
-            elif place == SKIPPED:
-                for k in range(_COUNT):
-                    total += values[k] * scales[k]
-            elif statistic == CUSUM:
-                for k in range(_COUNT):
-                    values[k] = (values[k] if values[k] > fresh[k] else fresh[k]) * table[place, k]
-                    total += values[k] * scales[k]
-            else:
-                for k in range(_COUNT):
-                    values[k] = (values[k] + woken * fresh[k]) * table[place, k]
-                    total += values[k] * scales[k]
-            totals[row, i], shifts[row, i] = total + asleep * (statistic == MARTINGALE), top
-            if statistic == MARTINGALE and total + asleep > 1:
-                most = 0.0
-                for k in range(_COUNT):
-                    if values[k] * scales[k] > most * stakes[row, k]:
-                        most, leaders[row, i] = values[k] * scales[k] / stakes[row, k], k
-        for k in range(_COUNT):
-            account[k] = values[k]
+        steps, asleep, leader, i = account[_STEPS], account[_ASLEEP], 0, np.uint64(0)
+        while i < end:
+            top = _rescale(account, stakes[row], factors)
+            values, fresh, scales = load(account, 0), load(factors, 0), load(factors, _COUNT)
+            strays = 0
+            while i < end and not strays:
+                place, woken, staked = bins[row, i], 1.0, 0.0
+                if statistic == MARTINGALE and place != SKIPPED:
+                    steps += 1
+                    woken = asleep * (WAKING / steps)
+                    asleep -= woken
+                if place < SKIPPED:
+                    values = larger(values, fresh) if statistic == CUSUM else values + spread(woken) * fresh
+                    values = values * load(table, place * _COUNT)
+                if place != IDLE:
+                    staked = total(values * scales) if top > 0 else total(values)
+                if top > 0 or staked > _HIGH:
+                    strays = above(values, high) + above(load(factors, 2 * _COUNT), values)
+                totals[row, i], shifts[row, i] = staked + asleep * (statistic == MARTINGALE), _SHIFT_LOG10 * top
+                if len(leaders) and statistic == MARTINGALE and staked + asleep > 1:
+                    growth = values * load(factors, 3 * _COUNT)
+                    store(account, 0, growth)
+                    if above(spread(account[leader]), growth) < _COUNT - 1:
+                        leader = 0
+                        for k in range(_COUNT):
+                            leader = k if account[k] > account[leader] else leader
+                    leaders[row, i] = leader
+                i += np.uint64(1)
+            store(account, 0, values)
         account[_STEPS], account[_ASLEEP] = steps, asleep
+
+
+@compiled
+def _rescale(account: Floats, stakes: Floats, factors: Floats) -> float:
+    """Bring every value back within bounds. Returns how often the largest has been scaled down.
+
+    `factors` gets, per bet: its fresh stake, its scale beside the largest, its lower bound, and its scale per stake.
+    """
+    top = 0.0
+    for k in range(_COUNT):
+        if account[k] > _HIGH:
+            account[k] *= _DOWN
+            account[_COUNT + k] += 1
+        elif account[k] < _LOW and account[_COUNT + k] > 0:
+            account[k] *= _UP
+            account[_COUNT + k] -= 1
+        top = max(top, account[_COUNT + k])
+    for k in range(factors.shape[1]):
+        scaled = account[_COUNT + k]
+        scale = 1.0 if scaled == top else _DOWN if scaled == top - 1 else 0.0
+        factors[0, k] = stakes[k] if scaled == 0 else 0.0  # else it would change no bit
+        factors[1, k] = scale
+        factors[2, k] = 0.0 if scaled == 0 else _LOW
+        factors[3, k] = scale / stakes[k] if stakes[k] else 0.0
+    return top

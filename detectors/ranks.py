@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, State, compiled
+from detectors.arrays import Floats, Ints, State
 from detectors.grid import CELLS, CENTRING_SCORES, Grid
 from detectors.randomness import Uniforms
+from detectors.tally import rank
 
 
 class Ranks:
     """Turns scores into p_n = (#{i: a_i < a_n} + theta_n #{i: a_i = a_n}) / n, equation (1) of the paper.
 
-    The first `CENTRING_SCORES` scores place the grid and are never ranked. The rest are counted per cell, with a
-    Fenwick tree for the sums.
+    The first `CENTRING_SCORES` scores place the grid and are never ranked. The rest are counted per cell.
 
     >>> ranks = Ranks(Uniforms(0))
     >>> len(ranks.update(np.arange(20.0)))
@@ -25,8 +25,6 @@ class Ranks:
         self._centring = np.empty(0)
         self._grid: Grid | None = None
         self._counts = np.zeros(CELLS, np.int64)
-        self._tree = np.zeros(CELLS + 1, np.int64)
-        self._ranked = 0
 
     def update(self, scores: Floats) -> Floats:
         """The p-values of the scores that are ranked: the last ones, and after the first few all of them."""
@@ -36,9 +34,8 @@ class Ranks:
             scores = scores[wanted:]
         if self._grid is None:
             return np.empty(0)
-        thetas = self._tie_breaks.draw(len(scores))
-        p_values = _rank(self._grid.cells(scores), thetas, self._counts, self._tree, self._ranked)
-        self._ranked += len(scores)
+        p_values = np.empty(len(scores))
+        rank(self._grid.cells(scores), self._tie_breaks.draw(len(scores)), self._counts, p_values)
         return p_values
 
     def state(self) -> State:
@@ -48,10 +45,6 @@ class Ranks:
         self._centre_on(state["centring"])
         self._tie_breaks.load_state(state["tie_breaks"])
         self._counts = np.array(state["counts"], np.int64).reshape(CELLS)
-        below = np.concatenate([[0], np.cumsum(self._counts)])
-        nodes = np.arange(CELLS + 1)
-        self._tree = below - below[nodes & (nodes - 1)]
-        self._ranked = int(below[-1])
 
     def _centre_on(self, scores: Floats) -> None:
         self._centring = scores
@@ -60,24 +53,7 @@ class Ranks:
 
 def rank_cells(cells: Ints, thetas: Floats) -> Floats:
     """The p-values of scores that are small whole numbers, and so need no grid."""
-    size = cells.max(initial=0) + 1
-    return _rank(cells, thetas, np.zeros(size, np.int64), np.zeros(size + 1, np.int64), 0)
-
-
-@compiled
-def _rank(cells: Ints, thetas: Floats, counts: Ints, tree: Ints, ranked: int) -> Floats:
+    distinct, places = np.unique(cells, return_inverse=True)
     p_values = np.empty(len(cells))
-    for i in range(len(cells)):
-        cell = cells[i]
-        counts[cell] += 1
-        node = cell + 1
-        while node < len(tree):
-            tree[node] += 1
-            node += node & -node
-        smaller = 0
-        node = cell
-        while node > 0:
-            smaller += tree[node]
-            node &= node - 1
-        p_values[i] = (smaller + thetas[i] * counts[cell]) / (ranked + i + 1)
+    rank(places, thetas, np.zeros(len(distinct), np.int64), p_values)
     return p_values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Floats, State
-from detectors.bets import BETS, IDLE, SKIPPED, Bins, bins_of, weights
+from detectors.bets import BETS, IDLE, Bins, bins_of, weights
 from detectors.evidence import MARTINGALE
 from detectors.inputs.reference import MISSING, UNSEEN, VALUE, Reference
 from detectors.inputs.values import Values
@@ -56,9 +56,10 @@ class Bank:
     def test(self, values: Values) -> Steps:
         """The findings take in the result only through `note`, so that a caller can stop them at an alarm."""
         p_values, constant = self.reference.rank(values, self._tie_breaks.draw(len(values)))
-        bins = np.where(np.isnan(p_values), np.uint8(SKIPPED), bins_of(p_values))
-        varies = np.arange(len(values)) >= constant[:, None]
-        bet_on = np.where(varies, bins, np.uint8(IDLE))
+        bins = bins_of(p_values)
+        bet_on, varies = bins.copy(), np.ones(bins.shape, bool)
+        for signal in np.flatnonzero(constant).tolist():
+            bet_on[signal, : constant[signal]], varies[signal, : constant[signal]] = IDLE, False
         statistics = np.full(len(bins), MARTINGALE)
         return Steps(bins, *place_bets(bet_on, self._accounts, statistics, self.stakes, self._tolerance), varies)
 

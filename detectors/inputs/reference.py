@@ -12,6 +12,8 @@ import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints, State, compiled
 from detectors.inputs.values import FEATURE, FIRST_CODE, Values, of_numbers
+from detectors.lanes import LANES, above, load, spread
+from detectors.tally import rank
 
 VALUE, MISSING, UNSEEN = range(3)
 """An input's aspects, each of which is a signal. Only features have the second, and only categories the third."""
@@ -76,8 +78,8 @@ class Reference:
         """
         p_values, constant = np.empty((len(self.signals), len(values))), np.zeros(len(self.signals), np.int64)
         sizes = np.isfinite(self.marks).sum(axis=1)
-        columns = np.array(values.T, order="C")
-        _rank(columns, thetas, self.signals, self.categorical, self.marks, sizes, self.counts, p_values, constant)
+        values = np.ascontiguousarray(values, np.float32)
+        _rank(values, thetas, self.signals, self.categorical, self.marks, sizes, self.counts, p_values, constant)
         return p_values, constant
 
     @property
@@ -115,7 +117,7 @@ def _levels(column: Values) -> Values:
 
 @compiled
 def _rank(
-    columns: Values,
+    values: Values,
     thetas: Floats,
     signals: Ints,
     categorical: Bools,
@@ -125,34 +127,43 @@ def _rank(
     p_values: Floats,
     constant: Ints,
 ) -> None:
+    cells, edges = np.empty(len(thetas), np.int64), np.empty(marks.shape[1] + LANES, np.float32)
     for signal in range(len(signals)):
         source, aspect = signals[signal, 0], signals[signal, 1]
-        size, total, used = sizes[source], 0, 0
-        for cell in range(counts.shape[1]):
-            total += counts[signal, cell]
-            used += counts[signal, cell] > 0
-        for i in range(len(thetas)):
-            value = columns[source, i]
-            missing = value != value or (value >= FIRST_CODE and not categorical[source])  # or text among numbers
-            cell = 0
+        size, is_category = sizes[source], categorical[source]
+        for k in range(len(edges)):
+            edges[k] = marks[source, k] if k < size else np.inf
+        for i in range(len(cells)):
+            value, cell = values[i, source], 0
+            missing = value != value or (value >= FIRST_CODE and not is_category)  # or text among numbers
             if aspect == MISSING:
                 cell += missing
             elif missing:
                 cell = -1
-            elif categorical[source]:
-                while cell < size and marks[source, cell] != value:
+            elif is_category:
+                while cell < size and edges[cell] != value:
                     cell += 1
                 cell = int(cell == size) if aspect == UNSEEN else cell if cell < size else -1
             else:
-                for k in range(size):
-                    cell += marks[source, k] <= value
-            p_values[signal, i] = np.nan
-            if cell >= 0:
-                used += counts[signal, cell] == 0
-                counts[signal, cell] += 1
-                total += 1
-                smaller = 0
-                for k in range(cell):
-                    smaller += counts[signal, k]
-                p_values[signal, i] = (smaller + thetas[i] * counts[signal, cell]) / total
-            constant[signal] += used < 2
+                for k in range(0, size, LANES):
+                    cell += LANES - above(load(edges, k), spread(value))
+            cells[i] = cell
+        mine = counts[signal, : size + 1 if aspect == VALUE else 2]
+        constant[signal] = _rows_before_a_second_value(cells, mine)
+        rank(cells, thetas, mine, p_values[signal])
+
+
+@compiled
+def _rows_before_a_second_value(cells: Ints, counts: Ints) -> int:
+    only = -1
+    for cell in range(len(counts)):
+        if counts[cell]:
+            if only >= 0:
+                return 0
+            only = cell
+    for i in range(len(cells)):
+        if cells[i] >= 0 and cells[i] != only:
+            if only >= 0:
+                return i
+            only = cells[i]
+    return len(cells)
