@@ -1,5 +1,6 @@
 """`retrainwatch run`: the long-running consumer."""
 
+import gc
 import os
 import signal
 import sys
@@ -36,6 +37,9 @@ def run(
 
     configure_logs(log_level)
     service = Service(load_settings(config), stopping)
+    # Every message is an object that the collector tracks. At its default pace it would cost a third of the throughput.
+    gc.freeze()
+    gc.set_threshold(100_000)
     status = 0
     try:
         service.run()

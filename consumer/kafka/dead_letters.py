@@ -29,9 +29,12 @@ class DeadLetters:
     def remember(self, reading: Reading) -> None:
         while self._recent and self._bytes > (0 if self._settings.bundle else _REMEMBERED_BYTES):
             self._bytes -= self._recent.popleft()[1]
-        size = sum(map(len, reading.messages)) + _MESSAGE_BYTES * len(reading.messages)
+        size = reading.size + _MESSAGE_BYTES * len(reading.messages)
         self._recent.append((reading, size))
         self._bytes += size
+
+    def forget_last(self) -> None:
+        self._bytes -= self._recent.pop()[1]
 
     def letter(self, rejection: Rejection) -> Outgoing:
         """A letter that is too large loses its own headers first, then the end of its value."""

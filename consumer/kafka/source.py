@@ -1,7 +1,10 @@
 """Reading every partition of the input topics from a monitor's cursor."""
 
+import struct
 from collections.abc import Collection
-from typing import NamedTuple
+from itertools import repeat
+from operator import is_not, itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
@@ -16,14 +19,16 @@ from consumer.logs import Logger
 from consumer.pipeline.records import Records
 
 _MOST_MESSAGES = 10_000
+_MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart
 _USUAL_BYTES = 4 << 20
-_WAIT_SECONDS = 0.05
 
 
 class Reading(NamedTuple):
     records: Records
     messages: list[Message]
     """The same records as the client gave them."""
+    size: int
+    """Their values' bytes."""
     reached: dict[int, int]
     """Where partitions ended. This is how a cursor gets past commit markers, which are never delivered."""
     out_of_range: set[int]
@@ -40,7 +45,7 @@ class Source:
         self._clients, self._inputs, self._log = clients, inputs, log
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
-        self._mean_bytes = 0
+        self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
 
     def close(self) -> None:
         self.consumer.close()
@@ -55,34 +60,30 @@ class Source:
             )
         self._assigned = wanted
 
-    def read(self) -> Reading:
-        """Takes only what is already fetched, and fewer messages where they are large."""
-        first = self.consumer.poll(_WAIT_SECONDS)
-        events = []
-        if first is not None:
-            most = min(_USUAL_BYTES // max(len(first), self._mean_bytes, 1), _MOST_MESSAGES)
-            events = [first, *self.consumer.consume(most, 0)]
-            self._mean_bytes = sum(map(len, events)) // len(events)
-        messages, reached, out_of_range = [], {}, set()
-        for event in events:
-            if (error := event.error()) is None:
-                messages.append(event)
-            elif error.code() == KafkaError._PARTITION_EOF:
-                reached[self._number(event)] = event.offset() or 0
-            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-                out_of_range.add(self._number(event))
-            elif error.fatal():
-                raise KafkaException(error)
-            else:
-                raise_if_denied(error, group=self._clients.group, read=event.topic() or self._inputs.place(0)[0])
-                self._log.warning("read_failed", reason=error.name(), problem=error.str())
-        records = Records(
-            payloads=[message.value() for message in messages],
-            partitions=np.array(list(map(self._number, messages)), np.int64),
-            offsets=np.array([message.offset() for message in messages], np.int64),
-            timestamps=np.array([message.timestamp()[1] for message in messages], np.int64),
-        )
-        return Reading(records, messages, reached, out_of_range)
+    def read(self, wait: float) -> Reading:
+        """Waits for the first message only, and takes fewer where they are large."""
+        messages, payloads, size = list[Message](), list[Any](), 0
+        partitions, offsets, timestamps = list[Any](), list[Any](), list[int]()
+        reached, out_of_range = dict[int, int](), set[int]()
+        first = self.consumer.poll(wait)
+        events, wanted = [] if first is None else [first], 1
+        while events:
+            good = self._sift(events, reached, out_of_range)
+            messages += good
+            payloads += map(Message.value, good)
+            partitions += map(Message.partition if len(self._inputs.bases) == 1 else self._number, good)
+            offsets += map(Message.offset, good)
+            timestamps += map(itemgetter(1), map(Message.timestamp, good))
+            size += sum(map(len, good))
+            if len(events) < wanted or size >= self._most_bytes or len(messages) >= _MOST_MESSAGES:
+                break
+            usual = max(size // max(len(messages), 1), self._mean_bytes, 1)
+            wanted = min((self._most_bytes - size) // usual + 1, _MESSAGES_AT_ONCE)
+            events = self.consumer.consume(wanted, 0)
+        self._mean_bytes = size // len(messages) if messages else self._mean_bytes
+        pack = struct.Struct(f"{len(messages)}q").pack  # several times faster than numpy at this
+        columns = (np.frombuffer(pack(*column), np.int64).copy() for column in (partitions, offsets, timestamps))
+        return Reading(Records(payloads, *columns), messages, size, reached, out_of_range)
 
     def recover(self, number: int, position: int, pulse: Pulse) -> int:
         """Where to go on in a partition whose `position` the broker refused."""
@@ -95,6 +96,24 @@ class Source:
                 "so the topic was made anew or cut back"
             )
         return max(position, retrying(lambda: offsets_at(admin, topic, [partition], "earliest"), pulse)[partition])
+
+    def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
+        """Those that are records. The others are noted."""
+        if not any(map(is_not, map(Message.error, events), repeat(None))):
+            return events
+        for event in events:
+            if (error := event.error()) is None:
+                continue
+            if error.code() == KafkaError._PARTITION_EOF:
+                reached[self._number(event)] = event.offset() or 0
+            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                out_of_range.add(self._number(event))
+            elif error.fatal():
+                raise KafkaException(error)
+            else:
+                raise_if_denied(error, group=self._clients.group, read=event.topic() or self._inputs.place(0)[0])
+                self._log.warning("read_failed", reason=error.name(), problem=error.str())
+        return [event for event in events if event.error() is None]
 
     def _number(self, message: Message) -> int:
         return self._inputs.bases.get(message.topic() or "", 0) + (message.partition() or 0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from consumer.pipeline.records import by_partition
 from detectors.arrays import Bools, Ints, State
 
 
@@ -17,14 +18,13 @@ class Cursor:
         """Which of the records to process, and how many of them are new."""
         wanted = np.zeros(len(offsets), bool)
         new = 0
-        for partition in np.unique(partitions).tolist():
-            position = self.positions.get(partition, 0)
-            unread = (partitions == partition) & (offsets >= position)
+        for partition, places in by_partition(partitions):
+            position, mine = self.positions.get(partition, 0), offsets[places]
             reached, redo = self._redo.get(partition, (0, None))
-            fresh = unread & (offsets >= reached)
-            wanted |= fresh if redo is None else fresh | (unread & np.isin(offsets, redo))
-            new += int(fresh.sum())
-            self.move(partition, int(offsets.max(where=unread, initial=position - 1)) + 1)
+            fresh = mine >= max(position, reached)
+            wanted[places] = fresh if redo is None else fresh | ((mine >= position) & np.isin(mine, redo))
+            new += int(np.count_nonzero(fresh))
+            self.move(partition, max(int(mine.max()) + 1, position))
         return wanted, new
 
     def move(self, partition: int, position: int) -> None:

@@ -22,12 +22,14 @@ from consumer.pipeline.field_values import (
 )
 from consumer.pipeline.parse import ABSENT, Leaf
 from consumer.pipeline.records import BadEventError, Payload, Reason
+from consumer.pipeline.stencil import Matches, Stencils
 from detectors.arrays import Floats, Ints, Objects
 from detectors.classes import CLASS_PROBABILITY
 from detectors.features import Column, Features
 from detectors.inputs.values import PREDICTION
 
 _SCALAR = str | int | float | bool | None
+_EXAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,18 @@ class Decoded(NamedTuple):
     versions: Objects | None
     ids: Objects | None
     times: Objects | None
+    matched: list[Matches]
+    """All of the fields of those payloads, good or bad, that fit a stencil."""
+
+
+class _Columns(NamedTuple):
+    positions: Ints
+    numbers: Floats
+    others: Sequence[Sequence[Any]]
 
 
 class Decoder:
-    """The lenient parser defines what an event means. The typed one only gets there faster for regular events."""
+    """The lenient parser defines what an event means. Stencils, then the typed parser, only get there faster."""
 
     def __init__(self, fields: dict[Any, _Field], columns: tuple[Column, ...] = ()) -> None:
         """`fields` has the columns first, and then the other fields by role."""
@@ -98,6 +108,8 @@ class Decoder:
         self._feature_counts = [sum(column.kind == kind for column in columns) for kind in ("number", "category")]
         self._fields = [*self._numbers.values(), *self._others.values()]
         self._typed = parse.typed_parser([field.leaf for field in self._fields])
+        self._stencils = Stencils()
+        self._nullable = np.array([field.is_feature for field in self._numbers.values()], bool)
 
     @classmethod
     def of_observations(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
@@ -132,25 +144,63 @@ class Decoder:
     def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:
         """The good events, and the others' errors by position."""
         errors: dict[int, BadEventError] = {}
-        rows = []
-        placeholder = (None,) * len(self._fields)
-        for position, payload in enumerate(payloads):
+        numbers, others = (
+            np.empty((len(payloads), len(self._numbers))),
+            np.empty((len(self._others), len(payloads)), object),
+        )
+        left, matched = np.ones(len(payloads), bool), self._stencils.match(payloads)
+        for columns in filter(None, map(self._pick, matched)):
+            left[columns.positions] = False
+            self._fill(columns, numbers, others, errors)
+        if len(rest := np.flatnonzero(left)):
+            self._fill(self._parse(payloads, rest, errors), numbers, others, errors)
+            if examples := [payloads[position] for position in rest[-_EXAMPLES:].tolist() if position not in errors]:
+                self._stencils.learn(examples[-1])
+        if (too_large := np.abs(numbers) > LARGEST_NUMBER).any():
+            for position, index in np.argwhere(too_large).tolist():
+                _convert(as_number, numbers[position, index], self._fields[index].name, position, errors)
+        good = np.delete(np.arange(len(payloads)), list(errors))
+        rows = good if errors else slice(None)
+        return self._arrange(good, numbers[rows].T, others[:, rows], matched), errors
+
+    def _pick(self, matches: Matches) -> _Columns | None:
+        """Of the events that fit a stencil, those whose fields are regular."""
+        try:
+            gaps = [parse.find(matches.shape, field.path, loosely=field.is_feature) for field in self._fields]
+        except BadEventError:
+            return None
+        if not all(
+            isinstance(gap, int) or (gap is ABSENT and field.optional)
+            for gap, field in zip(gaps, self._fields, strict=True)
+        ):
+            return None
+        present = np.array([gap is not ABSENT for gap in gaps[: len(self._numbers)]], bool)
+        wanted = [gap for gap in gaps[: len(self._numbers)] if gap is not ABSENT]
+        if not (regular := matches.are_numbers(wanted, self._nullable[present])).all():
+            matches = matches.take(regular.all(axis=1))
+        count, numbers = len(matches.positions), matches.numbers(wanted)
+        if not present.all():
+            numbers, found = np.full((count, len(present)), np.nan), numbers
+            numbers[:, present] = found
+        others = [[None] * count if gap is ABSENT else matches.values(gap) for gap in gaps[len(self._numbers) :]]
+        return _Columns(matches.positions, numbers, others)
+
+    def _parse(self, payloads: Sequence[Payload], positions: Ints, errors: dict[int, BadEventError]) -> _Columns:
+        rows, count = [], len(self._numbers)
+        for position in positions.tolist():
             try:
-                rows.append(self._values(payload))
+                rows.append(self._values(payloads[position]))
             except BadEventError as error:
                 errors[position] = error.with_traceback(None)
-                rows.append(placeholder)
-        columns = list(zip(*rows, strict=True)) or [()] * len(self._fields)
-        numbers = np.array(columns[: len(self._numbers)], np.float64).reshape(len(self._numbers), len(rows))
-        for index, position in np.argwhere(np.abs(numbers) > LARGEST_NUMBER).tolist():
-            _convert(as_number, numbers[index, position], self._fields[index].name, position, errors)
-        others = np.empty((len(self._others), len(rows)), object)
-        for index, field in enumerate(self._others.values()):
-            others[index] = np.fromiter(
-                _convert_all(field, columns[len(self._numbers) + index], errors), object, len(rows)
-            )
-        good = np.delete(np.arange(len(rows)), list(errors))
-        return self._arrange(good, numbers[:, good], others[:, good]), errors
+                rows.append((None,) * len(self._fields))
+        columns = list(zip(*rows, strict=True))
+        return _Columns(positions, np.array(columns[:count], np.float64).reshape(count, len(rows)).T, columns[count:])
+
+    def _fill(self, columns: _Columns, numbers: Floats, others: Objects, errors: dict[int, BadEventError]) -> None:
+        rows = slice(None) if len(columns.positions) == len(numbers) else columns.positions
+        numbers[rows] = columns.numbers
+        for converted, field, values in zip(others, self._others.values(), columns.others, strict=True):
+            converted[rows] = _convert_all(field, values, columns.positions, errors)
 
     def _values(self, payload: Payload) -> tuple[Any, ...]:
         if isinstance(payload, BadEventError):
@@ -166,13 +216,13 @@ class Decoder:
         event = parse.parse_leniently(payload)
         return tuple(field.read(event) for field in self._fields)
 
-    def _arrange(self, good: Ints, numbers: Floats, others: Objects) -> Decoded:
+    def _arrange(self, good: Ints, numbers: Floats, others: Objects, matched: list[Matches]) -> Decoded:
         named = dict(zip([*self._numbers, *self._others], [*numbers, *others], strict=True))
         features = Features(self._columns, numbers[: self._feature_counts[0]].T, others[: self._feature_counts[1]].T)
         labels, predictions = named.get("label"), named.get("prediction")
         labels = None if labels is None else labels.astype(np.float64)
         predictions = None if predictions is None else _outputs(predictions)
-        return Decoded(good, features, labels, predictions, *map(named.get, ("version", "id", "time")))
+        return Decoded(good, features, labels, predictions, *map(named.get, ("version", "id", "time")), matched)
 
 
 def _has_classes(settings: MonitorSettings, bundle: Bundle | None) -> bool:
@@ -190,15 +240,20 @@ def _outputs(predictions: Any) -> Floats:
     return np.array([each + (math.nan,) * (width - len(each)) for each in predictions]).reshape(-1, width)
 
 
-def _convert_all(field: _Field, values: Sequence[Any], errors: dict[int, BadEventError]) -> list[Any]:
+def _convert_all(field: _Field, values: Sequence[Any], positions: Ints, errors: dict[int, BadEventError]) -> Objects:
+    """One value, if it stands for them all."""
     assert field.convert
     convert, name = field.convert, field.name
-    if len(set(map(type, values))) == 1 and values.count(values[0]) == len(values):  # as the version mostly is
+    alike = values and values.count(values[0]) == len(values)  # as the version mostly is
+    if alike and (isinstance(values[0], str | None) or len(set(map(type, values))) == 1):
         try:
-            return [convert(values[0], name)] * len(values)
+            return np.fromiter([convert(values[0], name)], object, 1)
         except BadEventError:
             pass
-    return [_convert(convert, value, name, position, errors) for position, value in enumerate(values)]
+    pairs = zip(values, positions.tolist(), strict=True)
+    return np.fromiter(
+        (_convert(convert, value, name, position, errors) for value, position in pairs), object, len(values)
+    )
 
 
 def _convert(

@@ -13,8 +13,10 @@ from consumer.pipeline import parse
 from consumer.pipeline.budget import Budget
 from consumer.pipeline.field_values import as_category, as_number
 from consumer.pipeline.records import BadEventError
+from consumer.pipeline.stencil import Matches
+from consumer.pipeline.tokens import NULL
 from consumer.tables.suspicion import suspect
-from detectors.arrays import State
+from detectors.arrays import Bools, Ints, State
 from detectors.inputs.values import FEATURE, Values, of_category, of_numbers
 
 MOST_FEATURES = 1000
@@ -39,20 +41,60 @@ class FoundFeatures:
         self.names = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
         self._seen = set(self.names)
 
-    def read(self, payloads: Sequence[Any]) -> list[dict[str, Any]]:
-        """The features of events that the decoder has accepted."""
+    def read(self, payloads: Sequence[Any], positions: Ints, matched: Sequence[Matches]) -> tuple[Values, Bools]:
+        """The features of the events at `positions`, which the decoder has accepted, and whether each has any."""
         if not self.names and FEATURES not in self._budget.watch:
-            return [{}] * len(payloads)
-        events = list(map(self._features, payloads))
+            return np.empty((len(positions), 0), np.float32), np.zeros(len(positions), bool)
+        rows = np.full(len(payloads), -1)
+        rows[positions] = np.arange(len(positions))
+        matched = [] if self._moved else [matches.take(rows[matches.positions] >= 0) for matches in matched]
+        parsed, shapes = rows >= 0, [_object(_find(matches.shape, self._path)) for matches in matched]
+        for matches, shape in zip(matched, shapes, strict=True):
+            parsed[matches.positions] = False
+            parsed[self._first_sightings(matches, shape)] = True
+        events = [self._features(payloads[position]) for position in np.flatnonzero(parsed).tolist()]
         for event in events if FEATURES in self._budget.watch else ():
             if not event.keys() <= self._seen:
                 self._register(event)
-        return events
+        values, has_any = np.empty((len(positions), len(self.names)), np.float32), np.empty(len(positions), bool)
+        for matches, shape in zip(matched, shapes, strict=True):
+            mine = slice(None) if len(matches.positions) == len(positions) else rows[matches.positions]
+            values[mine], has_any[mine] = self._values_of(matches, shape), bool(shape)
+        values[rows[parsed]], has_any[rows[parsed]] = self._values(events), list(map(bool, events))
+        return values, has_any
 
-    def values(self, events: Sequence[dict[str, Any]]) -> Values:
+    def adopt(self, names: Sequence[str]) -> None:
+        """Take in features that a scorer has found."""
+        self.names += [name for name in names if name not in self.names][: max(MOST_FEATURES - len(self.names), 0)]
+        self._seen.update(self.names)
+
+    def _first_sightings(self, matches: Matches, shape: dict[str, Any]) -> Ints:
+        """The positions at which a new feature first has a value."""
+        new = [shape[name] for name in shape.keys() - self._seen] if FEATURES in self._budget.watch else []
+        rows = [
+            np.argmax(matches.kinds[:, gap] != NULL) if isinstance(gap, int) else 0
+            for gap in new
+            if len(matches.positions)
+        ]
+        return matches.positions[np.array(rows, np.int64)]
+
+    def _values_of(self, matches: Matches, shape: dict[str, Any]) -> Values:
+        columns = [column for column, name in enumerate(self.names) if isinstance(shape.get(name), int)]
+        gaps = [shape[self.names[column]] for column in columns]
+        found = of_numbers(matches.numbers(gaps))
+        if not (plain := matches.are_numbers(gaps, nullable=True)).all():
+            for index in np.flatnonzero(~plain.all(axis=0)).tolist():
+                found[:, index] = _column(matches.values(gaps[index]))
+        if len(columns) == len(self.names):
+            return found
+        values = np.full((len(found), len(self.names)), np.nan, np.float32)
+        values[:, columns] = found
+        return values
+
+    def _values(self, events: Sequence[dict[str, Any]]) -> Values:
         width = len(self.names)
         if len(events) > 1 and len(events) * width > _CELLS_AT_ONCE:
-            return np.vstack([self.values(events[: len(events) // 2]), self.values(events[len(events) // 2 :])])
+            return np.vstack([self._values(events[: len(events) // 2]), self._values(events[len(events) // 2 :])])
         cells = list(chain.from_iterable(map(event.get, self.names) for event in events))
         if (values := _plain(cells)) is None:
             values = np.empty(len(cells), np.float32)
@@ -69,7 +111,7 @@ class FoundFeatures:
         event = parse.parse_leniently(payload)
         features = _find(event, self._path)
         moved = {name: value for name, path in self._moved.items() if (value := _find(event, path)) is not None}
-        return {**features, **moved} if isinstance(features, dict) else moved
+        return {**_object(features), **moved}
 
     def _register(self, event: dict[str, Any]) -> None:
         for name, value in event.items():
@@ -94,6 +136,10 @@ def _find(event: dict[str, Any], path: tuple[str, ...]) -> Any:
     except BadEventError:
         return None
     return None if value is parse.ABSENT else value
+
+
+def _object(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
 
 
 def _plain(cells: list[Any]) -> Values | None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consumer.pipeline.shuffle import Batches
-from detectors.arrays import Bools, Floats, State
+from detectors.arrays import Bools, Floats, Ints, State
 from detectors.autocorrelation import explains_shift
 from detectors.bets import Bins, normal_scores
 from detectors.change_point import locate
@@ -58,8 +58,7 @@ class History:
         opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
         first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
         self._kept = {key: column[first:] for key, column in zip(self._kept, joined, strict=True)}
-        for partition in np.unique(rows.partitions).tolist():
-            end = int(rows.offsets[rows.partitions == partition].max()) + 1
+        for partition, end in _ends(rows.partitions, rows.offsets):
             self.offsets[partition] = max(end, self.offsets.get(partition, 0))
         self.age += len(rows)
 
@@ -94,3 +93,10 @@ class History:
     def load_state(self, state: State) -> None:
         self.offsets, self.age = dict(state["offsets"]), state["age"]
         self._kept = {key: state["kept"][key] for key in self._kept}
+
+
+def _ends(partitions: Ints, offsets: Ints) -> list[tuple[int, int]]:
+    """Per partition, the offset after its last row."""
+    ends = np.zeros(partitions.max(initial=0) + 1, np.int64)
+    np.maximum.at(ends, partitions, offsets + 1)
+    return [(partition, int(ends[partition])) for partition in np.flatnonzero(ends).tolist()]

@@ -13,7 +13,7 @@ from consumer.pipeline.plan import Plan
 from consumer.pipeline.records import LABELS, Records, Rows
 from consumer.pipeline.sample import sample
 from consumer.pipeline.score import Errors, Scored, Scorer
-from detectors.arrays import Ints
+from detectors.arrays import Ints, Objects
 
 
 class Taken(NamedTuple):
@@ -32,10 +32,10 @@ class Intake:
         self._labels = Decoder.of_labels(settings, bundle) if settings.labels else None
 
     def take(self, records: Records, places: Ints) -> Taken:
+        if not self._labels:
+            return self._take(records, places, self._observations, self.scorer.score)
         is_label = records.partitions[places] >= LABELS
         taken = self._take(records, places[~is_label], self._observations, self.scorer.score)
-        if not self._labels:
-            return taken
         labels = self._take(records, places[is_label], self._labels, _bare_labels)
         return Taken(Rows.join([taken.rows, labels.rows]), taken.errors | labels.errors, taken.unsampled)
 
@@ -53,7 +53,7 @@ class Intake:
         bad |= {int(places[index]): error for index, error in errors.items()}
         places = places[good]
         times = records.timestamps[places] if events.times is None else events.times[good].astype(np.int64)
-        versions = np.full(len(good), self.version, object) if events.versions is None else events.versions[good]
+        versions = _repeated(self.version, len(good)) if events.versions is None else events.versions.take(good)
         rows = Rows(records.partitions[places], records.offsets[places], times, ids[good], versions, scores, inputs)
         return Taken(rows, bad, int((~sampled).sum()))
 
@@ -61,3 +61,8 @@ class Intake:
 def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:
     assert events.labels is not None
     return Scored(chosen, events.labels[chosen, None], np.empty((len(chosen), 0), np.float32), {})
+
+
+def _repeated(version: str, count: int) -> Objects:
+    """Not `np.full`, which makes a new string for every row."""
+    return np.array([version], object).repeat(count)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.pipeline.lane import EARLIEST, LATEST, NEIGHBOURS, Lane
-from consumer.pipeline.lottery import TIES, lots
-from consumer.pipeline.records import Rows
+from consumer.pipeline.lottery import TIES, lots, order_by_lot
+from consumer.pipeline.records import Rows, by_partition
 from detectors.arrays import State
 
 SOFT_LIMIT = 120_000
@@ -48,8 +48,8 @@ class Merge:
         return sum(len(lane.rows) for lane in self._lanes.values())
 
     def add(self, rows: Rows) -> None:
-        for partition in np.unique(rows.partitions).tolist():
-            self._lanes.setdefault(partition, Lane()).add(rows[rows.partitions == partition])
+        for partition, mine in by_partition(rows.partitions):
+            self._lanes.setdefault(partition, Lane()).add(rows[mine])
 
     def release(self, progress: Mapping[int, Progress]) -> Rows:
         """The rows that nothing still to come can precede. `progress` covers every partition of the topic."""
@@ -94,7 +94,10 @@ class Merge:
         # Time, and by lot among equal times, decides whose turn it is. Each partition then fills its turns in
         # offset order. So every interleaving of a tie is equally likely, whatever the partitions' sizes.
         times = np.concatenate([times for _, times in taken])
-        turns = rows.partitions[np.lexsort((lots(self._seed, TIES, rows.partitions, rows.offsets), times))]
+        by_time = np.argsort(times, kind="stable")
+        by_lot = order_by_lot(times[by_time], lots(self._seed, TIES, rows.partitions, rows.offsets)[by_time])
+        lanes = np.arange(len(taken), dtype=np.min_scalar_type(len(taken)))  # small numbers sort in linear time
+        turns = lanes.repeat([len(times) for _, times in taken])[by_time[by_lot]]
         order = np.empty(len(rows), np.int64)
         order[np.argsort(turns, kind="stable")] = np.arange(len(rows))
         return rows[order]

@@ -56,6 +56,8 @@ class Monitor:
         self.counts: Counter[str] = Counter()
         self.tracer: Tracer | None = None
         self.joins_tail = False
+        self.may_refuse = False
+        """Whether the last records accepted may yet be rejected, for a model version too many."""
         self._origin: dict[int, int] = {}
         self._announced: list[str] = []
         self._dedupe = Dedupe(settings.dedupe_window)
@@ -71,6 +73,7 @@ class Monitor:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
         rows, bad, unsampled = self._intake.take(records, np.flatnonzero(wanted))
         self.merge.add(rows)
+        self.may_refuse = not self._versions.is_settled_on(rows.distinct_versions())
         self.counts.update(read=new, unsampled=unsampled)
         self.counts.update(error.reason.value for error in bad.values())
         return [

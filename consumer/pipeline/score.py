@@ -73,14 +73,14 @@ class Scorer:
 
     def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         assert events.predictions is not None
-        features = self.found.read([payloads[position] for position in events.positions[chosen].tolist()])
+        features, has_any = self.found.read(payloads, events.positions[chosen], events.matched)
         errors: Errors = {}
         if all(entry == FEATURES or entry.startswith(FEATURE) for entry in self._budget.triggers):
             error = BadEventError(Reason.MISSING_FIELD, "the event has no features, and only they are triggers")
-            errors = {index: error for index, found in zip(chosen.tolist(), features, strict=True) if not found}
-            chosen, features = chosen[np.array([bool(found) for found in features], bool)], list(filter(None, features))
+            errors = dict.fromkeys(chosen[~has_any].tolist(), error)
+            chosen, features = chosen[has_any], features[has_any]
         outputs = events.predictions[chosen]
-        inputs = np.hstack([of_predictions(outputs[:, : len(self._known)], self._classes), self.found.values(features)])
+        inputs = np.hstack([of_predictions(outputs[:, : len(self._known)], self._classes), features])
         return Scored(chosen, outputs if self._late else self.finish(outputs, _labels(events, chosen)), inputs, errors)
 
     def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:

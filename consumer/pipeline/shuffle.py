@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from consumer.config.settings import BatchSettings
 from consumer.pipeline.lane import NEIGHBOURS
+from consumer.pipeline.lottery import order_by_lot
 from consumer.pipeline.records import Rows
 from detectors.arrays import Bools, Ints, State
 from detectors.randomness import Uniforms
@@ -74,7 +75,7 @@ class Shuffle:
             self._opened = None
         places = np.arange(closed)
         batches = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-        order = np.lexsort((self._uniforms.draw(closed), batches))
+        order = order_by_lot(batches, self._uniforms.draw(closed))
         return Batches(rows[order], (order - places).astype(np.int32), np.diff(batches, prepend=-1) > 0)
 
     def _window_ends(self, times: Ints) -> Ints:

@@ -38,14 +38,18 @@ class Versions:
     def serving(self) -> list[Track]:
         return [track for version, track in self.tracks.items() if not self._is_replaced(version)]
 
+    def is_settled_on(self, versions: list[str]) -> bool:
+        """Whether these are none, or the only one in service."""
+        return not versions or versions == [track.version for track in self.serving()] == versions[:1]
+
     def reset(self, version: str) -> None:
         """Leave this version, newly armed, as the only one."""
         self.tracks, self._sightings = {}, {}
         self._arm(version)
 
     def route(self, rows: Rows) -> Routing:
-        present = dict.fromkeys(rows.versions)
-        if not present.keys() <= self.tracks.keys():
+        present = rows.distinct_versions()
+        if not self.tracks.keys() >= set(present):
             return self._route_one_by_one(rows)
         shares = {}
         for version in present:

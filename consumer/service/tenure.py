@@ -146,13 +146,15 @@ class Tenure:
     def _read(self) -> None:
         monitor, cursor = self._monitor, self._monitor.cursor
         self._source.follow(cursor.positions, monitor.merge.paused)
-        reading = self._source.read()
+        reading = self._source.read(0.05)
         if reading.messages:
             self._letters.remember(reading)
             wire_format = self._post.wire_format
             records = wire_format.to_json(reading.records, self._pulse) if wire_format else reading.records
             self._send(Outcome([], monitor.accept(records)))
             self._unread.reset()
+            if not monitor.may_refuse:
+                self._letters.forget_last()
         for partition, end in reading.reached.items():
             cursor.move(partition, end)
         for partition in reading.out_of_range:
