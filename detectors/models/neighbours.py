@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.models.boxes import Boxes
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,11 @@ class Neighbours:
         return np.asarray(self.labels[self._tree.query(matrix)[1]])
 
     def distance(self, matrix: Floats) -> Floats:
-        return np.asarray(self._tree.query(matrix)[0])
+        return self._boxes.distance(matrix)
 
     def rank_distance(self, matrix: Floats) -> Floats:
         """The distance after mapping each column through its empirical distribution function in training."""
-        return np.asarray(self._rank_tree.query(self._ranks(matrix))[0] / len(self.points))
+        return self._rank_boxes.distance(self._ranks(matrix)) / len(self.points)
 
     def _ranks(self, matrix: Floats) -> Floats:
         pairs = zip(self._sorted_columns, matrix.T, strict=True)
@@ -35,15 +36,16 @@ class Neighbours:
         return np.sort(self.points.T, axis=1)
 
     @cached_property
-    def _tree(self) -> Any:
-        return _kd_tree(self.points)
+    def _boxes(self) -> Boxes:
+        return Boxes(self.points)
 
     @cached_property
-    def _rank_tree(self) -> Any:
-        return _kd_tree(self._ranks(self.points))
+    def _rank_boxes(self) -> Boxes:
+        return Boxes(self._ranks(self.points))
 
+    @cached_property
+    def _tree(self) -> Any:
+        """Which of two equally near rows it names decides a prediction, so no other search may stand in for it."""
+        from scipy.spatial import KDTree  # slow to import, and most bundles never need it
 
-def _kd_tree(points: Floats) -> Any:
-    from scipy.spatial import KDTree  # slow to import, and most bundles never need it
-
-    return KDTree(points)
+        return KDTree(self.points)
