@@ -1,9 +1,11 @@
 """The bundle: the fold models and their calibration scores, in one versioned file."""
 
 import hashlib
+import threading
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -47,6 +49,10 @@ class Bundle:
         return np.column_stack([fold.measure.score(features, labels) for fold in self.folds])
 
 
+_loaded = WeakValueDictionary[bytes, Bundle]()
+_loading = threading.Lock()
+
+
 def encode_bundle(
     columns: Sequence[Column],
     label: str | None,
@@ -68,11 +74,17 @@ def encode_bundle(
 
 
 def load_bundle(path: Path, trusted: Collection[str] = ()) -> Bundle:
+    """Equal files share one bundle in memory."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise UserError(f"cannot read the bundle {path}: {error.strerror}") from error
-    return decode_bundle(content, f"the bundle {path}", trusted)
+    if trusted:  # the user's own code may not bear calls from several threads
+        return decode_bundle(content, f"the bundle {path}", trusted)
+    digest = hashlib.sha256(content).digest()
+    with _loading:
+        bundle = _loaded[digest] = _loaded.get(digest) or decode_bundle(content, f"the bundle {path}")
+    return bundle
 
 
 def decode_bundle(content: bytes, source: str, trusted: Collection[str] = ()) -> Bundle:

@@ -8,15 +8,28 @@ from consumer.pipeline.plan import Plan
 
 
 class BundleWatch:
-    """Holds the last bundle that loaded. The first must load; after that a broken file changes only `failed`."""
+    """Holds the last bundle that loaded. Once one has, a broken file changes only `failed`."""
 
     def __init__(self, settings: MonitorSettings, log: Logger) -> None:
         assert settings.bundle
         self._settings, self._path, self._log = settings, settings.bundle, log
         self._signature = self._look()
-        self.bundle = self._load()
-        self.versions_seen = {self.bundle.version}
+        self._bundle: Bundle | None = None
+        self.versions_seen: set[str] = set()
         self.failed = False
+        self._problem = ""
+        try:
+            first = load_bundle(self._path, settings.trusted_types)
+        except UserError as error:
+            self._problem = str(error)
+        else:
+            self._use(first)
+
+    @property
+    def bundle(self) -> Bundle:
+        if self._bundle is None:
+            raise UserError(self._problem)
+        return self._bundle
 
     def refresh(self) -> None:
         """`bundle` stays the same object unless the file's content has changed."""
@@ -24,20 +37,19 @@ class BundleWatch:
             return
         self._signature = signature
         try:
-            bundle = self._load()
+            self._use(load_bundle(self._path, self._settings.trusted_types))
         except UserError as error:
-            self._log.error("bundle_failed", problem=str(error), still_running=self.bundle.version)
-            self.failed = True
-            return
-        self.failed = False
-        if bundle.version != self.bundle.version:
-            self.bundle = bundle
-            self.versions_seen.add(bundle.version)
+            self._problem = str(error)
+            if self._bundle:
+                self._log.error("bundle_failed", problem=self._problem, still_running=self._bundle.version)
+                self.failed = True
 
-    def _load(self) -> Bundle:
-        bundle = load_bundle(self._path, self._settings.trusted_types)
+    def _use(self, bundle: Bundle) -> None:
         Plan.make(self._settings, bundle)  # refuses a bundle with fewer folds than `votes`
-        return bundle
+        self.failed = False
+        if self._bundle is None or bundle.version != self._bundle.version:
+            self._bundle = bundle
+            self.versions_seen.add(bundle.version)
 
     def _look(self) -> tuple[int, ...] | None:
         try:

@@ -11,13 +11,13 @@ from consumer.commands.calibrate import calibrate
 from consumer.commands.demo import demo
 from consumer.commands.fit import fit
 from consumer.commands.replay import replay
-from consumer.commands.run import run
+from consumer.commands.run import run, score
 from consumer.commands.send import send
 from consumer.commands.tune import tune
 from consumer.errors import UserError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, fit, run, send, replay, tune, calibrate):
+for command in (demo, fit, run, score, send, replay, tune, calibrate):
     app.command()(command)
 app.add_typer(state.app, name="state")
 

@@ -70,7 +70,7 @@ def bins_of(p_values: Floats) -> Bins:
 def _bin(p_values: Floats, bins: Bins) -> None:
     for i in range(len(p_values)):
         p = p_values[i]
-        rounded = np.float64(p if p < 0.5 else 1 - p).view(np.int64) >> (52 - _BITS)
+        rounded: int = np.float64(p if p < 0.5 else 1 - p).view(np.int64) >> (52 - _BITS)  # type: ignore[assignment]
         inward = min(max(rounded - ((1022 - _OCTAVES) << _BITS) + 1, 0), _HALF - 1)
         bins[i] = inward if p < 0.5 else BINS - 1 - inward if p >= 0.5 else SKIPPED
 

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 32
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")

@@ -1,11 +1,13 @@
-"""`retrainwatch run`: the long-running consumer."""
+"""`retrainwatch run` and `retrainwatch score`: the long-running consumers."""
 
 import gc
 import os
 import signal
 import sys
 import threading
+from contextlib import suppress
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,11 +23,20 @@ class LogLevel(StrEnum):
     ERROR = "error"
 
 
-def run(
-    config: common.Config,
-    log_level: Annotated[LogLevel, typer.Option(help="Logs are JSON lines on standard error.")] = LogLevel.INFO,
-) -> None:
+_LogLevel = Annotated[LogLevel, typer.Option(help="Logs are JSON lines on standard error.")]
+
+
+def run(config: common.Config, log_level: _LogLevel = LogLevel.INFO) -> None:
     """Monitor the configured topics until SIGTERM or Ctrl-C."""
+    _serve(config, log_level, scoring=False)
+
+
+def score(config: common.Config, log_level: _LogLevel = LogLevel.INFO) -> None:
+    """Score events for the monitors that have a scores_topic, beside `run`. Start as many as the traffic takes."""
+    _serve(config, log_level, scoring=True)
+
+
+def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         # From a thread, since the handler may interrupt code that holds the event's lock.
@@ -33,10 +44,11 @@ def run(
 
     from consumer.config.loader import load_settings
     from consumer.logs import configure_logs, get_logger
-    from consumer.service.service import Service
+    from consumer.service.service import ScoringService, Service
 
     configure_logs(log_level)
-    service = Service(load_settings(config), stopping)
+    _allow_many_sockets()
+    service = (ScoringService if scoring else Service)(load_settings(config), stopping)
     # Every message is an object that the collector tracks. At its default pace it would cost a third of the throughput.
     gc.freeze()
     gc.set_threshold(100_000)
@@ -52,3 +64,12 @@ def run(
     # An orderly exit would wait for the clients' threads, which can hang while the broker is gone.
     sys.stderr.flush()
     os._exit(status)
+
+
+def _allow_many_sockets() -> None:
+    """The usual soft limit of 1,024 open files is used up by some 50 monitors."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

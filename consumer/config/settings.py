@@ -67,6 +67,7 @@ class MonitorSettings:
     topic: str = setting(values.kafka_name)
     retrain_topic: str = setting(values.kafka_name, "retrain-events")
     dead_letter_topic: str = setting(values.kafka_name, "")
+    scores_topic: str | None = setting(values.kafka_name, None)
     bundle: Path | None = setting(lambda raw: Path(values.text(raw)), None)
     start: str | datetime = setting(values.start, "earliest")
     schedule: str = setting(values.one_of(SCHEDULES), "variable")
@@ -159,12 +160,30 @@ class Settings:
         for index, monitor in enumerate(self.monitors):
             if monitor.name in names[:index]:
                 raise SettingError(f"monitors[{index}].name", f"two monitors are named {monitor.name}")
-            if len(self.state_topic(monitor)) > 249:
+            if len(self.orders_topic(monitor) if monitor.scores_topic else self.state_topic(monitor)) > 249:
                 raise SettingError(f"monitors[{index}].name", "with group.id it makes too long a name for a topic")
             for key in ("retrain_topic", "dead_letter_topic"):
                 if getattr(monitor, key) == monitor.topic:
                     raise SettingError(f"monitors[{index}].{key}", "the monitor would read its own output")
+            if monitor.scores_topic and self._topics().count(monitor.scores_topic) > 1:
+                raise SettingError(f"monitors[{index}].scores_topic", "the scores need a topic of their own")
+
+    def key_of(self, monitor: MonitorSettings) -> str:
+        return f"monitors[{self.monitors.index(monitor)}]"
 
     def state_topic(self, monitor: MonitorSettings) -> str:
         """Also the monitor's transactional id, which is thus tied to the work and not to the pod."""
         return f"{self.kafka['group.id']}-state-{monitor.name}"
+
+    def orders_topic(self, monitor: MonitorSettings) -> str:
+        return f"{self.kafka['group.id']}-orders-{monitor.name}"
+
+    def _topics(self) -> list[str | None]:
+        return [
+            topic
+            for each in self.monitors
+            for topic in (
+                *(each.topic, each.labels.topic if each.labels else None, each.retrain_topic, each.dead_letter_topic),
+                *(each.scores_topic, self.state_topic(each), self.orders_topic(each)),
+            )
+        ]

@@ -11,6 +11,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from consumer.config.values import SettingError
+from consumer.crowd import Crowd
 from consumer.errors import UserError
 from consumer.kafka.waiting import Pulse, cause
 from consumer.logs import get_logger, redact
@@ -19,9 +20,7 @@ _Client = TypeVar("_Client")
 
 _DEFAULTS = {"client.id": "retrainwatch", "reconnect.backoff.max.ms": 2000}
 _CONSUMER_DEFAULTS = {
-    "fetch.wait.max.ms": 100,
     "fetch.queue.backoff.ms": 10,
-    "queued.max.messages.kbytes": 16_384,
     "session.timeout.ms": 6000,
     "heartbeat.interval.ms": 1000,
     "topic.metadata.refresh.interval.ms": 10_000,
@@ -53,7 +52,8 @@ _COMMON_PROPERTIES = (
 
 
 class Clients:
-    def __init__(self, properties: Mapping[str, str]) -> None:
+    def __init__(self, properties: Mapping[str, str], monitors: int = 1) -> None:
+        self.crowd = Crowd(monitors)
         self.ignored = sorted(properties.keys() & _RESERVED)
         self._properties = {key: value for key, value in properties.items() if key not in _RESERVED}
         self._last_problem = ""
@@ -75,7 +75,11 @@ class Clients:
         self.consumer().close()
 
     def consumer(self, overrides: Mapping[str, Any] | None = None) -> Consumer:
-        return self._make(Consumer, _CONSUMER_DEFAULTS, {**_CONSUMER_FIXED, **(overrides or {})})
+        fetching = {
+            "fetch.wait.max.ms": round(2000 * self.crowd.pace),
+            "queued.max.messages.kbytes": self.crowd.buffer_bytes >> 10,
+        }
+        return self._make(Consumer, _CONSUMER_DEFAULTS | fetching, {**_CONSUMER_FIXED, **(overrides or {})})
 
     def producer(self, overrides: Mapping[str, Any] | None = None) -> Producer:
         return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_FIXED, **(overrides or {})})

@@ -9,25 +9,25 @@ from confluent_kafka import Message
 from consumer.config.settings import MonitorSettings
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Reading
-from consumer.kafka.transaction import Outgoing
+from consumer.pipeline.block import Letter
 from consumer.pipeline.records import Rejection
 
 _LONGEST_DETAIL = 500
 _HEADER_FRAMING = 10
-_REMEMBERED_BYTES = 16 << 20
 _MESSAGE_BYTES = 400  # what the client holds for a message besides its value
 
 
 class DeadLetters:
     """Remembers the latest messages, because a model version too many is noticed only after the merge."""
 
-    def __init__(self, settings: MonitorSettings, room: int) -> None:
-        self._settings, self._room = settings, room
+    def __init__(self, settings: MonitorSettings, room: int, memory_bytes: int = 0) -> None:
+        self._settings, self._inputs, self._room = settings, Inputs.of(settings), room
+        self._most_bytes = memory_bytes
         self._recent: deque[tuple[Reading, int]] = deque()
         self._bytes = 0
 
     def remember(self, reading: Reading) -> None:
-        while self._recent and self._bytes > (0 if self._settings.bundle else _REMEMBERED_BYTES):
+        while self._recent and self._bytes > self._most_bytes:
             self._bytes -= self._recent.popleft()[1]
         size = reading.size + _MESSAGE_BYTES * len(reading.messages)
         self._recent.append((reading, size))
@@ -36,25 +36,26 @@ class DeadLetters:
     def forget_last(self) -> None:
         self._bytes -= self._recent.pop()[1]
 
-    def letter(self, rejection: Rejection) -> Outgoing:
+    def letter(self, rejection: Rejection) -> Letter:
         """A letter that is too large loses its own headers first, then the end of its value."""
-        topic, partition = Inputs.of(self._settings).place(rejection.partition)
+        topic, partition = self._inputs.place(rejection.partition)
+        detail = rejection.detail[:_LONGEST_DETAIL].encode(errors="replace").decode()
         facts = {
             "reason": rejection.reason.value,
-            "detail": rejection.detail[:_LONGEST_DETAIL],
+            "detail": detail,
             "monitor": self._settings.name,
             "topic": topic,
             "partition": partition,
             "offset": rejection.offset,
         }
-        ours = [(f"retrainwatch.{name}", str(fact).encode(errors="replace")) for name, fact in facts.items()]
+        ours = [(f"retrainwatch.{name}", str(fact).encode()) for name, fact in facts.items()]
         message = self._find(rejection)
         key, value, theirs = (None, None, []) if message is None else _parts(message)
         if message is None or _size(key, value, [*theirs, *ours]) > self._room:
             ours.append(("retrainwatch.truncated", b"true"))
             key, theirs = key and key[: self._room // 10], []
             value = value and value[: max(self._room - _size(key, None, ours), 0)]
-        return Outgoing(self._settings.dead_letter_topic, key, value, [*theirs, *ours])
+        return Letter(rejection.partition, rejection.offset, rejection.reason, detail, key, value, [*theirs, *ours])
 
     def _find(self, rejection: Rejection) -> Message | None:
         if rejection.position is not None:

@@ -14,6 +14,9 @@ class Inputs(NamedTuple):
     def of(cls, settings: MonitorSettings) -> "Inputs":
         return cls({settings.topic: 0, **({settings.labels.topic: LABELS} if settings.labels else {})})
 
+    def number(self, topic: str, partition: int) -> int:
+        return self.bases[topic] + partition
+
     def place(self, number: int) -> tuple[str, int]:
         """The topic, and the partition's own number."""
         return list(self.bases)[number // LABELS], number % LABELS

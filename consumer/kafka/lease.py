@@ -1,28 +1,41 @@
-"""Which instance owns which monitor: the one to which the consumer group assigns that monitor's state topic.
+"""Which instance does which work: the one to which a consumer group assigns its partition.
 
-The lease only keeps instances from fighting. Safety comes from the transactional id, which fences a stale owner.
+A lease only keeps instances from fighting. Safety comes from the transactional id, which fences a stale owner, and
+from the owner's cursor, which lets each record through once however many scorers send it.
 """
+
+from collections.abc import Mapping, Sequence
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
+from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
 from consumer.logs import get_logger
+
+Place = tuple[str, int]
+"""A topic and a partition."""
 
 
 class Lease:
-    def __init__(self, clients: Clients) -> None:
-        self._group = clients.group
-        self._consumer = clients.consumer()
+    """A member of the group that reads nothing."""
+
+    def __init__(self, clients: Clients, group: str) -> None:
+        self._group = group
+        self._consumer = clients.consumer({"group.id": group})
         self._wanted: frozenset[str] = frozenset()
-        self.held: frozenset[str] = frozenset()
+        self.held: frozenset[Place] = frozenset()
         self.decided: frozenset[str] = frozenset()
         """The topics that the group is known to have given to someone. Empty while we are out of the group."""
 
     def poll(self, wanted: frozenset[str], seconds: float) -> None:
-        if wanted and wanted != self._wanted:
+        """Wanting nothing leaves the group."""
+        if wanted != self._wanted:
             self._wanted = wanted
-            self._consumer.subscribe(sorted(wanted), on_assign=self._gain, on_revoke=self._lose, on_lost=self._lose)
+            if wanted:
+                self._consumer.subscribe(sorted(wanted), on_assign=self._gain, on_revoke=self._lose, on_lost=self._lose)
+            else:
+                self._consumer.unsubscribe()
         message = self._consumer.poll(seconds)
         if message is not None and (error := message.error()) and error.code() != KafkaError._PARTITION_EOF:
             raise_if_denied(error, group=self._group)
@@ -30,21 +43,32 @@ class Lease:
                 raise KafkaException(error)
             get_logger().warning("group_error", reason=error.name(), problem=error.str())
 
+    def leave_marks(self, offsets: Mapping[Place, int], note: str) -> None:
+        """Commit these offsets, without waiting. A mark that is lost only makes the next holder start earlier."""
+        if marks := [TopicPartition(*place, offset, note) for place, offset in offsets.items() if place in self.held]:
+            self._consumer.commit(offsets=marks, asynchronous=True)
+
+    def marks(self, places: Sequence[Place], note: str, pulse: Pulse) -> dict[Place, int]:
+        """The offsets that were left with this note."""
+        asked = [TopicPartition(*place) for place in places]
+        try:
+            found = retrying(lambda: self._consumer.committed(asked, TRY_SECONDS), pulse)
+        except KafkaException as error:
+            raise_if_denied(cause(error), group=self._group)
+            raise
+        return {(each.topic, each.partition): each.offset for each in found if each.metadata == note}
+
     def close(self) -> None:
-        """Leaving the group lets a spare take over at once."""
+        """Leaving the group lets another take over at once."""
         self._consumer.close()
 
     def _gain(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         unread = [TopicPartition(each.topic, each.partition, OFFSET_END) for each in partitions]
         consumer.incremental_assign(unread)
         consumer.pause(unread)
-        self.held |= _topics(partitions)
+        self.held |= {(each.topic, each.partition) for each in partitions}
         self.decided = self._wanted
 
     def _lose(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self.decided -= _topics(partitions)
-        self.held -= _topics(partitions)
-
-
-def _topics(partitions: list[TopicPartition]) -> frozenset[str]:
-    return frozenset(each.topic for each in partitions if each.partition == 0)
+        self.decided -= {each.topic for each in partitions if each.partition == 0}
+        self.held -= {(each.topic, each.partition) for each in partitions}

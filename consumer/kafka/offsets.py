@@ -1,12 +1,19 @@
 """Asking where partitions begin and end."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from confluent_kafka import IsolationLevel, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
-from consumer.kafka.waiting import TRY_SECONDS
+from consumer.errors import UserError
+from consumer.kafka.inputs import Inputs
+from consumer.kafka.topics import readable_partitions
+from consumer.kafka.waiting import TRY_SECONDS, Pulse, retrying
+
+
+class PastTheEndError(UserError):
+    """A position lies beyond the end of its partition."""
 
 
 def offsets_at(
@@ -27,3 +34,26 @@ def offsets_at(
     )
     found = {each.partition: future.result().offset for each, future in futures.items()}
     return {partition: offset if offset >= 0 else ends.get(partition, 0) for partition, offset in found.items()}
+
+
+def bounds(admin: AdminClient, inputs: Inputs, place: str, pulse: Pulse) -> dict[int, int]:
+    """The `earliest` or the `latest` offset of every partition that exists, open transactions included."""
+
+    def ask(topic: str) -> dict[int, int]:
+        partitions = readable_partitions(admin, topic, pulse)
+        return retrying(lambda: offsets_at(admin, topic, partitions, place, committed=False), pulse)
+
+    return {inputs.number(topic, each): offset for topic in inputs.bases for each, offset in ask(topic).items()}
+
+
+def readable_from(admin: AdminClient, inputs: Inputs, positions: Mapping[int, int], pulse: Pulse) -> dict[int, int]:
+    """Where reading can go on from these positions, in those of the partitions that exist."""
+    for number, end in bounds(admin, inputs, "latest", pulse).items():
+        if positions.get(number, 0) > end:
+            topic, partition = inputs.place(number)
+            raise PastTheEndError(
+                f"it was read up to offset {positions[number]} in partition {partition} of {topic}, which now ends at "
+                f"{end}, so the topic was made anew or cut back"
+            )
+    firsts = bounds(admin, inputs, "earliest", pulse)
+    return {number: max(position, firsts[number]) for number, position in positions.items() if number in firsts}

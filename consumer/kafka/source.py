@@ -1,7 +1,7 @@
-"""Reading every partition of the input topics from a monitor's cursor."""
+"""Reading partitions from positions that the caller keeps."""
 
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import repeat
 from operator import is_not, itemgetter
 from typing import Any, NamedTuple
@@ -9,12 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from consumer.errors import UserError
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
-from consumer.kafka.offsets import offsets_at
-from consumer.kafka.waiting import Pulse, retrying
 from consumer.logs import Logger
 from consumer.pipeline.records import Records
 
@@ -32,14 +29,11 @@ class Reading(NamedTuple):
     reached: dict[int, int]
     """Where partitions ended. This is how a cursor gets past commit markers, which are never delivered."""
     out_of_range: set[int]
-
-
-class PastTheEndError(UserError):
-    """A position lies beyond the end of its partition."""
+    """The partitions whose position the broker refused."""
 
 
 class Source:
-    """The partitions are assigned by hand: one owner reads them all, and the positions live in its saved state."""
+    """The partitions are assigned by hand, and nothing is committed."""
 
     def __init__(self, clients: Clients, inputs: Inputs, log: Logger) -> None:
         self._clients, self._inputs, self._log = clients, inputs, log
@@ -50,7 +44,13 @@ class Source:
     def close(self) -> None:
         self.consumer.close()
 
-    def follow(self, positions: dict[int, int], paused: Collection[int]) -> None:
+    def forget(self) -> None:
+        """Drop the client, and all that it has fetched, if it was reading."""
+        if self._assigned:
+            stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(), set()
+            stale.close()
+
+    def follow(self, positions: Mapping[int, int], paused: Collection[int]) -> None:
         """Read these partitions, but for the paused. One that was not being read starts at its position."""
         wanted = positions.keys() - paused
         self._drop(self._assigned - wanted)
@@ -80,22 +80,11 @@ class Source:
             usual = max(size // max(len(messages), 1), self._mean_bytes, 1)
             wanted = min((self._most_bytes - size) // usual + 1, _MESSAGES_AT_ONCE)
             events = self.consumer.consume(wanted, 0)
+        self._drop(out_of_range)
         self._mean_bytes = size // len(messages) if messages else self._mean_bytes
         pack = struct.Struct(f"{len(messages)}q").pack  # several times faster than numpy at this
         columns = (np.frombuffer(pack(*column), np.int64).copy() for column in (partitions, offsets, timestamps))
         return Reading(Records(payloads, *columns), messages, size, reached, out_of_range)
-
-    def recover(self, number: int, position: int, pulse: Pulse) -> int:
-        """Where to go on in a partition whose `position` the broker refused."""
-        self._drop({number})
-        admin, (topic, partition) = self._clients.admin, self._inputs.place(number)
-        end = retrying(lambda: offsets_at(admin, topic, [partition], "latest", committed=False), pulse)[partition]
-        if position > end:
-            raise PastTheEndError(
-                f"it was read up to offset {position} in partition {partition} of {topic}, which now ends at {end}, "
-                "so the topic was made anew or cut back"
-            )
-        return max(position, retrying(lambda: offsets_at(admin, topic, [partition], "earliest"), pulse)[partition])
 
     def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
         """Those that are records. The others are noted."""

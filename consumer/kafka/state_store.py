@@ -8,8 +8,9 @@ from consumer.kafka import state_chunks
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.offsets import offsets_at
-from consumer.kafka.transaction import Outgoing, Transactions
+from consumer.kafka.transaction import Transactions
 from consumer.kafka.waiting import Pulse, retrying
+from consumer.kafka.writer import Outgoing
 
 _FIRST_WINDOW = 16
 

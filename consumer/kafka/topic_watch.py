@@ -1,5 +1,6 @@
 """Following the input's partitions and their ends from the side, so that the reader never waits for an answer."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -7,15 +8,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient
 
+from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import partitions_of
 from consumer.kafka.waiting import cause
 from consumer.logs import Logger
-
-_INTERVAL, _HURRIED_INTERVAL = 1.0, 0.1
 
 
 class Ends(NamedTuple):
@@ -23,13 +22,17 @@ class Ends(NamedTuple):
     settled: Mapping[int, int]
     """The ends as they were at least `merge_wait` before `now`."""
 
+    def lag(self, positions: Mapping[int, int]) -> int:
+        return sum(max(end - positions.get(partition, 0), 0) for partition, end in self.now.items())
+
 
 class TopicWatch(threading.Thread):
     """A consumer cannot tell a dead broker from an idle topic. This can, since its questions go unanswered."""
 
-    def __init__(self, admin: AdminClient, inputs: Inputs, merge_wait: float, log: Logger) -> None:
+    def __init__(self, clients: Clients, inputs: Inputs, merge_wait: float, log: Logger) -> None:
         super().__init__(daemon=True)
-        self._admin, self._inputs, self._merge_wait, self._log = admin, inputs, merge_wait, log
+        self._admin, self._inputs, self._merge_wait, self._log = clients.admin, inputs, merge_wait, log
+        self._pace = clients.crowd.pace
         self._history: deque[tuple[float, dict[int, int]]] = deque()
         self._closed = threading.Event()
         self._absent: set[str] = set()
@@ -39,9 +42,9 @@ class TopicWatch(threading.Thread):
         """Set by the reader while rows wait in the merge."""
 
     def run(self) -> None:
-        last_look = -_INTERVAL
-        while not self._closed.wait(_HURRIED_INTERVAL / 2):
-            if time.monotonic() - last_look >= (_HURRIED_INTERVAL if self.hurry else _INTERVAL):
+        last_look = -math.inf
+        while not self._closed.wait(self._pace):
+            if time.monotonic() - last_look >= (2 * self._pace if self.hurry else max(4 * self._pace, 1.0)):
                 last_look = time.monotonic()
                 self._look(last_look)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic, ResourceType
+from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic, ResourceType
 
 from consumer.errors import UserError
 from consumer.kafka.access import missing_acl, raise_if_denied
@@ -15,6 +15,7 @@ from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
 
 _COMPACT = {"cleanup.policy": "compact"}
 _SMALL_SEGMENTS = {"segment.bytes": str(16 << 20)}  # only closed segments are compacted
+_SHORT_RETENTION = {"retention.ms": "3600000", "segment.ms": "600000"}  # expired scores are made again
 _UNKNOWN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_TOPIC)
 
 
@@ -23,10 +24,24 @@ class Topic:
     name: str
     operations: tuple[str, ...] = ("Write",)
     settings: Mapping[str, str] = field(default_factory=dict)
+    """Without these, what it `holds` would be deleted too soon."""
+    holds: str = ""
+    preferences: Mapping[str, str] = field(default_factory=dict)
+    """Settings that a managed cluster may forbid."""
+    partitions: int = 1
+    """At least so many."""
 
     @classmethod
     def for_state(cls, name: str) -> "Topic":
-        return cls(name, ("Read", "Write"), _COMPACT)
+        return cls(name, ("Read", "Write"), _COMPACT, "the saved state", _SMALL_SEGMENTS)
+
+    @classmethod
+    def for_orders(cls, name: str) -> "Topic":
+        return cls(name, ("Write",), _COMPACT, "the scorers' order")
+
+    @classmethod
+    def for_scores(cls, name: str, partitions: int) -> "Topic":
+        return cls(name, ("Read",), {"cleanup.policy": "delete"}, "unread scores", _SHORT_RETENTION, partitions)
 
 
 def partitions_of(admin: AdminClient, topic: str) -> list[int]:
@@ -55,6 +70,7 @@ def prepare(clients: Clients, topics: Sequence[Topic], pulse: Pulse) -> int:
             _create_if_absent(clients, topic, pulse)
             if _has_controller(admin, topic, pulse):
                 _check_operations(admin, topic, pulse)
+                _add_partitions(admin, topic, pulse)
                 limit = min(limit, _check_settings(admin, topic, pulse) or limit)
         except UserError as error:
             pulse()
@@ -82,7 +98,7 @@ def _create_if_absent(clients: Clients, topic: Topic, pulse: Pulse) -> None:
     except KafkaException as exception:
         error = cause(exception)
         settings = "".join(f" --config {key}={value}" for key, value in topic.settings.items())
-        command = f"`kafka-topics.sh --create --topic {topic.name} --partitions 1{settings}`"
+        command = f"`kafka-topics.sh --create --topic {topic.name} --partitions {topic.partitions}{settings}`"
         if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
             acls = f"grant {' and '.join(topic.operations)} on it, and either grant Create or run {command}"
             raise UserError(f"an ACL for the topic {topic.name} is missing: {acls}") from None
@@ -94,13 +110,32 @@ def _create_if_absent(clients: Clients, topic: Topic, pulse: Pulse) -> None:
 
 def _create(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
     def create(settings: Mapping[str, str]) -> None:
-        request = [NewTopic(topic.name, num_partitions=1, config=dict(settings))]
+        request = [NewTopic(topic.name, num_partitions=topic.partitions, config=dict(settings))]
         retrying(lambda: admin.create_topics(request, request_timeout=TRY_SECONDS)[topic.name].result(), pulse)
 
-    if topic.settings == _COMPACT:
-        with suppress(KafkaException):  # managed clusters may forbid small segments
-            return create(_COMPACT | _SMALL_SEGMENTS)
+    if topic.preferences:
+        with suppress(KafkaException):
+            return create({**topic.settings, **topic.preferences})
     create(topic.settings)
+
+
+def _add_partitions(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+    def enough() -> bool:
+        return len(retrying(lambda: partitions_of(admin, topic.name), pulse)) >= topic.partitions
+
+    if topic.partitions == 1 or enough():
+        return
+    request = [NewPartitions(topic.name, topic.partitions)]
+    try:
+        retrying(lambda: admin.create_partitions(request, request_timeout=TRY_SECONDS)[topic.name].result(), pulse)
+    except KafkaException as exception:
+        if cause(exception).code() != KafkaError.INVALID_PARTITIONS:  # which means that they are there by now
+            raise UserError(
+                f"the topic {topic.name} needs {topic.partitions} partitions ({cause(exception).str()}): grant Alter "
+                f"on it, or run `kafka-topics.sh --alter --topic {topic.name} --partitions {topic.partitions}`"
+            ) from None
+    while not enough():
+        time.sleep(0.05)
 
 
 def _check_operations(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
@@ -131,7 +166,7 @@ def _check_settings(admin: AdminClient, topic: Topic, pulse: Pulse) -> int | Non
     for key, value in topic.settings.items():
         if key in found and found[key].value != value:
             raise UserError(
-                f"the topic {topic.name} has {key}={found[key].value}, which would delete the saved state in time: run "
+                f"the topic {topic.name} has {key}={found[key].value}, which would delete {topic.holds} in time: run "
                 f"`kafka-configs.sh --alter --topic {topic.name} --add-config {key}={value}`"
             )
     return int(found["max.message.bytes"].value) if "max.message.bytes" in found else None

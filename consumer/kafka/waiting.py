@@ -13,6 +13,9 @@ Pulse = Callable[[], None]
 
 TRY_SECONDS = 3.0
 
+_PULSE_SECONDS = 0.5
+_HUNG_AFTER_PULSES = round(3 * TRY_SECONDS / _PULSE_SECONDS)
+
 _Result = TypeVar("_Result")
 
 _PASSING = {
@@ -39,7 +42,7 @@ def cause(exception: KafkaException) -> KafkaError:
 
 
 def aside(call: Callable[[], _Result], pulse: Pulse) -> _Result:
-    """Make the call in a thread of its own, which is left behind if `pulse` gives up."""
+    """Make a call of at most `TRY_SECONDS` in a thread of its own, which is left behind if the call hangs."""
     outcome: Future[_Result] = Future()
 
     def run() -> None:
@@ -49,9 +52,11 @@ def aside(call: Callable[[], _Result], pulse: Pulse) -> _Result:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    while not wait([outcome], 2 * TRY_SECONDS).done:
+    for _ in range(_HUNG_AFTER_PULSES):
+        if wait([outcome], _PULSE_SECONDS).done:
+            return outcome.result()
         pulse()
-    return outcome.result()
+    raise KafkaException(KafkaError(KafkaError._STATE, "a call to the client has outlasted its timeout"))
 
 
 def retrying(call: Callable[[], _Result], pulse: Pulse) -> _Result:

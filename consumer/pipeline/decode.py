@@ -177,7 +177,7 @@ class Decoder:
         present = np.array([gap is not ABSENT for gap in gaps[: len(self._numbers)]], bool)
         wanted = [gap for gap in gaps[: len(self._numbers)] if gap is not ABSENT]
         if not (regular := matches.are_numbers(wanted, self._nullable[present])).all():
-            matches = matches.take(regular.all(axis=1))
+            matches = matches.take(np.asarray(regular.all(axis=1)))
         count, numbers = len(matches.positions), matches.numbers(wanted)
         if not present.all():
             numbers, found = np.full((count, len(present)), np.nan), numbers
@@ -222,7 +222,8 @@ class Decoder:
         labels, predictions = named.get("label"), named.get("prediction")
         labels = None if labels is None else labels.astype(np.float64)
         predictions = None if predictions is None else _outputs(predictions)
-        return Decoded(good, features, labels, predictions, *map(named.get, ("version", "id", "time")), matched)
+        versions, ids, times = map(named.get, ("version", "id", "time"))
+        return Decoded(good, features, labels, predictions, versions, ids, times, matched)
 
 
 def _has_classes(settings: MonitorSettings, bundle: Bundle | None) -> bool:

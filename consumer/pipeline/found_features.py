@@ -64,8 +64,9 @@ class FoundFeatures:
         return values, has_any
 
     def adopt(self, names: Sequence[str]) -> None:
-        """Take in features that a scorer has found."""
-        self.names += [name for name in names if name not in self.names][: max(MOST_FEATURES - len(self.names), 0)]
+        """Take in features that another process has found."""
+        known = set(self.names)
+        self.names += [name for name in names if name not in known][: max(MOST_FEATURES - len(self.names), 0)]
         self._seen.update(self.names)
 
     def _first_sightings(self, matches: Matches, shape: dict[str, Any]) -> Ints:

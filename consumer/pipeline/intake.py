@@ -10,7 +10,7 @@ from consumer.config.settings import MonitorSettings
 from consumer.pipeline.decode import Decoded, Decoder
 from consumer.pipeline.field_values import UNVERSIONED
 from consumer.pipeline.plan import Plan
-from consumer.pipeline.records import LABELS, Records, Rows
+from consumer.pipeline.records import LABELS, Records, Rejection, Rows
 from consumer.pipeline.sample import sample
 from consumer.pipeline.score import Errors, Scored, Scorer
 from detectors.arrays import Ints, Objects
@@ -21,6 +21,12 @@ class Taken(NamedTuple):
     errors: Errors
     """By position in the records."""
     unsampled: int
+
+    def rejections(self, records: Records) -> list[Rejection]:
+        return [
+            Rejection(int(records.partitions[i]), int(records.offsets[i]), error.reason, error.detail, i)
+            for i, error in sorted(self.errors.items())
+        ]
 
 
 class Intake:

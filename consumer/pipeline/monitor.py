@@ -2,14 +2,16 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from consumer.bundle import Bundle
 from consumer.config.settings import LabelSettings, MonitorSettings
+from consumer.pipeline.block import Block, Letter
 from consumer.pipeline.cursor import Cursor
 from consumer.pipeline.decision import Tracer, TrackStatus
 from consumer.pipeline.dedupe import Dedupe
@@ -71,15 +73,28 @@ class Monitor:
 
     def accept(self, records: Records) -> list[Rejection]:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
-        rows, bad, unsampled = self._intake.take(records, np.flatnonzero(wanted))
-        self.merge.add(rows)
-        self.may_refuse = not self._versions.is_settled_on(rows.distinct_versions())
-        self.counts.update(read=new, unsampled=unsampled)
-        self.counts.update(error.reason.value for error in bad.values())
-        return [
-            Rejection(int(records.partitions[i]), int(records.offsets[i]), error.reason, error.detail, i)
-            for i, error in sorted(bad.items())
-        ]
+        taken = self._intake.take(records, np.flatnonzero(wanted))
+        self.merge.add(taken.rows)
+        self.may_refuse = not self._versions.is_settled_on(taken.rows.distinct_versions())
+        self.counts.update(read=new, unsampled=taken.unsampled)
+        self.counts.update(error.reason.value for error in taken.errors.values())
+        return taken.rejections(records)
+
+    def accept_blocks(self, blocks: Sequence[Block]) -> list[Letter]:
+        """`accept`, for records that a scorer has taken in. Blocks may overlap, but must leave no gap."""
+        parts, letters = [], list[Letter]()
+        for block in sorted(blocks, key=lambda block: block.partition):
+            rows, scored, kept = block.rows, len(block.rows), len(block.rows) + len(block.unsampled)
+            offsets = block.offsets()
+            wanted, new = self.cursor.admit(np.full(len(offsets), block.partition), offsets)
+            self.cursor.move(block.partition, block.end)
+            rows = replace(rows, inputs=self._intake.scorer.align(rows.inputs, block.features))
+            parts.append(rows if wanted.all() else rows[wanted[:scored]])
+            letters += compress(block.letters, wanted[kept:])
+            self.counts.update(read=new, unsampled=int(wanted[scored:kept].sum()))
+        self.merge.add(Rows.join(parts))
+        self.counts.update(letter.reason.value for letter in letters)
+        return letters
 
     def advance(self, progress: Mapping[int, Progress], now: float, connected: bool = True) -> Outcome:
         merged = self.merge.release(progress)
@@ -116,6 +131,10 @@ class Monitor:
             counts=self.counts.copy(),
             unjoined=(len(self._join.observations), self._join.labels.findable) if self._join else None,
         )
+
+    @property
+    def found_features(self) -> list[str]:
+        return self._intake.scorer.found.names
 
     @property
     def windows_cut_short(self) -> int:

@@ -66,6 +66,17 @@ class Scorer:
             chosen, table[:, 1:], self._inputs(self._bundle, events.features.take(chosen), table[:, 0]), errors
         )
 
+    def align(self, inputs: Values, features: Sequence[str]) -> Values:
+        """Put into our columns the inputs of another scorer, which has found these `features`."""
+        if self.found.names[: len(features)] != list(features):
+            self.found.adopt(features)
+        if self.found.names[: len(features)] == list(features):
+            return inputs
+        known = len(self._known)
+        theirs = {name: known + index for index, name in enumerate(features)}
+        columns = [*range(known), *(theirs.get(name, -1) for name in self.found.names)]
+        return widen(inputs, known + len(features) + 1)[:, columns]
+
     def finish(self, outputs: Floats, labels: Floats) -> Floats:
         """`outputs` has each fold's side by side."""
         by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)

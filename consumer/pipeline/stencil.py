@@ -117,7 +117,8 @@ class Stencils:
             tables = np.empty(size, np.uint8), np.empty(size), np.empty(size, np.int64)
             count = tokens.match(data, ends - sizes, ends, is_utf8, stencil.text, stencil.ends, places, *tables, worst)
             left[places[:count]] = False
-            found.append(Matches(stencil.shape, places[:count], *(table[:count] for table in tables), worst, data))
+            kinds, numbers, starts = tables[0][:count], tables[1][:count], tables[2][:count]
+            found.append(Matches(stencil.shape, places[:count], kinds, numbers, starts, worst, data))
         order = np.argsort([-len(matches.positions) for matches in found], kind="stable").tolist()
         self._stencils = [self._stencils[index] for index in order]
         return [matches for matches in found if len(matches.positions)]

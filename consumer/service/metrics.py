@@ -1,7 +1,8 @@
 """Every metric, with its meaning. Values are those of the last commit, so none ever goes back after a crash."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
+from typing import Generic, TypeVar
 
 from prometheus_client import Metric
 from prometheus_client.registry import Collector
@@ -9,6 +10,8 @@ from prometheus_client.registry import Collector
 from consumer.pipeline.decision import TrackStatus
 from consumer.pipeline.join import EXPIRIES, JOINED
 from consumer.pipeline.records import Reason
+from consumer.service.owner import OwnerWorker
+from consumer.service.scorer import ScorerWorker
 from consumer.service.tenure import Committed
 from consumer.service.worker import Worker
 from detectors import Lifespan, ShiryaevRoberts, Ville
@@ -49,37 +52,52 @@ METRICS = {
     "monitor_owner": ("gauge", "1 on the instance that runs the monitor, and 0 on a spare."),
     "monitor_failed": ("gauge", "1 while the monitor cannot run until someone acts. The log says why."),
     "bundle_load_failed": ("gauge", "1 while the file at the bundle's path is broken and an older bundle runs."),
+    "scorer_events": ("counter", "Events that this scorer has taken in since it started."),
+    "scorer_partitions": ("gauge", "The input partitions that this scorer reads."),
+    "scorer_waiting": ("gauge", "1 while this scorer has no order that it can follow. The log says why."),
 }
 
 Sample = tuple[str, dict[str, str], float]
 
+_Worker = TypeVar("_Worker", bound=Worker)
 
-class Metrics(Collector):
-    def __init__(self, workers: Sequence[Worker]) -> None:
-        self._workers = workers
+
+class Metrics(Collector, Generic[_Worker]):
+    def __init__(self, workers: Sequence[_Worker], samples: Callable[[_Worker], Iterator[Sample]]) -> None:
+        self._workers, self._samples = workers, samples
 
     def collect(self) -> Iterator[Metric]:
         families = {name: Metric(PREFIX + name, meaning, kind) for name, (kind, meaning) in METRICS.items()}
         for worker in self._workers:
-            for name, labels, value in _samples(worker):
+            for name, labels, value in self._samples(worker):
                 family = families.get(name) or families[name.rpartition("_")[0]]
                 family.add_sample(PREFIX + name, {"monitor": worker.name, **labels}, value)
         return (family for family in families.values() if family.samples)
 
 
-def _samples(worker: Worker) -> Iterator[Sample]:
+def owner_samples(worker: OwnerWorker) -> Iterator[Sample]:
+    yield from _instance_samples(worker)
+    yield "monitor_owner", {}, worker.owner
+    if committed := worker.committed:
+        yield from _monitor_samples(committed)
+        if ends := worker.post.topic_watch.ends:
+            yield "consumer_lag", {}, ends.lag(committed.positions)
+
+
+def scorer_samples(worker: ScorerWorker) -> Iterator[Sample]:
+    yield from _instance_samples(worker)
+    yield "scorer_events_total", {}, worker.events
+    yield "scorer_partitions", {}, worker.partitions
+    yield "scorer_waiting", {}, bool(worker.waiting)
+
+
+def _instance_samples(worker: Worker) -> Iterator[Sample]:
     post = worker.post
     yield "broker_connected", {}, post.topic_watch.connected
-    yield "monitor_owner", {}, worker.owner
     yield "monitor_failed", {}, worker.failure is not None
     yield "bundle_load_failed", {}, bool(post.bundles and post.bundles.failed)
     if post.wire_format:
         yield "registry_waiting", {}, post.wire_format.waiting
-    if committed := worker.committed:
-        yield from _monitor_samples(committed)
-        if ends := post.topic_watch.ends:
-            lags = (end - committed.positions.get(partition, 0) for partition, end in ends.now.items())
-            yield "consumer_lag", {}, sum(max(lag, 0) for lag in lags)
 
 
 def _monitor_samples(committed: Committed) -> Iterator[Sample]:

@@ -3,6 +3,10 @@
 import time
 from collections.abc import Callable
 
+from confluent_kafka import KafkaError, KafkaException
+
+from consumer.kafka.waiting import Pulse
+
 PATIENCE_SECONDS = 25.0
 
 
@@ -21,3 +25,13 @@ class Stall:
         overdue = due and now - since > PATIENCE_SECONDS
         self._since = since if due and not overdue else None
         return overdue
+
+    def guard(self, pulse: Pulse, connected: Callable[[], bool], problem: str) -> Pulse:
+        """A pulse for a writer, which also gives up on a stall. That is safe, since its work is then done again."""
+
+        def guarded() -> None:
+            pulse()
+            if self.lasted(connected()):
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"the broker answers, but {problem}"))
+
+        return guarded

@@ -14,6 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.cluster import wait_until
 from tests.support.commands import COMMAND, json_of
 
+QUICK_TAKEOVER = {"session.timeout.ms": 1500, "heartbeat.interval.ms": 300}
+
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -23,7 +25,7 @@ class Deployment:
     def __init__(self, cluster, folder):
         self.cluster, self.folder, self.name = cluster, folder, f"t{uuid.uuid4().hex[:8]}"
         self.topic, self.retrain_topic, self.dead_letter_topic = (f"{self.name}-{n}" for n in ("in", "retrain", "dead"))
-        self.state_topic = f"{self.name}-state-m"
+        self.state_topic, self.scores_topic = f"{self.name}-state-m", f"{self.name}-scores"
         self.config = folder / f"{self.name}.yaml"
         self._instances = []
 
@@ -47,16 +49,21 @@ class Deployment:
         self.config.write_text(yaml.safe_dump(settings))
         return self
 
-    def launch(self, env=None):
-        self._instances.append(
-            Instance(self.config, self.folder / f"{self.name}-{len(self._instances)}.log", env or {})
-        )
+    def launch(self, env=None, command="run"):
+        log = self.folder / f"{self.name}-{len(self._instances)}.log"
+        self._instances.append(Instance([*COMMAND, command, "--config", self.config], log, env or {}))
         return self._instances[-1]
 
-    def start(self, env=None):
-        instance = self.launch(env)
+    def start(self, env=None, command="run"):
+        instance = self.launch(env, command)
         instance.wait(lambda: instance.get("/readyz")[0] == 200)
         return instance
+
+    def start_scorers(self, count):
+        """Beside an owner. It returns once each has a share."""
+        scorers = [self.launch(command="score") for _ in range(count)]
+        scorers[0].wait(lambda: all(each.metric("scorer_partitions") for each in scorers))
+        return scorers
 
     def create_topic(self, partitions=1):
         self.cluster.create(self.topic, partitions)
@@ -80,10 +87,9 @@ class Deployment:
 
 
 class Instance:
-    def __init__(self, config, log, env):
+    def __init__(self, command, log, env):
         self._log = log
         with log.open("wb") as output:
-            command = [*COMMAND, "run", "--config", config]
             self.process = subprocess.Popen(command, stdout=output, stderr=output, env={**os.environ, **env})
 
     def output(self):

@@ -6,11 +6,10 @@ import time
 
 import numpy as np
 
-from tests.support.deployment import Deployment
+from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.streams import judged, linear_bundle, linear_events
 
 KILLS = int(os.environ.get("RETRAINWATCH_KILLS") or (10 if os.environ.get("CI") == "true" else 50))
-QUICK_TAKEOVER = {"session.timeout.ms": 1500, "heartbeat.interval.ms": 300}
 
 
 def test_kills_change_nothing(deployment, tmp_path):

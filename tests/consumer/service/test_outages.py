@@ -9,7 +9,7 @@ from tests.support.deployment import Deployment
 from tests.support.streams import judged
 
 OUTAGE_SECONDS = 120
-RECOVERY_SECONDS = 150  # a client that hangs after a restart takes about a minute to replace
+RECOVERY_SECONDS = 90  # a client may hang after a restart, and must then be replaced
 
 
 def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own_broker, tmp_path):
