@@ -109,7 +109,10 @@ class FoundFeatures:
                 return self._typed(payload)[0] or {}
             except parse.TYPED_ERRORS:
                 pass
-        event = parse.parse_leniently(payload)
+        try:  # the decoder skips the features, and so lets through some that are not UTF-8 or hold a vast number
+            event = parse.parse_leniently(payload.decode(errors="replace").encode())
+        except BadEventError:
+            return {}
         features = _find(event, self._path)
         moved = {name: value for name, path in self._moved.items() if (value := _find(event, path)) is not None}
         return {**_object(features), **moved}

@@ -30,8 +30,15 @@ bundles:
   # How often a sidecar looks for a new object at each URL. With 0 they are fetched only when a pod starts.
   refreshSeconds: 60
 
-# Each monitor runs on one pod at a time. The others stand by.
+# The monitors spread evenly over these pods, and each runs on one at a time. Pods beyond that stand by.
 replicas: 1
+
+# The pods that read and score for the monitors that have a `scores_topic`. Without such a monitor there are none.
+scorers:
+  # Up to one per input partition. Left unset, one is started and an autoscaler is free to add more.
+  # replicas: 3
+  # By default, the same as `resources`.
+  resources: {}
 
 # A new pod joins as a spare, and takes over when the old one has made its last commit.
 strategy:

@@ -10,7 +10,7 @@ import pytest
 from consumer.config.loader import load_settings
 from consumer.config.settings import HttpSettings, LabelSettings, MonitorSettings
 from consumer.errors import UserError
-from consumer.service.service import Service
+from consumer.service.service import ScoringService, Service
 from tests.support.broker import free_port
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
@@ -66,6 +66,8 @@ def test_values_come_from_the_environment_and_from_files(load, tmp_path, monkeyp
         ({"monitor": "lifespan: true"}, "monitors[0].lifespan"),
         ({"monitor": "middlegame: true"}, "monitors[0].middlegame: this is an option of the fixed schedule"),
         ({"monitor": "retrain_topic: t"}, "monitors[0].retrain_topic: the monitor would read its own output"),
+        ({"monitor": "scores_topic: t"}, "monitors[0].scores_topic: the scores need a topic of their own"),
+        ({"monitor": "scores_topic: s", "top": "  - {name: n, topic: u, scores_topic: s}"}, "a topic of their own"),
         ({"monitor": "seed: 1, seed: 2"}, "seed: this key is given twice"),
         ({"monitor": "votes: 2"}, "monitors[0].votes: 2 are asked for"),
         ({"monitor": "thresholds: {cusum: 9}"}, "monitors[0].thresholds.cusum: the variable schedule has no such rule"),
@@ -92,6 +94,11 @@ def test_values_come_from_the_environment_and_from_files(load, tmp_path, monkeyp
 def test_a_mistake_is_named_by_its_key(load, parts, words):
     with pytest.raises(UserError, match=re.escape(words)):
         Service(load(**parts), threading.Event())
+
+
+def test_a_scorer_with_nothing_to_score_says_so(load):
+    with pytest.raises(UserError, match="none has a `scores_topic`"):
+        ScoringService(load(), threading.Event())
 
 
 def test_a_taken_port_is_named(load):

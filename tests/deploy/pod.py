@@ -84,8 +84,9 @@ def make_volume(folder, files=None):
 class Pod:
     """`existing` maps the names of the cluster's Secrets and volume claims to their files."""
 
-    def __init__(self, release, folder, existing):
-        self._spec, self._folder, self._existing, self._started = release.pod, folder, existing, []
+    def __init__(self, release, folder, existing, suffix=""):
+        self._spec = release.get("Deployment", suffix)["spec"]["template"]["spec"]
+        self._folder, self._existing, self._started = folder, existing, []
         self._volumes = {}
         for volume in self._spec["volumes"]:
             match volume:

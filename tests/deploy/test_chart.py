@@ -13,7 +13,8 @@ from tests.deploy.tools import DEPLOY, ROOT, library, read_yaml
 OPTIONS = ("serviceMonitor", "prometheusRule", "grafanaDashboard", "grafanaAlerts", "podDisruptionBudget")
 EVERYTHING = values(
     http={"port": 8080},
-    monitor={"bundle": "/bundles/m.bundle"},
+    monitor={"bundle": "/bundles/m.bundle", "scores_topic": "scores"},
+    scorers={"replicas": 3, "resources": {"requests": {"cpu": "2"}}},
     image={"repository": "team/retrainwatch", "tag": "1", "pullSecrets": ["pull"]},
     secrets=["kafka.user"],
     env=[{"name": "A", "valueFrom": {"secretKeyRef": {"name": "a", "key": "b"}}}],
@@ -30,7 +31,8 @@ EVERYTHING = values(
     affinity={"podAntiAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [{"topologyKey": "zone"}]}},
     **{option: {"enabled": True} for option in (*OPTIONS, "networkPolicy")},
 )
-INSTALLS = {"least": values(), "minimal": example("minimal"), "secured": example("secured"), "everything": EVERYTHING}
+EXAMPLES = sorted(path.stem for path in (CHART / "examples").iterdir())
+INSTALLS = {"least": values(), "everything": EVERYTHING, **{name: example(name) for name in EXAMPLES}}
 
 
 @pytest.mark.parametrize("chosen", INSTALLS.values(), ids=INSTALLS)
@@ -94,6 +96,42 @@ def test_selectors_and_ports_lead_to_the_pod():
     assert release.get("Deployment")["spec"]["strategy"] == {"type": "Recreate"}
 
 
+def test_scorers_are_the_same_pod_with_another_command_and_are_scraped_and_guarded_too():
+    release = Release(EVERYTHING)
+    scorers = release.get("Deployment", "-scorer")["spec"]
+    [ours, sidecar], [owners, _] = scorers["template"]["spec"]["containers"], release.pod["containers"]
+    assert (scorers["replicas"], ours["command"][1], ours["resources"]) == (3, "score", {"requests": {"cpu": "2"}})
+    as_owner = {**ours, "command": owners["command"], "resources": owners["resources"]}
+    assert {**scorers["template"]["spec"], "containers": [as_owner, sidecar]} == release.pod
+
+    def chosen_by(selector):
+        pods = {"owner": release.template, "scorer": scorers["template"]}
+        return [name for name, pod in pods.items() if selector.items() <= pod["metadata"]["labels"].items()]
+
+    assert chosen_by(release.get("Service")["spec"]["selector"]) == ["owner", "scorer"]
+    assert chosen_by(release.get("NetworkPolicy")["spec"]["podSelector"]["matchLabels"]) == ["owner", "scorer"]
+    for kind in ("Deployment", "PodDisruptionBudget"):
+        assert chosen_by(release.get(kind)["spec"]["selector"]["matchLabels"]) == ["owner"]
+        assert chosen_by(release.get(kind, "-scorer")["spec"]["selector"]["matchLabels"]) == ["scorer"]
+
+
+def test_a_scores_topic_is_enough_and_leaves_the_number_of_scorers_to_an_autoscaler():
+    release = Release(values(monitor={"scores_topic": "scores"}))
+    scorers = release.get("Deployment", "-scorer")["spec"]
+    assert "replicas" not in scorers
+    assert scorers["template"]["spec"]["containers"][0]["resources"] == release.pod["containers"][0]["resources"]
+    assert f"logs deployment/{NAME}-scorer" in release.notes
+
+
+def test_the_selector_that_an_upgrade_cannot_change_stays():
+    assert Release(values(replicas=0)).get("Deployment")["spec"].items() >= {"replicas": 0}.items()
+    assert Release(EVERYTHING).get("Deployment")["spec"]["selector"]["matchLabels"] == {
+        "app.kubernetes.io/name": "retrainwatch",
+        "app.kubernetes.io/instance": "demo",
+        "app.kubernetes.io/component": "monitor",
+    }
+
+
 def test_egress_rules_leave_dns_open():
     egress = Release(example("secured")).get("NetworkPolicy")["spec"]["egress"]
     assert [[port["port"] for port in rule["ports"]] for rule in egress] == [[53, 53], [9093, 443]]
@@ -108,12 +146,12 @@ def test_the_configuration_passes_through_unchanged():
     assert json.dumps(passed, sort_keys=True) == json.dumps(chosen["config"], sort_keys=True)
 
 
-@pytest.mark.parametrize("name", ["minimal", "secured"])
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_the_service_accepts_the_examples(name, tmp_path):
     text = Release(example(name)).get("ConfigMap")["data"]["config.yaml"]
     (tmp_path / "password").write_text("test")
     (tmp_path / "config.yaml").write_text(text.replace("file:/secrets/kafka-user/", "file:"))
-    assert [monitor.name for monitor in load_settings(tmp_path / "config.yaml").monitors] == ["wine"]
+    assert load_settings(tmp_path / "config.yaml").monitors[0].name == "wine"
 
 
 def test_only_what_the_pod_reads_rolls_it():
@@ -179,6 +217,7 @@ def test_names_fit_a_service(release, name):
         (values(prometheusRule={"enabled": True}), "enable both"),
         (EVERYTHING | {"prometheusRule": {"enabled": True, "disabled": ["Lag"]}}, "no alert named Lag"),
         (values(terminationGracePeriodSeconds=10), "/terminationGracePeriodSeconds"),
+        (values(scorers={"replicas": 2}), "no monitor has a scores_topic"),
         (values(replicaCount=2), "replicaCount"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

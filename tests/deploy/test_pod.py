@@ -26,7 +26,7 @@ def install(deployment, tmp_path):
     """The broker's address comes from a Secret's file, and the group from a Secret's variable, as passwords would."""
     with ExitStack() as stack:
 
-        def make(existing=None, **chosen):
+        def make(existing=None, monitor=None, suffix="", **chosen):
             topics = {key: getattr(deployment, key) for key in ("topic", "retrain_topic", "dead_letter_topic")}
             release = Release(
                 values(
@@ -36,7 +36,7 @@ def install(deployment, tmp_path):
                         "message.max.bytes": 1_000_000,
                     },
                     http={"host": "${POD_IP}", "port": free_port()},
-                    monitor={**topics, "bundle": "/bundles/m.bundle", "seed": 0, "lifespan": 10**9},
+                    monitor={**topics, "bundle": "/bundles/m.bundle", "seed": 0, "lifespan": 10**9, **(monitor or {})},
                     secrets=["kafka"],
                     env=[{"name": "POD_IP", "value": "127.0.0.1"}],
                     envFrom=[{"secretRef": {"name": "variables"}}],
@@ -47,7 +47,9 @@ def install(deployment, tmp_path):
                 "kafka": {"address": deployment.cluster.address + "\n"},
                 "variables": {"GROUP": deployment.name, **S3_ENVIRONMENT},
             }
-            pod = Pod(release, tmp_path / f"pod-{len(list(tmp_path.glob('pod-*')))}", secrets | (existing or {}))
+            pod = Pod(
+                release, tmp_path / f"pod-{len(list(tmp_path.glob('pod-*')))}", secrets | (existing or {}), suffix
+            )
             return release, stack.enter_context(closing(pod))
 
         deployment.create_topic()
@@ -97,3 +99,14 @@ def test_a_rolling_update_hands_the_monitor_over(install, deployment, bundles):
     deployment.produce(linear_events(150, seed=1))
     new.wait_for("model_age_observations", 500)
     assert (new.metric("events_read_total"), deployment.events()) == (500, [])
+
+
+def test_a_scorers_pod_feeds_the_owners(install, deployment, bundles):
+    chosen = {"existing": {"models": {"m.bundle": bundles[0].read_bytes()}}}
+    chosen |= {"bundles": {"volume": {"persistentVolumeClaim": {"claimName": "models"}}}}
+    chosen |= {"monitor": {"scores_topic": deployment.scores_topic}}
+    [scorer], [owner] = (install(**chosen, suffix=suffix)[1].start() for suffix in ("-scorer", ""))
+    deployment.produce(linear_events(300) + linear_events(300, shift=3, seed=1))
+    owner.wait_for("retrain_required", 1)
+    scorer.wait_for("scorer_events_total", 600)
+    scorer.stop()

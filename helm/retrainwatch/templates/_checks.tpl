@@ -42,6 +42,11 @@
 {{- end -}}
 {{- end -}}
 
+{{- $scorers := .Values.scorers | default dict -}}
+{{- if and $scorers.replicas (not (include "retrainwatch.hasScorers" .)) -}}
+{{- fail "scorers.replicas is set, but no monitor has a scores_topic for scorers to write to" -}}
+{{- end -}}
+
 {{- if and .Values.prometheusRule.enabled (not .Values.serviceMonitor.enabled) -}}
 {{- fail "prometheusRule selects series by the labels that serviceMonitor gives them; enable both, or load deploy/prometheus/rules.yaml yourself" -}}
 {{- end -}}

@@ -3,18 +3,37 @@
 {{- $name | replace "." "-" | trunc 63 | trimSuffix "-" -}}
 {{- end }}
 
-{{/* A Deployment's selector cannot change, so it names the component from the start. */}}
+{{/* Every pod of the release. */}}
 {{- define "retrainwatch.selector" -}}
 app.kubernetes.io/name: {{ .Chart.Name }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
-app.kubernetes.io/component: monitor
+{{- end }}
+
+{{/* The Deployments, as a YAML list. A selector cannot change, so `labels` must stay as they are. */}}
+{{- define "retrainwatch.components" -}}
+{{- $scorers := .Values.scorers | default dict -}}
+- suffix: ""
+  labels: {app.kubernetes.io/component: monitor}
+  command: run
+  values: {{ pick .Values "replicas" "resources" | toJson }}
+{{- if include "retrainwatch.hasScorers" . }}
+- suffix: -scorer
+  labels: {app.kubernetes.io/component: scorer}
+  command: score
+  values: {{ set (pick $scorers "replicas") "resources" ($scorers.resources | default .Values.resources) | toJson }}
+{{- end }}
+{{- end }}
+
+{{- define "retrainwatch.hasScorers" -}}
+{{- range .Values.config.monitors }}{{ if .scores_topic }}yes{{ end }}{{ end -}}
 {{- end }}
 
 {{/* Takes the root, a suffix for the name, and more labels. */}}
 {{- define "retrainwatch.metadata" -}}
 {{- $root := index . 0 -}}
 {{- $labels := include "retrainwatch.selector" $root | fromYaml -}}
-{{- $_ := set $labels "app.kubernetes.io/version" $root.Chart.AppVersion -}}
+{{- $_ := set $labels "app.kubernetes.io/component" (eq (index . 1) "-scorer" | ternary "scorer" "monitor") -}}
+{{- $_ = set $labels "app.kubernetes.io/version" $root.Chart.AppVersion -}}
 {{- $_ = set $labels "app.kubernetes.io/managed-by" $root.Release.Service -}}
 metadata:
   name: {{ include "retrainwatch.name" $root }}{{ index . 1 }}

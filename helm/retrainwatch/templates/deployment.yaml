@@ -1,20 +1,25 @@
 {{- include "retrainwatch.checks" . -}}
 {{- $bundles := .Values.bundles -}}
+{{- range $component := include "retrainwatch.components" . | fromYamlArray }}
+{{- with $ }}
+{{- $labels := merge (include "retrainwatch.selector" . | fromYaml) $component.labels }}
+---
 apiVersion: apps/v1
 kind: Deployment
-{{ include "retrainwatch.metadata" (list . "" dict) }}
+{{ include "retrainwatch.metadata" (list . $component.suffix dict) }}
 spec:
-  replicas: {{ .Values.replicas }}
+  {{- if hasKey $component.values "replicas" }}
+  replicas: {{ int $component.values.replicas }}
+  {{- end }}
   {{- if eq .Values.strategy.type "Recreate" }}
   strategy: {type: Recreate}
   {{- else }}
   strategy: {{- toYaml .Values.strategy | nindent 4 }}
   {{- end }}
   selector:
-    matchLabels: {{- include "retrainwatch.selector" . | nindent 6 }}
+    matchLabels: {{- toYaml $labels | nindent 6 }}
   template:
     metadata:
-      {{- $labels := include "retrainwatch.selector" . | fromYaml }}
       labels: {{- merge $labels (.Values.podLabels | default dict) | toYaml | nindent 8 }}
       {{- $annotations := dict "checksum/config" (include "retrainwatch.files" . | sha256sum) }}
       annotations: {{- merge $annotations (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
@@ -49,10 +54,10 @@ spec:
       containers:
         - name: retrainwatch
           {{- include "retrainwatch.container" . | nindent 10 }}
-          command: [retrainwatch, run, --config, /etc/retrainwatch/config.yaml]
+          command: [retrainwatch, {{ $component.command }}, --config, /etc/retrainwatch/config.yaml]
           ports:
             - {name: http, containerPort: {{ include "retrainwatch.port" . }}}
-          {{- range $key, $value := pick .Values "startupProbe" "livenessProbe" "readinessProbe" "resources" }}
+          {{- range $key, $value := merge (pick .Values "startupProbe" "livenessProbe" "readinessProbe") (pick $component.values "resources") }}
           {{- with $value }}
           {{ $key }}: {{- toYaml . | nindent 12 }}
           {{- end }}
@@ -74,3 +79,5 @@ spec:
         - name: secret-{{ $index }}
           secret: {secretName: {{ quote $secret }}}
         {{- end }}
+{{- end }}
+{{- end }}

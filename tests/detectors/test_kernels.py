@@ -1,0 +1,39 @@
+"""The vector kernels, at the sizes where their blocks begin and end."""
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from detectors.models.boxes import Boxes
+from detectors.tally import rank
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 32, 33, 1024, 1025, 4100])
+def test_ranks_equal_a_plain_count_over_several_blocks(size):
+    """Most scores of the first block fall in one cell, which fills its 16-bit counters."""
+    rng = np.random.default_rng(size)
+    cells = np.concatenate([np.zeros(33_000, np.int64), rng.integers(-1, size, size=35_000)])
+    thetas, counts, found = rng.random(len(cells)), rng.integers(10**9, size=size), np.empty(len(cells))
+    cells[32_760:32_770] = size - 1
+    plain, below, expected = counts.copy(), np.cumsum([0, *counts]), np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells.tolist()):
+        if cell >= 0:
+            plain[cell] += 1
+            below[cell + 1 :] += 1
+            expected[index] = (below[cell] + thetas[index] * plain[cell]) / below[-1]
+    rank(cells, thetas, counts, found)
+    np.testing.assert_allclose(found, expected, rtol=1e-15)
+    assert counts.tolist() == plain.tolist()
+
+
+@pytest.mark.parametrize("rows", [1, 32, 33, 1024, 1025, 33_000])
+@pytest.mark.parametrize("columns", [1, 4, 11])
+def test_boxes_find_the_nearest_of_all_points(rows, columns):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(rows, columns))
+    points[::2] = points[::2].round()
+    queries = np.vstack([rng.normal(size=(100, columns)), rng.normal(size=(20, columns)) * 1e6, points[:20]])
+    found = Boxes(points).distance(queries)
+    np.testing.assert_allclose(found, cdist(queries, points).min(axis=1), rtol=1e-14)
+    np.testing.assert_array_max_ulp(found, KDTree(points).query(queries)[0], 2)
