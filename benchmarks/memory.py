@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.speed.meter import peak_megabytes
 from tests.support.broker import any_broker
 from tests.support.cluster import Cluster
 from tests.support.commands import succeed, write_csv
-from tests.support.deployment import Deployment, Instance
+from tests.support.deployment import Deployment
 
 FEATURES = [f"x{index}" for index in range(11)]
 PARTITIONS = 6
@@ -35,11 +36,6 @@ def rows(count: int) -> np.ndarray:
 def events(count: int, **unused: str) -> list[bytes]:
     made = ({"features": dict(zip(FEATURES, row, strict=False)), "label": row[-1]} for row in rows(count).tolist())
     return [json.dumps(event | unused).encode() for event in made]
-
-
-def peak_megabytes(service: Instance) -> float:
-    status = Path(f"/proc/{service.process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def large_backlog(deployment: Deployment) -> float:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.memory import MILLION, MOST_GROWTH, peak_megabytes
+from benchmarks.memory import MILLION, MOST_GROWTH
+from benchmarks.speed.meter import peak_megabytes
 from tests.support.broker import any_broker
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment

@@ -14,6 +14,11 @@ class Crowd(NamedTuple):
         return min(max(_ALL_BUFFERS // self.monitors, 256 << 10), 16 << 20)
 
     @property
+    def merge_share(self) -> float:
+        """Of the rows that one monitor alone lets wait in its merge."""
+        return min(max(4 / self.monitors, 0.1), 1.0)
+
+    @property
     def pace(self) -> float:
         """The seconds that an idle loop waits before it looks again."""
         return min(max(self.monitors / 400, 0.05), 0.5)

@@ -36,11 +36,11 @@ def peak_megabytes(instance: Instance) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def measure(deployment: Deployment, service: Instance, topic: str, count: int) -> Speed:
+def measure(deployment: Deployment, service: Instance, topic: str, count: int, group: str = "") -> Speed:
     """From the first commit past a tenth of the events to the last one before the end, which may have waited."""
     cluster, commits = deployment.cluster, [(0, 0.0, 0.0)]
     partitions = [TopicPartition(topic, number) for number in range(cluster.partitions(topic))]
-    with closing(Consumer({**cluster.properties, "group.id": deployment.name})) as onlooker:
+    with closing(Consumer({**cluster.properties, "group.id": group or deployment.name})) as onlooker:
         while commits[-1][0] < count:
             assert service.process.poll() is None, service.output()
             time.sleep(0.02)

@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import threading
-from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -44,10 +43,11 @@ def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
 
     from consumer.config.loader import load_settings
     from consumer.logs import configure_logs, get_logger
+    from consumer.service.resources import allow_many_sockets
     from consumer.service.service import ScoringService, Service
 
     configure_logs(log_level)
-    _allow_many_sockets()
+    allow_many_sockets()
     service = (ScoringService if scoring else Service)(load_settings(config), stopping)
     # Every message is an object that the collector tracks. At its default pace it would cost a third of the throughput.
     gc.freeze()
@@ -64,12 +64,3 @@ def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
     # An orderly exit would wait for the clients' threads, which can hang while the broker is gone.
     sys.stderr.flush()
     os._exit(status)
-
-
-def _allow_many_sockets() -> None:
-    """The usual soft limit of 1,024 open files is used up by some 50 monitors."""
-    with suppress(ImportError, ValueError, OSError):
-        import resource
-
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

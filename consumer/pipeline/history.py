@@ -57,7 +57,7 @@ class History:
         joined = [np.concatenate(pair) for pair in zip(self._kept.values(), new, strict=True)]
         opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
         first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
-        self._kept = {key: column[first:] for key, column in zip(self._kept, joined, strict=True)}
+        self._kept = {key: column[first:].copy() for key, column in zip(self._kept, joined, strict=True)}
         for partition, end in _ends(rows.partitions, rows.offsets):
             self.offsets[partition] = max(end, self.offsets.get(partition, 0))
         self.age += len(rows)

@@ -41,7 +41,7 @@ class Lane:
         count = int(np.searchsorted(self.times, before))
         rows, times = self.rows[:count], self.times[:count]
         if count:
-            self.rows, self.times = self.rows[count:], self.times[count:]
+            self.rows, self.times = self.rows.rest(count), self.times[count:].copy()
             self._before = np.concatenate([self._before, rows.times[-NEIGHBOURS:]])[-NEIGHBOURS:]
             self._floor = int(times[-1])
         return rows, times

@@ -42,6 +42,7 @@ class Merge:
         self._lanes: dict[int, Lane] = {}
         self.paused: frozenset[int] = frozenset()
         """The partitions that the reader should leave alone for now."""
+        self.soft_limit = SOFT_LIMIT
         self.overflows = 0
 
     def __len__(self) -> int:
@@ -53,6 +54,8 @@ class Merge:
 
     def release(self, progress: Mapping[int, Progress]) -> Rows:
         """The rows that nothing still to come can precede. `progress` covers every partition of the topic."""
+        if not self._lanes:
+            return Rows.none()
         for partition in progress.keys() - self._lanes.keys():
             self._lanes[partition] = Lane()
         watermark = self._watermark(progress) if len(self._lanes) > 1 else LATEST
@@ -61,7 +64,7 @@ class Merge:
         if len(self) * size > HARD_LIMIT:
             self.overflows += 1
             rows = Rows.join([rows, self.drain()])
-        share = max(SOFT_LIMIT // max(len(self._lanes), 1), 1000) // size + 2 * NEIGHBOURS
+        share = max(self.soft_limit // max(len(self._lanes), 1), 1000) // size + 2 * NEIGHBOURS
         self.paused = frozenset(
             partition
             for partition, lane in self._lanes.items()

@@ -105,6 +105,10 @@ class Rows:
         indexes = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Rows(*(column.take(indexes, axis=0) for column in vars(self).values()))
 
+    def rest(self, start: int) -> "Rows":
+        """The rows from `start` on. If they are the lesser part they are copied, so that the others can be freed."""
+        return self[np.arange(start, len(self))] if 2 * start > len(self) else self[start:]
+
     def distinct_versions(self) -> list[str]:
         """In the order of their first rows."""
         versions = self.versions.tolist()

@@ -70,7 +70,7 @@ class Shuffle:
         if clock.flush or clock.now - self._opened >= self._settings.max_wait:
             ends = np.append(ends, len(rows))
         closed = int(ends.max(initial=0))
-        self.pending = rows[closed:]
+        self.pending = rows.rest(closed)
         if not len(self.pending):
             self._opened = None
         places = np.arange(closed)

@@ -17,9 +17,11 @@ from consumer.pipeline.plan import Plan
 from consumer.service.http import HttpServer
 from consumer.service.metrics import Metrics, Sample
 from consumer.service.post import Post
+from consumer.service.resources import return_free_memory
 from consumer.service.worker import Worker
 
 _WORKERS_STOP_SECONDS = 10.0
+_TRIM_INTERVAL = 2.0
 
 _Worker = TypeVar("_Worker", bound=Worker)
 
@@ -43,7 +45,7 @@ class Process(ABC, Generic[_Worker]):
         if all(problems := [self._check(post) for post in posts]) and problems[0]:
             raise problems[0]
         self.workers = self._hire(posts)
-        self._heartbeat = time.monotonic()
+        self._heartbeat = self._trimmed = time.monotonic()
         registry = CollectorRegistry()
         registry.register(Metrics(self.workers, samples))
         self.http = HttpServer(settings.http, registry, self.stuck, self.unready)
@@ -105,6 +107,9 @@ class Process(ABC, Generic[_Worker]):
         self._heartbeat = time.monotonic()
         self._wait(0.05)
         self._clients.admin.poll(0)
+        if len(self.workers) > 1 and self._heartbeat - self._trimmed > _TRIM_INTERVAL:
+            self._trimmed = self._heartbeat
+            return_free_memory()
         if self._clients.refusal and not any(worker.post.topic_watch.ends for worker in self.workers):
             raise self._clients.refusal
         failures = [failure for worker in self.workers if (failure := worker.failure)]

@@ -10,6 +10,7 @@ from consumer.service.metrics import owner_samples, scorer_samples
 from consumer.service.owner import OwnerWorker
 from consumer.service.post import Post
 from consumer.service.process import Process
+from consumer.service.rehearsal import rehearse
 from consumer.service.scorer import ScorerWorker
 from consumer.service.turns import Turns
 
@@ -21,6 +22,7 @@ class Service(Process[OwnerWorker]):
 
     def __init__(self, settings: Settings, stopping: threading.Event) -> None:
         self._wanted: frozenset[str] = frozenset()
+        self._warming = threading.Thread(target=self._warm_up, daemon=True)
         super().__init__(settings, settings.monitors, owner_samples, stopping)
 
     def _hire(self, posts: Sequence[Post]) -> list[OwnerWorker]:
@@ -31,6 +33,12 @@ class Service(Process[OwnerWorker]):
         if all(worker.prepared or worker.failure for worker in self.workers):  # so that we join the group once
             self._wanted = frozenset(worker.post.state_topic for worker in self.workers if worker.prepared)
         self._lease.poll(self._wanted, seconds)
+        if self._warming.ident is None and not self.unready():  # not sooner, or it would hold up the start
+            self._warming.start()
+
+    def _warm_up(self) -> None:
+        rehearse(self._settings.monitors)
+        self._log.info("warmed_up")
 
     def _leave(self) -> None:
         leaving = threading.Thread(target=self._lease.close, daemon=True)  # it can hang while the broker is gone

@@ -14,7 +14,7 @@ from consumer.kafka.topic_watch import Ends
 from consumer.kafka.transaction import Transactions
 from consumer.kafka.waiting import Pulse
 from consumer.kafka.writer import Outgoing
-from consumer.pipeline.merge import Progress
+from consumer.pipeline.merge import SOFT_LIMIT, Progress
 from consumer.pipeline.message import describe_changes
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.retrain_event import RetrainEvent
@@ -64,6 +64,7 @@ class Tenure:
         bundle, seen = post.bundle(), post.bundles.versions_seen if post.bundles else set[str]()
         resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
         self._monitor: Monitor = resumed or restore.begin(post.clients, self._settings, bundle, self._pulse)
+        self._monitor.merge.soft_limit = round(SOFT_LIMIT * post.clients.crowd.merge_share)
         if bundle and saved and saved.get("bundle") not in (None, bundle.version):
             self._replace_bundle()
         else:
