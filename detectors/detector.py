@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints, State
+from detectors.arrays import Floats, Ints, State, compiled
 from detectors.betting import BETTINGS, DEFAULT_BETTING
 from detectors.evidence import Evidence
 from detectors.martingale import Martingale, Path
@@ -118,6 +118,10 @@ class Detector:
         if isinstance(rule, Lifespan):
             return max(int(rule.observations) - self.observations - 1, 0)
         assert isinstance(rule, EvidenceRule)
+        # No level ever falls, so most chunks are settled by their highest values.
+        lowest = rule.level_log10(min(martingale.steps for martingale in self._martingales) - length + 1)
+        if sum(path.statistics[rule.statistic].max() >= lowest for path in paths) < self.votes:
+            return length
         voters = np.zeros(length, np.int32)
         for martingale, path in zip(self._martingales, paths, strict=True):
             steps = np.arange(martingale.steps - length + 1, martingale.steps + 1)
@@ -133,8 +137,7 @@ class Detector:
         self.alarm = self.alarm or self._vote(paths, len(scores))
         self.observations += len(scores)
         for counts, path in zip(self._p_value_counts, paths, strict=True):
-            bins = np.minimum((path.p_values * P_VALUE_BINS).astype(np.intp), P_VALUE_BINS - 1)
-            counts += np.bincount(bins, minlength=P_VALUE_BINS)
+            _count(path.p_values, counts)
         return [path.p_values for path in paths]
 
     def _state(self) -> State:
@@ -159,6 +162,12 @@ class Detector:
         self.alarm = alarm and Alarm(
             alarm["observation"], self.rules[alarm["rule"]], tuple(Evidence(*fold) for fold in alarm["evidence"])
         )
+
+
+@compiled
+def _count(p_values: Floats, counts: Ints) -> None:
+    for p_value in p_values:
+        counts[min(int(p_value * len(counts)), len(counts) - 1)] += 1
 
 
 def _finite(scores: ArrayLike, what: str) -> Floats:

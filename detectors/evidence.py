@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats, State, compiled
+from detectors.logarithm import log10
 
 MARTINGALE, CUSUM, SHIRYAEV_ROBERTS = range(3)
 
@@ -39,8 +40,8 @@ class Statistics:
 
     def update(self, growth: Floats) -> Floats:
         """The statistics after each step, as log10, in an array of shape (3, steps)."""
-        path, factors = _accumulate(growth, np.log10(growth), self._values)
-        path[SHIRYAEV_ROBERTS] += np.log10(factors)
+        path, factors = _accumulate(growth, log10(growth), self._values)
+        path[SHIRYAEV_ROBERTS] += log10(factors)
         if len(growth):
             self._values[:3] = path[:, -1]
         return path
@@ -54,7 +55,7 @@ class Statistics:
 
 @compiled
 def _accumulate(growth: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The path, but for the log10 of the second array, which numpy takes faster and adds to Shiryaev-Roberts."""
+    """The path, but for the log10 of the second array, which the caller adds to Shiryaev-Roberts."""
     path, factors = np.empty((3, len(growth))), np.empty(len(growth))
     capital, cusum, roberts_log10, roberts = values[0], values[1], values[2], values[3]
     huge = roberts_log10 > _HUGE_LOG10

@@ -21,6 +21,7 @@ from detectors.arrays import Floats, Ints, State, compiled
 from detectors.bets import BETS, IDLE, SKIPPED, Bins, bins_of, log_payoffs, payoffs, weights
 from detectors.evidence import CUSUM, MARTINGALE, SHIRYAEV_ROBERTS, Evidence
 from detectors.lanes import LANES, above, larger, load, spread, store, total
+from detectors.logarithm import log10
 
 WAKING = 1 / 8
 
@@ -51,7 +52,7 @@ def place_bets(
     totals, shifts = np.empty(bins.shape), np.empty(bins.shape)
     leaders = np.zeros(bins.shape if with_leaders else (0, 0), np.uint8)
     _bet(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
-    return np.add(np.log10(totals, out=totals), shifts, out=totals), leaders
+    return np.add(log10(totals), shifts, out=totals), leaders
 
 
 def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:

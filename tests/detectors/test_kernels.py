@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from detectors.logarithm import log10
 from detectors.models.boxes import Boxes
 from detectors.tally import rank
 
@@ -37,3 +38,14 @@ def test_boxes_find_the_nearest_of_all_points(rows, columns):
     found = Boxes(points).distance(queries)
     np.testing.assert_allclose(found, cdist(queries, points).min(axis=1), rtol=1e-14)
     np.testing.assert_array_max_ulp(found, KDTree(points).query(queries)[0], 2)
+
+
+def test_the_logarithm_is_numpys_over_the_whole_range_and_in_any_company():
+    rng = np.random.default_rng(0)
+    values = np.concatenate(
+        [2 ** rng.uniform(-1074, 1023, 10**5), rng.uniform(0.3, 3, 10**5), 1 + rng.normal(0, 1e-9, 99)]
+    )
+    np.testing.assert_array_max_ulp(log10(values), np.log10(values), 4)
+    assert [log10(each[None])[0] for each in values[::500]] == log10(values)[::500].tolist()
+    with np.errstate(divide="ignore"):
+        np.testing.assert_array_equal(log10(np.array([[0, 1], [np.inf, np.nan]])), [[-np.inf, 0], [np.inf, np.nan]])
