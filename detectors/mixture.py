@@ -14,6 +14,7 @@ The mean is over bets on one stream of p-values. Those of different scores may n
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,17 +43,36 @@ def new_accounts(count: int) -> Floats:
     return accounts
 
 
+class Paths(NamedTuple):
+    """Each account's statistic after each step, which is `totals` times 10 to the `shifts`."""
+
+    totals: Floats
+    shifts: Floats
+
+    def log10(self, index: Any = ...) -> Floats:
+        logs = log10(self.totals[index])
+        logs += self.shifts[index]
+        return logs
+
+    def highest(self) -> Ints:
+        """The step at which each account stood highest. Few need a logarithm for that."""
+        steps = np.argmax(self.totals, axis=1)
+        shifted = np.flatnonzero(self.shifts.max(axis=1))
+        steps[shifted] = np.argmax(self.log10(shifted), axis=1)
+        return np.asarray(steps)
+
+
 def place_bets(
     bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats, tolerance: float, with_leaders: bool = True
-) -> tuple[Floats, Bins]:
+) -> tuple[Paths, Bins]:
     """Move each account along its row of `bins`, as the given statistic, with its row of `stakes` as weights.
 
-    Returns each step's statistic as log10, and for a martingale above 1 the bet that has grown most.
+    Also returns, for each step of a martingale above 1, the bet that has grown most.
     """
     totals, shifts = np.empty(bins.shape), np.empty(bins.shape)
     leaders = np.zeros(bins.shape if with_leaders else (0, 0), np.uint8)
     _bet(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
-    return np.add(log10(totals), shifts, out=totals), leaders
+    return Paths(totals, shifts), leaders
 
 
 def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
@@ -88,7 +108,8 @@ class Mixture:
 
     def update(self, p_values: Floats) -> Floats:
         bins = bins_of(p_values)[None].repeat(3, axis=0)
-        path, _ = place_bets(bins, self._accounts, self._STATISTICS, self._STAKES, self._tolerance, with_leaders=False)
+        paths, _ = place_bets(bins, self._accounts, self._STATISTICS, self._STAKES, self._tolerance, with_leaders=False)
+        path = paths.log10()
         if len(p_values):
             self.evidence = Evidence(*path[:, -1].tolist())
         return path

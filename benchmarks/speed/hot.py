@@ -17,7 +17,7 @@ from benchmarks.speed.targets import Target, conclude
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
-COUNT = 6_000_000
+COUNT = 10_000_000
 _PATIENT = {"session.timeout.ms": 600_000, "max.poll.interval.ms": 600_000}
 
 

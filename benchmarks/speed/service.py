@@ -18,7 +18,7 @@ from benchmarks.speed.targets import Target, conclude
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
-ROUNDS = 3
+ROUNDS = 5
 HERE = Path(__file__).parent
 DEFAULTS = {"seed": None, "batch": {}}
 """Undoes what a `Deployment` sets for the tests."""
@@ -35,7 +35,9 @@ def service(cluster: Cluster, folder: Path, topic: str, count: int, **keys: obje
 def peer(name: str, cluster: Cluster, folder: Path, topic: str, count: int, work: workloads.Workload) -> Speed:
     job = json.dumps([cluster.address, topic, count, work.features, str(work.write(folder / "train.csv"))])
     python = _quix_python() if name == "Quix Streams" else sys.executable
-    done = subprocess.run([python, "-P", HERE / "peers.py", name, job], stdout=subprocess.PIPE, check=True, cwd=folder)
+    done = subprocess.run(
+        [python, "-P", "-W", "ignore", HERE / "peers.py", name, job], stdout=subprocess.PIPE, check=True, cwd=folder
+    )
     return Speed(*json.loads(done.stdout))
 
 
@@ -95,7 +97,7 @@ def distance(cluster: Cluster, folder: Path) -> list[Target]:
 
 def width(cluster: Cluster, folder: Path) -> list[Target]:
     contenders = {}
-    for features, count in {11: 2_400_000, 110: 480_000}.items():
+    for features, count in {11: 3_000_000, 110: 600_000}.items():
         work = workloads.gaussian(features)
         place, bundle = (cluster, folder), work.fit(folder / f"{features}.bundle")
         topics = [workloads.fill(cluster, work.events(), number) for number in (count, count // 3)]

@@ -61,7 +61,7 @@ class InputWatch:
 
     def first_crossing(self, steps: Steps) -> Crossing | None:
         signals = np.flatnonzero(self._triggering)
-        excess = steps.evidence_log10[signals] - self.bank.levels_log10[signals, None]
+        excess = steps.evidence.log10(signals) - self.bank.levels_log10[signals, None]
         if not len(rows := np.flatnonzero((excess >= 0).any(axis=0))):
             return None
         signal, reference = int(signals[np.argmax(excess[:, rows[0]])]), self.bank.reference

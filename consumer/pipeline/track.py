@@ -21,7 +21,7 @@ from detectors.inputs.reference import Reference
 from detectors.mixture import gain_log10
 from detectors.thresholds import RISK
 
-_VALUES_AT_ONCE = 1 << 17
+_VALUES_AT_ONCE = 1 << 16
 
 
 class Track:

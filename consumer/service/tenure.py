@@ -26,6 +26,7 @@ from consumer.service.stall import Stall
 from consumer.service.turns import BACKLOG, Turns
 
 _IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
+_BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
 _STATE_BYTES_PER_SECOND = 1 << 20  # a large state is saved less often
 _LONGEST_COMMIT_INTERVAL = 10.0
 _CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
@@ -79,7 +80,8 @@ class Tenure:
         ends = watch.ends
         for partition in (ends.now.keys() - monitor.cursor.positions.keys()) if ends else ():
             monitor.cursor.move(partition, 0)
-        paused = monitor.merge.paused if self._has_turn(ends) else frozenset(monitor.cursor.positions)
+        backlog = bool(ends and ends.lag(monitor.cursor.positions) > BACKLOG)
+        paused = monitor.merge.paused if self._has_turn(backlog) else frozenset(monitor.cursor.positions)
         if self._feed.read(monitor, paused, self._post.clients.crowd.pace):
             self._unread.reset()
         if ends:
@@ -88,7 +90,8 @@ class Tenure:
         # Subscribers wait for an event, and scorers for an order.
         awaited = self._events or any(each.topic == self._post.orders_topic for each in self._feed.outbox)
         self._send()
-        interval = self._interval if self._progress() != self._saved_progress else _IDLE_COMMIT_INTERVAL
+        interval = max(self._interval, _BACKLOG_COMMIT_INTERVAL) if backlog else self._interval
+        interval = interval if self._progress() != self._saved_progress else _IDLE_COMMIT_INTERVAL
         if awaited or time.monotonic() - self._committed_at >= interval:
             self.commit()
 
@@ -121,8 +124,8 @@ class Tenure:
             stack.callback(self._feed.source.close)
             self._transactions.close()
 
-    def _has_turn(self, ends: Ends | None) -> bool:
-        if ends and ends.lag(self._monitor.cursor.positions) > BACKLOG:
+    def _has_turn(self, backlog: bool) -> bool:
+        if backlog:
             return self._turns.take(self._settings.name)
         self._turns.give_up(self._settings.name)
         return True

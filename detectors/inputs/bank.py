@@ -9,7 +9,7 @@ from detectors.bets import BETS, IDLE, Bins, bins_of, weights
 from detectors.evidence import MARTINGALE
 from detectors.inputs.reference import MISSING, UNSEEN, VALUE, Reference
 from detectors.inputs.values import Values
-from detectors.mixture import gain_log10, new_accounts, place_bets
+from detectors.mixture import Paths, gain_log10, new_accounts, place_bets
 from detectors.randomness import Uniforms
 
 
@@ -26,12 +26,13 @@ class Steps(NamedTuple):
     """Each of shape (signals, rows)."""
 
     bins: Bins
-    evidence_log10: Floats
+    evidence: Paths
     leaders: Bins
     varies: Bools
 
     def part(self, rows: slice) -> "Steps":
-        return Steps(self.bins[:, rows], self.evidence_log10[:, rows], self.leaders[:, rows], self.varies[:, rows])
+        evidence = Paths(*(table[:, rows] for table in self.evidence))
+        return Steps(self.bins[:, rows], evidence, self.leaders[:, rows], self.varies[:, rows])
 
 
 class Bank:
@@ -65,9 +66,9 @@ class Bank:
 
     def note(self, steps: Steps) -> None:
         if steps.bins.size:
-            best = np.arange(len(steps.bins)), np.argmax(steps.evidence_log10, axis=1)
-            self._raise(steps.evidence_log10[best], steps.leaders[best])
-            self.evidence_log10 = steps.evidence_log10[:, -1].copy()
+            best = np.arange(len(steps.bins)), steps.evidence.highest()
+            self._raise(steps.evidence.log10(best), steps.leaders[best])
+            self.evidence_log10 = steps.evidence.log10(np.s_[:, -1])
             self._varies |= steps.varies[:, -1]
 
     def findings(self) -> list[Finding]:

@@ -150,7 +150,12 @@ def _rank(
             cells[i] = cell
         mine = counts[signal, : size + 1 if aspect == VALUE else 2]
         constant[signal] = _rows_before_a_second_value(cells, mine)
-        rank(cells, thetas, mine, p_values[signal])
+        if aspect == MISSING and 0 < constant[signal] == len(cells):  # as for most features: all are ties
+            mine[cells[0]] += len(cells)
+            for i in range(len(cells)):
+                p_values[signal, i] = thetas[i]
+        else:
+            rank(cells, thetas, mine, p_values[signal])
 
 
 @compiled

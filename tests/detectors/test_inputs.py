@@ -44,7 +44,7 @@ def test_villes_inequality_holds_for_every_signal_even_one_that_rarely_varies(ra
         data = values(rng, 700, gaps=rarity)
         data[rng.random(700) < rarity, 1] = of_category("rare")
         bank = Bank(Reference.of_training(NAMES, data[:60]), np.ones(5), Uniforms(seed))
-        crossings += bank.test(data[60:]).evidence_log10.max(axis=1) >= np.log10(level)
+        crossings += bank.test(data[60:]).evidence.log10().max(axis=1) >= np.log10(level)
     assert crossings.sum() > 0
     assert stats.binomtest(crossings.max(), runs, 1 / level, alternative="greater").pvalue > 1e-4
 

@@ -5,7 +5,10 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from detectors.bets import bins_of, weights
+from detectors.evidence import MARTINGALE
 from detectors.logarithm import log10
+from detectors.mixture import new_accounts, place_bets
 from detectors.models.boxes import Boxes
 from detectors.tally import rank
 
@@ -49,3 +52,12 @@ def test_the_logarithm_is_numpys_over_the_whole_range_and_in_any_company():
     assert [log10(each[None])[0] for each in values[::500]] == log10(values)[::500].tolist()
     with np.errstate(divide="ignore"):
         np.testing.assert_array_equal(log10(np.array([[0, 1], [np.inf, np.nan]])), [[-np.inf, 0], [np.inf, np.nan]])
+
+
+def test_the_highest_step_is_found_with_and_without_shifts():
+    bins = bins_of(
+        np.concatenate([np.full((2, 400), [[0.999], [np.nan]]), np.random.default_rng(0).random((2, 900))], axis=1)
+    )
+    paths, _ = place_bets(bins, new_accounts(2), np.full(2, MARTINGALE), np.tile(weights(), (2, 1)), 0.0)
+    assert paths.shifts.any(axis=1).tolist() == [True, False]
+    assert paths.highest().tolist() == np.argmax(paths.log10(), axis=1).tolist()
