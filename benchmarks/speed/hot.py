@@ -3,37 +3,43 @@
     .venv/bin/python -m benchmarks.speed.hot
 
 Two cores cannot hold enough scorers to keep an owner busy. So the owner is frozen while one scorer fills the scores
-topic, and then works through that alone.
+topic, and then works through that alone. It is timed up to the retrain event that ends a lifespan as long as the topic.
 """
 
 import signal
+import time
 from pathlib import Path
 
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
-from benchmarks.speed.meter import Speed, measure, peak_megabytes
+from benchmarks.speed.meter import Speed, cpu_seconds, measure, peak_megabytes
 from benchmarks.speed.service import DEFAULTS
 from benchmarks.speed.targets import Target, conclude
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
-COUNT = 10_000_000
+COUNT = 6_000_000
 _PATIENT = {"session.timeout.ms": 600_000, "max.poll.interval.ms": 600_000}
 
 
 def relay(cluster: Cluster, folder: Path, topic: str, **keys: object) -> tuple[Speed, Speed, float, float]:
     """The scorer's speed and the owner's, the bytes sent per event, and the owner's peak memory."""
     with Deployment(cluster, folder) as deployment:
-        deployment.configure(_PATIENT, topic=topic, scores_topic=deployment.scores_topic, **DEFAULTS, **keys)
+        keys |= {"topic": topic, "scores_topic": deployment.scores_topic, "schedule": "fixed", "lifespan": COUNT}
+        deployment.configure(_PATIENT, **DEFAULTS, **keys)
         owner = deployment.start()
         owner.wait(lambda: owner.logs("warmed_up"))
         owner.process.send_signal(signal.SIGSTOP)
         scorer = deployment.launch(command="score")
         scoring = measure(deployment, scorer, topic, COUNT, group=f"{deployment.name}-scorers-m")
         scorer.stop()
+        began, cpu = time.perf_counter(), cpu_seconds(owner)
         owner.process.send_signal(signal.SIGCONT)
-        testing = measure(deployment, owner, topic, COUNT)
-        owner.wait(lambda: owner.metric("observations_tested_total") > COUNT - 100)
+        [published] = owner.wait(lambda: owner.logs("retrain_published"), seconds=300)
+        testing = Speed(COUNT / (time.perf_counter() - began), (cpu_seconds(owner) - cpu) / COUNT)
+        assert published["observation"] == COUNT, (
+            "a false alarm, which one run in a hundred may have, cut this one short"
+        )
         size = sum(map(len, cluster.read(deployment.scores_topic)))
         cluster.admin.delete_topics([deployment.scores_topic])[deployment.scores_topic].result()
         return scoring, testing, size / COUNT, peak_megabytes(owner)

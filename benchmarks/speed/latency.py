@@ -2,45 +2,47 @@
 
     .venv/bin/python -m benchmarks.speed.latency
 
-Each model version is quiet at first and then shifts, so there are five alarms a second. The service starts with
-nothing compiled, as in a new pod. A wait counts from when an event was due, however late the producer sends it.
+Each model version is quiet at first and then shifts, so there are two alarms a second. The service starts with
+nothing compiled, as in a new pod. A wait counts from when an event was due, so it takes in the producer's delays.
 """
 
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import cycle, islice
+from itertools import cycle, islice, product
+from statistics import median
 
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
+from benchmarks.speed.hose import Batch, Hose
 from benchmarks.speed.service import DEFAULTS, service
 from benchmarks.speed.targets import Target, conclude
 from benchmarks.speed.workloads import PARTITIONS
 from tests.support.deployment import Deployment
 
-ALARMS, VERSION_SECONDS = 300, 0.2
-_AT_ONCE = 100 * PARTITIONS
-_VERSION = b'"model_version":"v1"}'
+ALARMS, VERSION_SECONDS = 200, 0.5
+_SENDS_PER_VERSION = 24
+_VERSION = b"v000"
 
 
-def send(deployment: Deployment, rate: float, start: float) -> None:
-    """Event n is due n / rate after `start`, and goes to partition n % PARTITIONS."""
-    work, producer, sent = workloads.wine(), deployment.cluster.producer(), 0
-    quiet, shifted = (cycle([each.removesuffix(_VERSION) for each in work.events(shift)]) for shift in (0, 2))
-    rounds = round(rate * VERSION_SECONDS / _AT_ONCE)
-    for version in range(ALARMS):
-        ending = b'"model_version":"v%d"}' % version
-        for events in [quiet] * (rounds - rounds // 4) + [shifted] * (rounds // 4):
-            sent += _AT_ONCE
+def send(deployment: Deployment, rate: float, start: float) -> int:
+    """How many were sent. The event at offset n is due n * PARTITIONS / rate after `start`."""
+    size, sent = round(rate * VERSION_SECONDS / _SENDS_PER_VERSION / PARTITIONS), 0
+    quiet, shifted = (
+        cycle([Batch.of(events[at : at + size]) for at in range(0, len(events) - size, size)])
+        for events in (workloads.wine().events(shift, _VERSION.decode()) for shift in (0, 2))
+    )
+    with closing(Hose(deployment.cluster.address, deployment.topic)) as hose:
+        for version, turn in product(range(ALARMS), range(_SENDS_PER_VERSION)):
+            batches = islice(quiet if turn < 0.75 * _SENDS_PER_VERSION else shifted, PARTITIONS)
+            sent += size * PARTITIONS
             time.sleep(max(start + sent / rate - time.perf_counter(), 0))
-            for event, partition in zip(islice(events, _AT_ONCE), cycle(range(PARTITIONS))):
-                producer.produce(deployment.topic, event + ending, None, partition)
-            producer.poll(0)
-    producer.flush()
+            hose.send([batch.replace(_VERSION, b"v%03d" % version) for batch in batches])
+    return sent
 
 
 def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
@@ -52,16 +54,16 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
             message = subscriber.poll(60)
             assert message is not None, f"only {len(found)} alarms came"
             ends = json.loads(message.value())["data"]["offsets"]
-            closing_event = max((each["offset"] - 1) * PARTITIONS + each["partition"] for each in ends)
-            found.append(time.perf_counter() - start - closing_event / rate)
+            due = start + (max(each["offset"] for each in ends) - 1) * PARTITIONS / rate
+            found.append(time.perf_counter() - due)
     return found
 
 
 def main() -> None:
     with workloads.stage() as (cluster, folder), Deployment(cluster, folder) as deployment:
-        count = 3_000_000
+        count = 4_000_000
         topic = workloads.fill(cluster, workloads.wine().events(), count)
-        rate = max(service(cluster, folder, topic, count).rate for _ in range(2)) / 2
+        rate = median(service(cluster, folder, topic, count).rate for _ in range(3)) / 2
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)
         instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / "numba")})
         instance.wait(lambda: instance.logs("warmed_up"))
@@ -69,9 +71,9 @@ def main() -> None:
         with ThreadPoolExecutor(1) as pool:
             sending = pool.submit(send, deployment, rate, start)
             seconds = waits(deployment, rate, start)
-            sending.result()
-    median, p99, worst = np.quantile(seconds, [0.5, 0.99, 1]).tolist()
-    line = f"{rate:,.0f}", len(seconds), *(f"{each:.2f} s" for each in (median, p99, worst))
+        instance.wait_for("events_read_total", sending.result())
+    usual, p99, worst = np.quantile(seconds, [0.5, 0.99, 1]).tolist()
+    line = f"{rate:,.0f}", len(seconds), *(f"{each:.2f} s" for each in (usual, p99, worst))
     print(table(["Events a second", "Alarms", "Median", "99th percentile", "Worst"], [line]))
     conclude([Target("Seconds to the retrain event, 99th percentile", p99, most=1)])
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ from detectors.features import Column, Features
 from detectors.inputs.values import PREDICTION
 
 _SCALAR = str | int | float | bool | None
+_TEXT = {str, type(None)}
 _EXAMPLES = 8
 
 
@@ -246,11 +248,12 @@ def _convert_all(field: _Field, values: Sequence[Any], positions: Ints, errors: 
     assert field.convert
     convert, name = field.convert, field.name
     alike = values and values.count(values[0]) == len(values)  # as the version mostly is
-    if alike and (isinstance(values[0], str | None) or len(set(map(type, values))) == 1):
-        try:
+    with suppress(BadEventError):
+        if alike and (isinstance(values[0], str | None) or len(set(map(type, values))) == 1):
             return np.fromiter([convert(values[0], name)], object, 1)
-        except BadEventError:
-            pass
+        if set(map(type, values)) <= _TEXT and 2 * len(distinct := set(values)) < len(values):  # as categories are
+            converted = {value: convert(value, name) for value in distinct}
+            return np.fromiter(map(converted.__getitem__, values), object, len(values))
     pairs = zip(values, positions.tolist(), strict=True)
     return np.fromiter(
         (_convert(convert, value, name, position, errors) for value, position in pairs), object, len(values)
