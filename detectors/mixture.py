@@ -138,6 +138,11 @@ def _bet(
     for row in range(len(bins)):
         account, statistic = accounts[row], statistics[row]
         steps, asleep, leader, i = account[_STEPS], account[_ASLEEP], 0, np.uint64(0)
+        while i < end and bins[row, i] == IDLE and statistic == MARTINGALE:  # the same as below, only faster
+            steps += 1
+            asleep -= asleep * (WAKING / steps)
+            totals[row, i], shifts[row, i] = asleep, 0.0
+            i += np.uint64(1)
         while i < end:
             top = _rescale(account, stakes[row], factors)
             values, fresh, scales = load(account, 0), load(factors, 0), load(factors, _COUNT)

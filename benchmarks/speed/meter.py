@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from confluent_kafka import Consumer, TopicPartition
 
+from consumer.kafka.waiting import retrying
 from tests.support.deployment import Deployment, Instance
 
 
@@ -44,7 +45,8 @@ def measure(deployment: Deployment, service: Instance, topic: str, count: int, g
         while commits[-1][0] < count:
             assert service.process.poll() is None, service.output()
             time.sleep(0.02)
-            done = sum(max(each.offset, 0) for each in onlooker.committed(partitions, 30))
+            offsets = retrying(lambda: onlooker.committed(partitions, 30), lambda: None)
+            done = sum(max(each.offset, 0) for each in offsets)
             if done > commits[-1][0]:
                 commits.append((done, time.perf_counter(), cpu_seconds(service)))
     steady = [commit for commit in commits if count // 10 <= commit[0] < count]

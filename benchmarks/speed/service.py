@@ -18,7 +18,6 @@ from benchmarks.speed.targets import Target, conclude
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
-ROUNDS = 5
 HERE = Path(__file__).parent
 DEFAULTS = {"seed": None, "batch": {}}
 """Undoes what a `Deployment` sets for the tests."""
@@ -51,10 +50,10 @@ def _quix_python() -> Path:
     return home / "bin/python"
 
 
-def race(title: str, contenders: dict[str, Callable[[], Speed]]) -> dict[str, Speed]:
+def race(title: str, contenders: dict[str, Callable[[], Speed]], rounds: int = 3) -> dict[str, Speed]:
     """They take turns, and the median counts."""
-    rounds = [{name: run() for name, run in contenders.items()} for _ in range(ROUNDS)]
-    speeds = {name: Speed.median([each[name] for each in rounds]) for name in contenders}
+    runs = [{name: run() for name, run in contenders.items()} for _ in range(rounds)]
+    speeds = {name: Speed.median([each[name] for each in runs]) for name in contenders}
     lines = [(name, *speed.cells()) for name, speed in speeds.items()]
     print(table([title, "Events a second", "CPU microseconds per event"], lines), flush=True)
     return speeds
@@ -73,7 +72,7 @@ def judging(cluster: Cluster, folder: Path) -> list[Target]:
     contenders = {name: partial(peer, name, *place, number, work) for name, number in counts.items()}
     contenders["retrainwatch"] = partial(service, *place, count)
     contenders["retrainwatch, `watch: []`"] = partial(service, *place, count, watch=[])
-    speeds = race(f"Judging events of {sum(map(len, events)) / len(events):.0f} bytes", contenders)
+    speeds = race(f"Judging events of {sum(map(len, events)) / len(events):.0f} bytes", contenders, rounds=5)
     return _over(speeds, {"plain loop": 1.5, "Quix Streams": 3, "ceiling": 0.6})
 
 

@@ -19,10 +19,10 @@ from consumer.service.post import Post
 class Feed(ABC):
     """What it has to publish it leaves in `outbox`, for the transaction that also saves the monitor."""
 
-    def __init__(self, post: Post, topics: Inputs, letters: DeadLetters, pulse: Pulse) -> None:
+    def __init__(self, post: Post, source: Source, letters: DeadLetters, pulse: Pulse) -> None:
         self._post, self._log, self._letters, self._pulse = post, post.log, letters, pulse
         self._inputs = Inputs.of(post.settings)
-        self.source = Source(post.clients, topics, post.log)
+        self.source = source
         self.outbox: list[Outgoing] = []
 
     @abstractmethod
@@ -67,7 +67,8 @@ class Feed(ABC):
 class DirectFeed(Feed):
     def __init__(self, post: Post, room: int, pulse: Pulse) -> None:
         memory = 0 if post.bundles else post.clients.crowd.buffer_bytes
-        super().__init__(post, Inputs.of(post.settings), DeadLetters(post.settings, room, memory), pulse)
+        source = Source(post.clients, Inputs.of(post.settings), post.log)
+        super().__init__(post, source, DeadLetters(post.settings, room, memory), pulse)
 
     def start(self, monitor: Monitor) -> None:
         self.source.forget()

@@ -10,7 +10,7 @@ from consumer.kafka import topics
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, bounds, readable_from
-from consumer.kafka.source import Reading
+from consumer.kafka.source import Reading, Source
 from consumer.kafka.waiting import Pulse
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing
 from consumer.pipeline.block import Block
@@ -19,6 +19,10 @@ from consumer.scoring.order import Order, digests
 from consumer.scoring.packing import DamagedBlockError, unpack
 from consumer.service.feed import Feed
 from consumer.service.post import Post
+
+_SHORT_RUNS = {
+    "max.partition.fetch.bytes": 256 << 10
+}  # a megabyte of scores would fill a partition's share of the merge
 
 
 class ScoredFeed(Feed):
@@ -32,7 +36,8 @@ class ScoredFeed(Feed):
         assert post.settings.scores_topic
         self._topic, self._room, self._admin = post.settings.scores_topic, room, post.clients.admin
         self._scores = Inputs({self._topic: 0})
-        super().__init__(post, self._scores, DeadLetters(post.settings, room), pulse)
+        source = Source(post.clients, self._scores, post.log, _SHORT_RUNS)
+        super().__init__(post, source, DeadLetters(post.settings, room), pulse)
 
     def start(self, monitor: Monitor) -> None:
         self._known = set(monitor.cursor.positions)
