@@ -11,13 +11,15 @@ from tests.support.commands import succeed, write_csv
 from tests.support.data import unavailable, wines
 from tests.support.deployment import Deployment
 
+_WAITING = ("outages", "crashes", "packaging", "replicas", "scorers")
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
     """The files that mostly wait go first, so that the others fill the cores meanwhile."""
-    items.sort(key=lambda item: item.path.name not in ("test_outages.py", "test_crashes.py", "test_packaging.py"))
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _WAITING)
     for item in items:
         if {"broker", "own_broker"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("kafka")

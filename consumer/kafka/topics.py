@@ -37,7 +37,7 @@ class Topic:
 
     @classmethod
     def for_orders(cls, name: str) -> "Topic":
-        return cls(name, ("Write",), _COMPACT, "the scorers' order")
+        return cls(name, ("Write",), _COMPACT, "the scorers' order", _SMALL_SEGMENTS)
 
     @classmethod
     def for_scores(cls, name: str, partitions: int) -> "Topic":

@@ -3,79 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from consumer.bundle import Bundle
-from consumer.config.settings import FieldPath, MonitorSettings
+from consumer.config.settings import MonitorSettings
 from consumer.pipeline import parse
-from consumer.pipeline.class_values import as_class, as_class_prediction
 from consumer.pipeline.field_values import (
     LARGEST_NUMBER,
-    as_category,
-    as_id,
-    as_needed_id,
     as_number,
-    as_time,
-    as_version,
 )
-from consumer.pipeline.parse import ABSENT, Leaf
-from consumer.pipeline.records import BadEventError, Payload, Reason
+from consumer.pipeline.needed_fields import Field, label_fields, observation_fields
+from consumer.pipeline.parse import ABSENT
+from consumer.pipeline.records import BadEventError, Payload
 from consumer.pipeline.stencil import Matches, Stencils
 from detectors.arrays import Floats, Ints, Objects
-from detectors.classes import CLASS_PROBABILITY
 from detectors.features import Column, Features
-from detectors.inputs.values import PREDICTION
 
-_SCALAR = str | int | float | bool | None
 _TEXT = {str, type(None)}
 _EXAMPLES = 8
-
-
-@dataclass(frozen=True)
-class _Field:
-    path: FieldPath
-    convert: Callable[[object, str], Any] | None = None
-    """None for a number."""
-    is_feature: bool = False
-    optional: bool = False
-    """Whether the key may be left out. A feature may always be null."""
-    hint: str = ""
-    """Follows the error for a wrong type."""
-
-    @property
-    def name(self) -> str:
-        return ".".join(self.path)
-
-    @property
-    def leaf(self) -> Leaf:
-        kind = (
-            Any
-            if self.convert is as_class_prediction
-            else _SCALAR
-            if self.convert
-            else float | None
-            if self.is_feature
-            else float
-        )
-        return Leaf(self.path, kind, self.optional and not self.is_feature)
-
-    def read(self, event: dict[str, Any]) -> Any:
-        value = parse.find(event, self.path, loosely=self.is_feature)
-        if value is ABSENT and not self.optional:
-            raise BadEventError(Reason.MISSING_FIELD, f"{self.name} is missing")
-        if self.convert:
-            return None if value is ABSENT else value
-        if value is ABSENT or value is None or (isinstance(value, str) and not value.strip()):
-            if self.is_feature:
-                return math.nan
-            raise BadEventError(Reason.MISSING_FIELD, f"{self.name} is empty")
-        try:
-            return as_number(value, self.name, nan_allowed=self.optional)
-        except BadEventError as error:
-            raise BadEventError(error.reason, error.detail + self.hint * (error.reason == Reason.WRONG_TYPE)) from None
 
 
 class Decoded(NamedTuple):
@@ -102,8 +49,7 @@ class _Columns(NamedTuple):
 class Decoder:
     """The lenient parser defines what an event means. Stencils, then the typed parser, only get there faster."""
 
-    def __init__(self, fields: dict[Any, _Field], columns: tuple[Column, ...] = ()) -> None:
-        """`fields` has the columns first, and then the other fields by role."""
+    def __init__(self, fields: dict[Any, Field], columns: tuple[Column, ...] = ()) -> None:
         self._columns = columns
         self._numbers = {key: field for key, field in fields.items() if not field.convert}
         self._others = {key: field for key, field in fields.items() if field.convert}
@@ -115,33 +61,11 @@ class Decoder:
 
     @classmethod
     def of_observations(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
-        paths, moved, classes = settings.fields, dict(settings.fields.feature_paths), _has_classes(settings, bundle)
-        fields: dict[Any, _Field] = {}
-        for column in bundle.columns if bundle else ():
-            path = moved.get(column.name, (*paths.features, column.name))
-            convert = None if column.kind == "number" else as_category
-            fields[column] = _Field(path, convert, is_feature=True, optional=column.has_gaps)
-        if settings.measure != PREDICTION and (bundle is None or bundle.needs_label) and not settings.labels:
-            fields["label"] = _Field(paths.label, as_class if classes else None, hint=_hint(settings))
-        if bundle is None:
-            fields["prediction"] = _Field(
-                paths.prediction, as_class_prediction if classes else None, hint=_hint(settings)
-            )
-            fields["version"] = _Field(paths.model_version, as_version, optional=True)
-        if settings.labels:
-            fields["id"] = _Field(paths.id, as_needed_id)
-        elif settings.dedupe_window:
-            fields["id"] = _Field(paths.id, as_id, optional=True)
-        if paths.time:
-            fields["time"] = _Field(paths.time, as_time)
-        return cls(fields, bundle.columns if bundle else ())
+        return cls(observation_fields(settings, bundle), bundle.columns if bundle else ())
 
     @classmethod
     def of_labels(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
-        assert settings.labels
-        paths, convert = settings.labels, as_class if _has_classes(settings, bundle) else None
-        fields = {"label": _Field(paths.label, convert, hint=_hint(settings)), "id": _Field(paths.id, as_needed_id)}
-        return cls(fields | ({"time": _Field(paths.time, as_time)} if paths.time else {}))
+        return cls(label_fields(settings, bundle))
 
     def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:
         """The good events, and the others' errors by position."""
@@ -228,14 +152,6 @@ class Decoder:
         return Decoded(good, features, labels, predictions, versions, ids, times, matched)
 
 
-def _has_classes(settings: MonitorSettings, bundle: Bundle | None) -> bool:
-    return (bundle.measure if bundle else settings.measure) == CLASS_PROBABILITY
-
-
-def _hint(settings: MonitorSettings) -> str:
-    return "" if settings.measure or settings.bundle else "; for a classifier, set `measure: class-probability`"
-
-
 def _outputs(predictions: Any) -> Floats:
     if predictions.dtype != object:
         return np.asarray(predictions[:, None])
@@ -243,7 +159,7 @@ def _outputs(predictions: Any) -> Floats:
     return np.array([each + (math.nan,) * (width - len(each)) for each in predictions]).reshape(-1, width)
 
 
-def _convert_all(field: _Field, values: Sequence[Any], positions: Ints, errors: dict[int, BadEventError]) -> Objects:
+def _convert_all(field: Field, values: Sequence[Any], positions: Ints, errors: dict[int, BadEventError]) -> Objects:
     """One value, if it stands for them all."""
     assert field.convert
     convert, name = field.convert, field.name

@@ -38,7 +38,7 @@ class Order(msgspec.Struct, frozen=True):
                 raise UserError(f"the owner's order has format {version} and we read {FORMAT}; run one release on both")
             return msgspec.json.decode(content, type=cls)
         except msgspec.DecodeError:
-            raise UserError("the last order was not written by retrainwatch; restart the monitor's owner") from None
+            raise UserError("the last order was not written by retrainwatch; the owner will repeat its own") from None
 
     def check(self, settings: MonitorSettings, bundle: str | None) -> None:
         """Scores made in another way, in some partitions only, would look like a change."""

@@ -76,6 +76,7 @@ class ScoredFeed(Feed):
         with suppress(PastTheEndError):
             intact = readable_from(self._admin, self._scores, self._positions, self._pulse) == self._positions
             if intact and self._covered.keys() == self._known:
+                self._give(self._order)  # in case the scorers cannot find it
                 return self.source.forget()
         self.start(monitor)
 

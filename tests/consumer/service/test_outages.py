@@ -15,10 +15,13 @@ RECOVERY_SECONDS = 90  # a client may hang after a restart, and must then be rep
 def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own_broker, tmp_path):
     broker = own_broker(JavaBroker)
     cluster = Cluster(broker.address)
-    with Deployment(cluster, tmp_path) as deployment, Deployment(cluster, tmp_path) as impatient:
+    deployment, impatient, hot = (Deployment(cluster, tmp_path) for _ in range(3))
+    with deployment, impatient, hot:
         deployment.create_topic()
         service = deployment.configure(http={"stall_timeout": "20s"}).start()
         leaver = impatient.configure(topic=deployment.topic).start()
+        owner = hot.configure(topic=deployment.topic, scores_topic=hot.scores_topic).launch()
+        [scorer] = hot.start_scorers(1)
         deployment.produce(judged(1050))
         service.wait_for("events_read_total", 1050)
         assert service.metric("broker_connected") == 1
@@ -44,6 +47,8 @@ def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own
         assert (service.metric("broker_connected"), service.get("/readyz")[0]) == (1, 200)
         assert (len(deployment.events()), len(deployment.dead_letters())) == (1, 1)
         assert service.metric("events_read_total") == 2501
+        owner.wait_for("events_read_total", 2501, RECOVERY_SECONDS)
+        assert (len(hot.events()), len(hot.dead_letters()), scorer.get("/readyz")[0]) == (1, 1, 200)
 
 
 def test_with_no_broker_it_waits_healthy_but_unready_and_stops_on_request(tmp_path):

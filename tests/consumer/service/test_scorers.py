@@ -175,3 +175,14 @@ def test_scorers_carry_late_labels_and_refuse_other_settings(deployment):
     assert (owner.metric("labels_joined_total"), len(deployment.events())) == (count, 1)
     assert [(each.value(), headers["topic"]) for each, headers in deployment.dead_letters()] == [(b"bad", labels)]
     assert (stray.metric("scorer_events_total"), stray.metric("scorer_partitions")) == (0, 0)
+
+
+def test_an_owner_that_gets_no_scores_says_so_and_repeats_its_order(deployment):
+    deployment.create_topic()
+    owner = hot(deployment).start()
+    deployment.cluster.produce(f"{deployment.name}-orders-m", [b"junk"], key=b"m")
+    deployment.produce(judged(300))
+    scorer = deployment.launch(command="score")
+    owner.wait_for("observations_tested_total", 300)
+    assert "retrainwatch score" in owner.logs("scores_overdue")[0]["problem"]
+    assert "not written by retrainwatch" in scorer.logs("scorer_waiting")[-1]["problem"]

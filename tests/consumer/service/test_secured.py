@@ -134,6 +134,22 @@ def test_a_missing_acl_is_named_at_start_up(deployment, missing, words):
     assert words.format(name=deployment.name) in deployment.launch({"KAFKA_PASSWORD": PASSWORD}).refusal()
 
 
+def test_a_scorers_missing_acls_are_named_until_it_has_all_that_are_listed(deployment, secured):
+    grant(deployment)
+    orders = ("TOPIC", f"{deployment.name}-orders-m", ["READ", "WRITE", "CREATE"])
+    allow(deployment, [orders, ("TOPIC", deployment.scores_topic, ["READ", "CREATE"])])
+    deployment.configure(kafka=secured[1], scores_topic=deployment.scores_topic).produce(judged(500))
+    owner, scorer = (deployment.launch({"KAFKA_PASSWORD": PASSWORD}, command) for command in ("run", "score"))
+    for kind, name, operation in (
+        ("group", f"{deployment.name}-scorers-m", "Read"),
+        ("topic", deployment.scores_topic, "Write"),
+    ):
+        assert f"the ACL {operation} on {kind} {name} is missing" in scorer.refusal()
+        allow(deployment, [(kind.upper(), name, [operation.upper()])])
+        scorer = deployment.launch({"KAFKA_PASSWORD": PASSWORD}, "score")
+    owner.wait_for("observations_tested_total", 500)
+
+
 def test_a_wrong_password_is_named_but_not_shown(deployment):
     service = deployment.launch({"KAFKA_PASSWORD": "not-the-password"})
     assert "kafka.sasl.password" in service.refusal()
