@@ -35,11 +35,9 @@ class Reading(NamedTuple):
 class Source:
     """The partitions are assigned by hand, and nothing is committed."""
 
-    def __init__(
-        self, clients: Clients, inputs: Inputs, log: Logger, properties: Mapping[str, Any] | None = None
-    ) -> None:
-        self._clients, self._inputs, self._log, self._properties = clients, inputs, log, properties
-        self.consumer = clients.consumer(properties)
+    def __init__(self, clients: Clients, inputs: Inputs, log: Logger) -> None:
+        self._clients, self._inputs, self._log = clients, inputs, log
+        self.consumer = clients.consumer()
         self._assigned: set[int] = set()
         self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
 
@@ -49,7 +47,7 @@ class Source:
     def forget(self) -> None:
         """Drop the client, and all that it has fetched, if it was reading."""
         if self._assigned:
-            stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(self._properties), set()
+            stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(), set()
             stale.close()
 
     def follow(self, positions: Mapping[int, int], paused: Collection[int]) -> None:

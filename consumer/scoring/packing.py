@@ -1,5 +1,6 @@
 """A block as messages: MessagePack around the bytes of its columns."""
 
+import sys
 from collections.abc import Iterator
 
 import msgspec
@@ -74,7 +75,8 @@ def unpack(content: bytes) -> Block:
     try:
         packed = _decode(content)
         offsets, times, ids, codes, unsampled = (each.values() for each in packed.wholes)
-        count, versions = len(offsets), np.array(packed.version_names, object)[codes]
+        names = list(map(sys.intern, packed.version_names))  # one object for all blocks compares fastest
+        count, versions = len(offsets), np.array(names, object).take(codes)
         scores = np.frombuffer(packed.scores, "<f8").reshape(count, packed.widths[0]).copy()
         inputs = np.frombuffer(packed.inputs, "<f4").reshape(count, packed.widths[1]).copy()
     except (msgspec.DecodeError, ValueError, TypeError, IndexError) as error:

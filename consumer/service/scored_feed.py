@@ -1,7 +1,7 @@
 """An owner's side of the work with scorers: giving the order, and reading the blocks that answer it."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -10,19 +10,16 @@ from consumer.kafka import topics
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, bounds, readable_from
-from consumer.kafka.source import Reading, Source
+from consumer.kafka.source import Source
 from consumer.kafka.waiting import Pulse
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing
 from consumer.pipeline.block import Block
 from consumer.pipeline.monitor import Monitor
+from consumer.scoring.inbox import Inbox
 from consumer.scoring.order import Order, digests
-from consumer.scoring.packing import DamagedBlockError, unpack
+from consumer.scoring.packing import DamagedBlockError
 from consumer.service.feed import Feed
 from consumer.service.post import Post
-
-_SHORT_RUNS = {
-    "max.partition.fetch.bytes": 256 << 10
-}  # a megabyte of scores would fill a partition's share of the merge
 
 
 class ScoredFeed(Feed):
@@ -36,7 +33,7 @@ class ScoredFeed(Feed):
         assert post.settings.scores_topic
         self._topic, self._room, self._admin = post.settings.scores_topic, room, post.clients.admin
         self._scores = Inputs({self._topic: 0})
-        source = Source(post.clients, self._scores, post.log, _SHORT_RUNS)
+        source = Source(post.clients, self._scores, post.log)
         super().__init__(post, source, DeadLetters(post.settings, room), pulse)
 
     def start(self, monitor: Monitor) -> None:
@@ -51,16 +48,16 @@ class ScoredFeed(Feed):
             ends, room = bounds(self._admin, self._scores, "latest", self._pulse), min(room, limit - FRAMING_BYTES)
             self._positions = {index: ends.get(index, 0) for index in range(len(starts))}
         self.source.forget()
+        self._inbox = Inbox(len(starts), 2 * self._post.clients.crowd.buffer_bytes)
         bundle, settings = monitor.bundle.version if monitor.bundle else None, digests(monitor.settings)
         features = list(monitor.found_features)
         self._give(Order(secrets.token_hex(8), bundle, settings, monitor.seed, starts, features, room))
         self._log.info("order_given", id=self._order.id, partitions=len(starts))
 
     def read(self, monitor: Monitor, paused: Collection[int], wait: float) -> bool:
-        resting = [index for index, (number, _) in enumerate(self._order.starts) if number in paused]
-        self.source.follow(self._positions, resting)
-        reading = self.source.read(wait)
-        blocks, problem = self._blocks(reading)
+        wanted = {index: number for index, (number, _) in enumerate(self._order.starts) if number not in paused}
+        expired = self._is_short(wanted) and self._fetch(0 if any(map(self._inbox.holds, wanted)) else wait)
+        blocks, problem = ([], "scores left their topic before they were read") if expired else self._blocks(wanted)
         self._mail(monitor.accept_blocks(blocks) if blocks else ())
         if problem:
             self._log.warning("scores_missing", problem=f"{problem}, so they are ordered again")
@@ -85,20 +82,32 @@ class ScoredFeed(Feed):
         key = self._post.settings.name.encode()
         self.outbox.append(Outgoing(self._post.orders_topic, key, order.encode(), partition=0))
 
-    def _blocks(self, reading: Reading) -> tuple[list[Block], str]:
-        """Those that answer the order, up to the first problem."""
-        blocks, key, records = list[Block](), self._order.id.encode(), reading.records
-        places = zip(records.partitions.tolist(), records.offsets.tolist(), strict=True)
-        for message, (index, offset) in zip(reading.messages, places, strict=True):
-            self._positions[index] = offset + 1
-            if message.key() != key:
-                continue
-            try:
-                block = unpack(message.value() or b"")
-            except DamagedBlockError as error:
-                return blocks, f"a block of scores is damaged ({error})"
-            if block.astray or block.first > self._covered.get(block.partition, -1):
-                return blocks, "a scorer has lost its place" if block.astray else "some scores never came"
-            self._covered[block.partition] = max(block.end, self._covered[block.partition])
-            blocks.append(block)
-        return blocks, "scores left their topic before they were read" if reading.out_of_range else ""
+    def _is_short(self, wanted: Mapping[int, int]) -> bool:
+        """Whether nothing is at hand, or nothing for a partition that the merge will wait for."""
+        empty = [number for index, number in wanted.items() if not self._inbox.holds(index)]
+        ends = self._post.topic_watch.ends
+        return len(empty) == len(wanted) or not ends or any(self._covered[n] < ends.now.get(n, 0) for n in empty)
+
+    def _fetch(self, wait: float) -> bool:
+        """Put the answers to the order in the inbox. Returns whether some had expired."""
+        self.source.follow(self._positions, self._inbox.full)
+        reading, key = self.source.read(wait), self._order.id.encode()
+        for message in reading.messages:
+            index = message.partition() or 0
+            self._positions[index] = (message.offset() or 0) + 1
+            if message.key() == key:
+                self._inbox.add(index, message.value() or b"")
+        return bool(reading.out_of_range)
+
+    def _blocks(self, partitions: Collection[int]) -> tuple[list[Block], str]:
+        """The next ones, up to the first problem."""
+        blocks = list[Block]()
+        try:
+            for block in self._inbox.take(partitions):
+                if block.astray or block.first > self._covered.get(block.partition, -1):
+                    return blocks, "a scorer has lost its place" if block.astray else "some scores never came"
+                self._covered[block.partition] = max(block.end, self._covered[block.partition])
+                blocks.append(block)
+        except DamagedBlockError as error:
+            return blocks, f"a block of scores is damaged ({error})"
+        return blocks, ""

@@ -13,6 +13,7 @@ from consumer.pipeline.merge import Progress
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.plan import Plan
 from consumer.pipeline.records import Reason, Records
+from consumer.scoring.inbox import Inbox
 from consumer.scoring.order import Order, digests
 from consumer.scoring.packing import LETTER_FRAMING, DamagedBlockError, pack, unpack
 from tests.support.streams import monitor_settings
@@ -94,6 +95,20 @@ def test_a_block_is_cut_into_messages_that_fit_and_leave_no_gap():
     assert sorted(np.concatenate([block.offsets() for block in blocks])) == partition(0).offsets.tolist()
     with pytest.raises(UserError, match=r"raise max\.message\.bytes"):
         score(partition(0), 1, 2, room=50)
+
+
+def test_the_inbox_hands_a_flood_over_in_portions_and_stops_its_fetching():
+    [message] = score(partition(0), 0, COUNT)
+    inbox, rows = Inbox(3, 3_000_000), len(unpack(message).rows)
+    for _ in range(100):
+        inbox.add(0, message)
+    inbox.add(1, message)
+    assert (inbox.full, list(inbox.take([2]))) == ({0}, [])
+    portions = []
+    while inbox.holds(0):
+        portions.append(sum(len(block.rows) for block in inbox.take([0])))
+    assert (sum(portions), inbox.full, inbox.holds(1)) == (100 * rows, set(), True)
+    assert max(portions) <= 10_000 + rows
 
 
 def test_the_largest_dead_letter_fits_a_block():
