@@ -39,6 +39,7 @@ _SETTINGS = {
     "transaction.state.log.num.partitions": 2,
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
+    "log.retention.ms": -1,  # tests stamp events with fixed times long past, which retention would delete
     "log.cleaner.backoff.ms": 1000,
     "log.cleaner.dedupe.buffer.size": 1 << 23,
 }
