@@ -61,7 +61,7 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
 
 def main() -> None:
     with workloads.stage() as (cluster, folder), Deployment(cluster, folder) as deployment:
-        count = 4_000_000
+        count = 6_000_000
         topic = workloads.fill(cluster, workloads.wine().events(), count)
         rate = median(service(cluster, folder, topic, count).rate for _ in range(3)) / 2
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)

@@ -65,10 +65,10 @@ def _over(speeds: dict[str, Speed], leasts: dict[str, float]) -> list[Target]:
 
 
 def judging(cluster: Cluster, folder: Path) -> list[Target]:
-    work, count = workloads.wine(), 4_000_000
+    work, count = workloads.wine(), 6_000_000
     events = work.events()
     place = cluster, folder, workloads.fill(cluster, events, count)
-    counts = {"ceiling": count, "plain loop": count // 2, "Quix Streams": count // 6}
+    counts = {"ceiling": count, "plain loop": count // 4, "Quix Streams": count // 8}
     contenders = {name: partial(peer, name, *place, number, work) for name, number in counts.items()}
     contenders["retrainwatch"] = partial(service, *place, count)
     contenders["retrainwatch, `watch: []`"] = partial(service, *place, count, watch=[])
@@ -77,9 +77,9 @@ def judging(cluster: Cluster, folder: Path) -> list[Target]:
 
 
 def forests(cluster: Cluster, folder: Path) -> list[Target]:
-    work, count, name = workloads.wine(), 800_000, "scikit-learn forests"
+    work, count, name = workloads.wine(), 1_200_000, "scikit-learn forests"
     place, bundle = (cluster, folder, workloads.fill(cluster, work.events(), count)), work.fit(folder / "f.bundle")
-    contenders = {name: partial(peer, name, *place, count // 8, work)}
+    contenders = {name: partial(peer, name, *place, count // 12, work)}
     contenders["retrainwatch"] = partial(service, *place, count, bundle=bundle)
     return _over(race("Three random forests", contenders), {name: 4})
 
@@ -96,7 +96,7 @@ def distance(cluster: Cluster, folder: Path) -> list[Target]:
 
 def width(cluster: Cluster, folder: Path) -> list[Target]:
     contenders = {}
-    for features, count in {11: 3_000_000, 110: 600_000}.items():
+    for features, count in {11: 4_000_000, 110: 900_000}.items():
         work = workloads.gaussian(features)
         place, bundle = (cluster, folder), work.fit(folder / f"{features}.bundle")
         topics = [workloads.fill(cluster, work.events(), number) for number in (count, count // 3)]

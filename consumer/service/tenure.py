@@ -28,6 +28,7 @@ from consumer.service.turns import BACKLOG, Turns
 _IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
 _BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
 _STATE_BYTES_PER_SECOND = 1 << 20  # a large state is saved less often
+_BACKLOG_BYTES_PER_SECOND = 400_000  # saving this much takes about a fortieth of a second
 _LONGEST_COMMIT_INTERVAL = 10.0
 _CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 
@@ -52,7 +53,7 @@ class Tenure:
         kind = ScoredFeed if post.settings.scores_topic else DirectFeed
         self._feed: Feed = kind(post, self._transactions.room, pulse)
         self._events: list[RetrainEvent] = []
-        self._committed_at = self._interval = 0.0
+        self._committed_at, self._state_bytes = 0.0, 0
         self._saved_progress: object = None
         self._warned_of: set[str] = set()
 
@@ -90,9 +91,7 @@ class Tenure:
         # Subscribers wait for an event, and scorers for an order.
         awaited = self._events or any(each.topic == self._post.orders_topic for each in self._feed.outbox)
         self._send()
-        interval = max(self._interval, _BACKLOG_COMMIT_INTERVAL) if backlog else self._interval
-        interval = interval if self._progress() != self._saved_progress else _IDLE_COMMIT_INTERVAL
-        if awaited or time.monotonic() - self._committed_at >= interval:
+        if awaited or time.monotonic() - self._committed_at >= self._commit_interval(backlog):
             self.commit()
 
     def commit(self) -> None:
@@ -105,8 +104,7 @@ class Tenure:
         known = {each: at for each, at in positions.items() if ends is None or each in ends.now}
         self._transactions.commit(group_offsets.to_commit(self._settings, known), self._feed.source.consumer)
         self._committed_at, self._saved_progress = time.monotonic(), self._progress()
-        interval = max(self._post.clients.crowd.commit_interval, len(content) / _STATE_BYTES_PER_SECOND)
-        self._interval = min(interval, _LONGEST_COMMIT_INTERVAL)
+        self._state_bytes = len(content)
         status = monitor.status()
         self._report(Committed(status, positions, len(content)))
         for track in status.tracks:
@@ -123,6 +121,13 @@ class Tenure:
         with ExitStack() as stack:
             stack.callback(self._feed.source.close)
             self._transactions.close()
+
+    def _commit_interval(self, backlog: bool) -> float:
+        if self._progress() == self._saved_progress:
+            return _IDLE_COMMIT_INTERVAL
+        least = max(self._post.clients.crowd.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
+        for_size = self._state_bytes / (_BACKLOG_BYTES_PER_SECOND if backlog else _STATE_BYTES_PER_SECOND)
+        return min(max(least, for_size), _LONGEST_COMMIT_INTERVAL)
 
     def _has_turn(self, backlog: bool) -> bool:
         if backlog:
