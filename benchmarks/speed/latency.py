@@ -1,7 +1,8 @@
-"""From the event that closes a batch to the retrain event at a `read_committed` subscriber, at half of full load.
+"""From the event that closes a batch to the retrain event at a `read_committed` subscriber, under load.
 
     .venv/bin/python -m benchmarks.speed.latency
 
+A load is a share of the rate at which the service works through a backlog. The target is for half of it.
 Each model version is quiet at first and then shifts, so there are two alarms a second. The service starts with
 nothing compiled, as in a new pod. A wait counts from when an event was due, so it takes in the producer's delays.
 """
@@ -11,6 +12,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import cycle, islice, product
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -19,9 +21,11 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
 from benchmarks.speed.hose import Batch, Hose
+from benchmarks.speed.meter import cpu_seconds
 from benchmarks.speed.service import DEFAULTS, service
 from benchmarks.speed.targets import Target, conclude
 from benchmarks.speed.workloads import PARTITIONS
+from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
 ALARMS, VERSION_SECONDS = 200, 0.5
@@ -59,23 +63,38 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
     return found
 
 
-def main() -> None:
-    with workloads.stage() as (cluster, folder), Deployment(cluster, folder) as deployment:
-        count = 6_000_000
-        topic = workloads.fill(cluster, workloads.wine().events(), count)
-        rate = median(service(cluster, folder, topic, count).rate for _ in range(3)) / 2
+def under_load(cluster: Cluster, folder: Path, rate: float) -> tuple[list[float], float]:
+    """The waits, and the cores that the service used."""
+    with Deployment(cluster, folder) as deployment:
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)
-        instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / "numba")})
+        instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / deployment.name)})
         instance.wait(lambda: instance.logs("warmed_up"))
-        start = time.perf_counter() + 3
+        start, cpu = time.perf_counter() + 3, cpu_seconds(instance)
         with ThreadPoolExecutor(1) as pool:
             sending = pool.submit(send, deployment, rate, start)
             seconds = waits(deployment, rate, start)
+        cores = (cpu_seconds(instance) - cpu) / (time.perf_counter() - start)
         instance.wait_for("events_read_total", sending.result())
-    usual, p99, worst = np.quantile(seconds, [0.5, 0.99, 1]).tolist()
-    line = f"{rate:,.0f}", len(seconds), *(f"{each:.2f} s" for each in (usual, p99, worst))
-    print(table(["Events a second", "Alarms", "Median", "99th percentile", "Worst"], [line]))
-    conclude([Target("Seconds to the retrain event, 99th percentile", p99, most=1)])
+        return seconds, cores
+
+
+def main() -> None:
+    with workloads.stage() as (cluster, folder):
+        count = 6_000_000
+        topic = workloads.fill(cluster, workloads.wine().events(), count)
+        full = median(service(cluster, folder, topic, count).rate for _ in range(3))
+        found = {share: under_load(cluster, folder, share * full) for share in (0.25, 0.5)}
+    lines = [
+        (
+            f"{share:.0%}",
+            f"{share * full:,.0f}",
+            f"{cores:.2f}",
+            *(f"{each:.2f} s" for each in np.quantile(seconds, [0.5, 0.99, 1])),
+        )
+        for share, (seconds, cores) in found.items()
+    ]
+    print(table(["Load", "Events a second", "Cores", "Median", "99th percentile", "Worst"], lines))
+    conclude([Target("Seconds at half load, 99th percentile", float(np.quantile(found[0.5][0], 0.99)), most=1)])
 
 
 if __name__ == "__main__":
