@@ -117,7 +117,7 @@ class Decoder:
             try:
                 rows.append(self._values(payloads[position]))
             except BadEventError as error:
-                errors[position] = error.with_traceback(None)
+                errors[position] = error.bare()
                 rows.append((None,) * len(self._fields))
         columns = list(zip(*rows, strict=True))
         return _Columns(positions, np.array(columns[:count], np.float64).reshape(count, len(rows)).T, columns[count:])
@@ -130,7 +130,7 @@ class Decoder:
 
     def _values(self, payload: Payload) -> tuple[Any, ...]:
         if isinstance(payload, BadEventError):
-            raise payload
+            raise payload.bare()
         if payload:
             if len(payload) > parse.UNCHECKED_BYTES:
                 parse.check_limits(payload)
@@ -182,5 +182,5 @@ def _convert(
     try:
         return convert(value, name)
     except BadEventError as error:
-        errors.setdefault(position, error.with_traceback(None))
+        errors.setdefault(position, error.bare())
         return None

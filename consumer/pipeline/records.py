@@ -39,6 +39,10 @@ class BadEventError(Exception):
         super().__init__(detail)
         self.reason, self.detail = reason, detail
 
+    def bare(self) -> "BadEventError":
+        """A copy that is fit to keep. A traceback or a context would pin the frames, and so the whole reading."""
+        return BadEventError(self.reason, self.detail)
+
 
 Payload = bytes | None | BadEventError
 """JSON, a tombstone, or why another format could not be turned into JSON."""

@@ -1,4 +1,6 @@
+import gc
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from consumer import saved_state
 from consumer.bundle import load_bundle
 from consumer.pipeline.merge import Progress
 from consumer.pipeline.monitor import Monitor
-from consumer.pipeline.records import Records
+from consumer.pipeline.records import BadEventError, Reason, Records
 from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
 
 DAY = 86_400
@@ -169,3 +171,30 @@ def test_restarts_at_any_points_change_no_event_count_or_evidence(cuts, batch, s
     assert sorted(events, key=str) == sorted(expected, key=str)
     assert shaken.state()["counts"] == calm.state()["counts"]
     assert [track.evidence for track in shaken.status().tracks] == [track.evidence for track in calm.status().tracks]
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        b"not JSON",
+        b"\xff",
+        b'{"prediction": 1}',
+        b'{"prediction": 1, "label": "text"}',
+        b'{"prediction": 4e38, "label": 1}',
+        b'{"prediction": 1, "label": 1, "model_version": "\\ud800"}',
+        (Reason.UNKNOWN_SCHEMA, "the registry has no schema 7"),
+    ],
+    ids=str,
+)
+def test_a_bad_event_does_not_keep_its_neighbours_in_memory(bad):
+    """The service seldom runs the collector, so a cycle through an exception would pin every reading."""
+    watched, (neighbour,) = monitor(), judged(1)
+    feed(watched, judged(3))
+    feed(watched, judged(3))  # compiling leaves cycles of its own
+    holders = sys.getrefcount(neighbour)
+    gc.disable()
+    try:
+        rejections = feed(watched, [neighbour, bad if isinstance(bad, bytes) else BadEventError(*bad)])[1]
+        assert (len(rejections), sys.getrefcount(neighbour)) == (1, holders)
+    finally:
+        gc.enable()
