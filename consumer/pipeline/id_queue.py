@@ -16,18 +16,21 @@ class IdQueue:
         self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
         self.head = 0
         self._dropped = 0
+        # One dict only grows and the other only shrinks. A single one would be copied whenever deletions filled it.
         self._places: dict[int, int] = {}
+        self._older: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self.ids) - self.head
 
     @property
     def findable(self) -> int:
-        return len(self._places)
+        return len(self._places) + len(self._older)
 
     def find(self, digest: int) -> int | None:
         """An index into the columns, which holds until the next `trim`."""
-        place = self._places.get(digest)
+        if (place := self._older.get(digest)) is None:
+            place = self._places.get(digest)
         return None if place is None else place - self._dropped
 
     def append(self, digest: int, time: int, stamp: int, label: float) -> None:
@@ -45,13 +48,15 @@ class IdQueue:
     def forget(self, index: int) -> bool:
         """Leave the entry in its place without its id. Whether it still had one."""
         digest, self.ids[index] = self.ids[index], 0
-        return self._places.pop(digest, None) is not None
+        return self._older.pop(digest, None) is not None or self._places.pop(digest, None) is not None
 
     def pop(self) -> bool:
         self.head += 1
         return self.forget(self.head - 1)
 
     def trim(self) -> None:
+        if not self._older:
+            self._older, self._places = self._places, {}
         if self.head > len(self) // 8:
             for name in _COLUMNS:
                 del getattr(self, name)[: self.head]
@@ -63,5 +68,5 @@ class IdQueue:
     def load_state(self, state: State) -> None:
         for name, code in _COLUMNS.items():
             setattr(self, name, array(code, state[name].astype(code).tobytes()))
-        self._places = {digest: place for place, digest in enumerate(self.ids) if digest}
+        self._older, self._places = {digest: place for place, digest in enumerate(self.ids) if digest}, {}
         self.head = self._dropped = 0
