@@ -16,7 +16,7 @@ class IdQueue:
         self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
         self.head = 0
         self._dropped = 0
-        # One dict only grows and the other only shrinks. A single one would be copied whenever deletions filled it.
+        # New ids go into one dict while the older one empties. A single one would be copied as deletions filled it.
         self._places: dict[int, int] = {}
         self._older: dict[int, int] = {}
 
