@@ -12,7 +12,7 @@ import numpy as np
 import typer
 
 from benchmarks.markdown import table
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 from tests.support.commands import json_of
 from tests.support.histories import as_flags, autoregressive, sinusoid, taxi_trips, write_residuals
 

@@ -17,8 +17,8 @@ from benchmarks.drift import streams
 from benchmarks.markdown import table
 from benchmarks.results import Record, collect
 from detectors import Detector, Lifespan, fixed_schedule
-from detectors.betting import BETTINGS, MIXTURE
-from detectors.candidates import clopper_pearson
+from detectors.calibration.candidates import clopper_pearson
+from detectors.martingales.betting import BETTINGS, MIXTURE
 
 RUNS, WINE_RUNS, SLOW_RUNS, OLD_RUNS = 1000, 300, 50, 200
 QUIET_LAWS = {"Gaussian": streams.normal(), "Student's t": streams.heavy(), "Log-normal": streams.skewed()}

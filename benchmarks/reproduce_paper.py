@@ -12,7 +12,7 @@ import typer
 
 from benchmarks.paper import delays, plots, published, quiet, schedules, tables
 from benchmarks.results import collect
-from detectors.candidates import FEWEST_PATHS
+from detectors.calibration.candidates import FEWEST_PATHS
 from tests.support.data import FOLDER
 
 CACHE = Path.home() / ".cache/retrainwatch/paper"

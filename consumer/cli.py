@@ -14,7 +14,7 @@ from consumer.commands.replay import replay
 from consumer.commands.run import run, score
 from consumer.commands.send import send
 from consumer.commands.tune import tune
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, fit, run, score, send, replay, tune, calibrate):

@@ -5,10 +5,10 @@ test martingales for change-point detection", PMLR 152, 2021. The names below ar
 not.
 """
 
+from detectors.alarms.rules import Barrier, Cusum, Lifespan, Rule, ShiryaevRoberts, Ville
+from detectors.alarms.schedules import fixed_schedule, middlegame_schedule, variable_schedule
 from detectors.detector import Alarm, Detector
-from detectors.evidence import Evidence
-from detectors.rules import Barrier, Cusum, Lifespan, Rule, ShiryaevRoberts, Ville
-from detectors.schedules import fixed_schedule, middlegame_schedule, variable_schedule
+from detectors.martingales.evidence import Evidence
 
 __all__ = [
     "Alarm",

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints, State, compiled
-from detectors.betting import BETTINGS, DEFAULT_BETTING
-from detectors.evidence import Evidence
-from detectors.martingale import Martingale, Path
-from detectors.randomness import Uniforms
-from detectors.rules import EvidenceRule, Lifespan, Rule
-from detectors.schedules import fitted, variable_schedule
+from detectors.alarms.rules import EvidenceRule, Lifespan, Rule
+from detectors.alarms.schedules import fitted, variable_schedule
+from detectors.common.arrays import Floats, Ints, State, compiled
+from detectors.common.randomness import Uniforms
+from detectors.martingales.betting import BETTINGS, DEFAULT_BETTING
+from detectors.martingales.evidence import Evidence
+from detectors.martingales.martingale import Martingale, Path
 
 P_VALUE_BINS = 20
 MOST_TOLERANCE = 2

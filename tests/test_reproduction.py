@@ -12,10 +12,10 @@ from benchmarks import reproduce_paper
 from benchmarks.paper import delays, published, quiet, schedules
 from benchmarks.paper.sampling import mean_error, quantile_interval
 from benchmarks.results import collect
-from detectors.betting import SIMPLE_JUMPER
-from detectors.candidates import CONFIDENCE, assess, clopper_pearson, lowest_valid
-from detectors.simulation import Paths
-from detectors.thresholds import RISK, SIMULATED
+from detectors.alarms.thresholds import RISK, SIMULATED
+from detectors.calibration.candidates import CONFIDENCE, assess, clopper_pearson, lowest_valid
+from detectors.calibration.simulation import Paths
+from detectors.martingales.betting import SIMPLE_JUMPER
 
 PATHS = 3000
 LADDER = SIMULATED[SIMPLE_JUMPER]

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from consumer import bundle, saved_state
-from consumer.kafka import state_chunks
+from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
+from consumer.state import chunks, saved_state
 from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, outcome
 from tests.support.streams import monitor_settings
 
@@ -18,7 +18,7 @@ def expected(folder, name):
 
 
 def test_the_present_formats_have_their_files():
-    assert FOLDER / f"bundle-{bundle.FORMAT}-state-{state_chunks.FORMAT}" in FOLDERS, "python -m tests.stored"
+    assert FOLDER / f"bundle-{bundle.FORMAT}-state-{chunks.FORMAT}" in FOLDERS, "python -m tests.stored"
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -31,7 +31,7 @@ def test_a_stored_bundle(folder, name):
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("name", MONITORS)
 def test_a_stored_state(folder, name):
-    keys, content = MONITORS[name], state_chunks.join({0: (folder / f"{name}.state").read_bytes()})
+    keys, content = MONITORS[name], chunks.join({0: (folder / f"{name}.state").read_bytes()})
     fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
     monitor = saved_state.resume(saved_state.decode(content, "m"), monitor_settings(**keys), fitted)
     assert outcome(monitor, SAVED_AT) == expected(folder, name)

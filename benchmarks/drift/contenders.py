@@ -12,9 +12,9 @@ from scipy.stats import norm
 
 from benchmarks.drift.streams import Stream
 from detectors import Detector, Rule, ShiryaevRoberts
-from detectors.arrays import Floats
-from detectors.randomness import Uniforms
-from detectors.ranks import Ranks
+from detectors.common.arrays import Floats
+from detectors.common.randomness import Uniforms
+from detectors.conformal.ranks import Ranks
 
 THRESHOLD = 1e6
 WARM_UP = 300

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.paper.delays import SIZE, wine_rows
-from detectors.arrays import Floats
-from detectors.folds import train_measure
+from detectors.common.arrays import Floats
+from detectors.conformal.folds import train_measure
 from tests.support.data import numeric_features
 
 QUIET, CHANGED = 5000, 2000

@@ -14,10 +14,10 @@ from sklearn.svm import SVR
 
 from benchmarks.results import Record
 from detectors import Cusum, Detector, ShiryaevRoberts, Ville
-from detectors.arrays import Floats
-from detectors.betting import SIMPLE_JUMPER
-from detectors.folds import train_measure
-from detectors.measures import RESIDUAL_MEASURES
+from detectors.common.arrays import Floats
+from detectors.conformal.folds import train_measure
+from detectors.conformal.measures import RESIDUAL_MEASURES
+from detectors.martingales.betting import SIMPLE_JUMPER
 from tests.support.data import numeric_features, wines
 
 SIZE = 1000

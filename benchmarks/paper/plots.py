@@ -11,7 +11,7 @@ from benchmarks.paper.delays import RULES, SIZE, quartiles
 from benchmarks.paper.quiet import LIFESPAN, Quiet
 from benchmarks.paper.schedules import SETTINGS
 from benchmarks.results import Record
-from detectors.candidates import assess
+from detectors.calibration.candidates import assess
 
 OURS, PAPER = "#2b6cb0", "#c2410c"
 

@@ -8,8 +8,8 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from detectors.arrays import Floats
-from detectors.simulation import Paths
+from detectors.calibration.simulation import Paths
+from detectors.common.arrays import Floats
 
 SEED = 0
 LIFESPAN = 10**6

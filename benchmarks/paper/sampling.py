@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.stats import binom
 
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 
 
 def mean_error(values: Floats) -> float:

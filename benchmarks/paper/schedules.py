@@ -18,11 +18,11 @@ from detectors import (
     middlegame_schedule,
     variable_schedule,
 )
-from detectors.arrays import Floats
-from detectors.betting import SIMPLE_JUMPER
-from detectors.folds import Fold, train_folds
-from detectors.guarantee import guarantee
-from detectors.schedules import fitted
+from detectors.alarms.guarantee import guarantee
+from detectors.alarms.schedules import fitted
+from detectors.common.arrays import Floats
+from detectors.conformal.folds import Fold, train_folds
+from detectors.martingales.betting import SIMPLE_JUMPER
 from tests.support.data import numeric_features
 
 FOLDS = 3

@@ -13,9 +13,9 @@ from benchmarks.paper.sampling import mean_error, quantile_error, quantile_inter
 from benchmarks.paper.schedules import SETTINGS, false_alarms
 from benchmarks.results import Record
 from detectors import ShiryaevRoberts
-from detectors.betting import SIMPLE_JUMPER
-from detectors.candidates import assess, clopper_pearson, lowest_valid
-from detectors.thresholds import SIMULATED
+from detectors.alarms.thresholds import SIMULATED
+from detectors.calibration.candidates import assess, clopper_pearson, lowest_valid
+from detectors.martingales.betting import SIMPLE_JUMPER
 
 Results = Mapping[str, Sequence[Record]]
 

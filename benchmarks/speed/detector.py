@@ -15,7 +15,7 @@ from river.drift import ADWIN
 from benchmarks.markdown import table
 from benchmarks.speed.targets import Target, conclude
 from detectors import Detector, ShiryaevRoberts
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 
 ROUNDS, SCORES, ARRAY = 7, 2_000_000, 1000
 BETTINGS = ("simple-jumper", "mixture")

@@ -20,9 +20,9 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
-from benchmarks.speed.hose import Batch, Hose
 from benchmarks.speed.meter import cpu_seconds
 from benchmarks.speed.service import DEFAULTS, service
+from benchmarks.speed.steady_producer import Batch, Hose
 from benchmarks.speed.targets import Target, conclude
 from benchmarks.speed.workloads import PARTITIONS
 from tests.support.cluster import Cluster

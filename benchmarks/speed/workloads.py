@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 from tests.support.broker import any_broker
 from tests.support.cluster import Cluster
 from tests.support.commands import succeed, write_csv

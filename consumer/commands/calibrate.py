@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 if TYPE_CHECKING:
-    from detectors.arrays import Floats
+    from detectors.common.arrays import Floats
 
 _MOST_STEPS = 10**15
 _MOST_SIMULATIONS = 10**7
@@ -44,9 +44,9 @@ def calibrate(
     They hold for simple-jumper betting. The command is optional: every lifespan has built-in thresholds.
     """
     from detectors import Barrier, Cusum
-    from detectors.betting import SIMPLE_JUMPER
-    from detectors.candidates import CONFIDENCE, FEWEST_PATHS, around, lowest_valid
-    from detectors.thresholds import RISK, threshold_for
+    from detectors.alarms.thresholds import RISK, threshold_for
+    from detectors.calibration.candidates import CONFIDENCE, FEWEST_PATHS, around, lowest_valid
+    from detectors.martingales.betting import SIMPLE_JUMPER
 
     observations = _whole_number("--lifespan", lifespan, 2, _MOST_STEPS)
     fold = _whole_number("--calibration-size", calibration_size, 0, _MOST_STEPS)
@@ -108,7 +108,7 @@ def _simulate(count: int, steps: int, seed: int) -> "dict[str, Floats]":
     from rich.console import Console
     from rich.progress import Progress
 
-    from detectors.simulation import Paths
+    from detectors.calibration.simulation import Paths
 
     paths = Paths(count, seed)
     with Progress(console=Console(stderr=True), redirect_stdout=False) as progress:

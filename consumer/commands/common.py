@@ -55,9 +55,9 @@ def kafka_errors() -> Iterator[None]:
     """For commands that talk to a broker once: what the broker refuses is the user's to put right."""
     from confluent_kafka import KafkaException
 
-    from consumer.errors import UserError
+    from consumer.common.errors import UserError
+    from consumer.common.logs import redact
     from consumer.kafka.waiting import cause
-    from consumer.logs import redact
 
     try:
         yield

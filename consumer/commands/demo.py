@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 if TYPE_CHECKING:
-    from consumer.demo.stage import Stage
-    from consumer.demo.story import Story
+    from consumer.offline.demo.demo_data import Story
+    from consumer.offline.demo.demo_service import Stage
     from consumer.pipeline.monitor import Status
 
 _BAR = 30
@@ -40,9 +40,9 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, max=2**32, metavar="N", help="Another seed, another run.")] = 0,
 ) -> None:
     """Run the real service on a built-in broker, through a change, to the retrain event."""
-    from consumer.demo.stage import staged
-    from consumer.demo.story import clinic_files, tell
-    from consumer.logs import configure_logs
+    from consumer.common.logs import configure_logs
+    from consumer.offline.demo.demo_data import clinic_files, tell
+    from consumer.offline.demo.demo_service import staged
 
     def say(line: str) -> None:
         typer.echo(line, err=as_json)
@@ -92,7 +92,7 @@ def _play(stage: "Stage", story: "Story", batch_size: int, change: str, say: Cal
 
 def _line(status: "Status") -> str:
     """The bar is the deciding fold's way from its usual level to the nearest threshold, on a log scale."""
-    from consumer.pipeline.records import Reason
+    from consumer.decoding.records import Reason
 
     track = status.tracks[0]
     steps = track.age + max(track.plan.calibration_sizes)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
-from consumer.words import counted
+from consumer.common.errors import UserError
+from consumer.common.words import counted
 
 
 def fit(
@@ -50,13 +50,13 @@ def fit(
     text: common.Text = None,
 ) -> None:
     """Train the fold models, score each held-out fold, and write one bundle file."""
-    from consumer.bundle import decode_bundle
-    from consumer.estimators import find_model
-    from consumer.files import check_writable, write_whole
-    from consumer.fitting import choose_measure, fit_bundle, fit_predictor
+    from consumer.bundles.bundle import decode_bundle
+    from consumer.bundles.estimators import find_model
+    from consumer.bundles.fitting import choose_measure, fit_bundle, fit_predictor
+    from consumer.bundles.training_set import training_set
+    from consumer.common.files import check_writable, write_whole
     from consumer.tables import ReadOptions, open_table
-    from consumer.training_set import training_set
-    from detectors.measures import DISTANCE_MEASURES
+    from detectors.conformal.measures import DISTANCE_MEASURES
 
     check_writable(out, train, predictor)
     if predictor:

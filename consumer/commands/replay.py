@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from consumer.commands import common
-from consumer.words import counted
+from consumer.common.words import counted
 
 
 def _setting(metavar: str, meaning: str) -> Any:
@@ -54,12 +54,12 @@ def replay(
     text: common.Text = None,
 ) -> None:
     """Run the monitor over a file, with no broker."""
-    from consumer.file_monitor import Columns, open_monitor
-    from consumer.files import check_writable, write_whole
-    from consumer.replay import replay_table
-    from consumer.report.page import render_report
-    from consumer.report.trace import Trace
-    from consumer.report.verdict import verdict
+    from consumer.common.files import check_writable, write_whole
+    from consumer.offline.file_monitor import Columns, open_monitor
+    from consumer.offline.replay import replay_table
+    from consumer.offline.report.page import render_report
+    from consumer.offline.report.trace import Trace
+    from consumer.offline.report.verdict import verdict
     from consumer.tables import ReadOptions
 
     if report:

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 
 class LogLevel(StrEnum):
@@ -41,9 +41,9 @@ def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
         # From a thread, since the handler may interrupt code that holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
 
+    from consumer.common.logs import configure_logs, get_logger
     from consumer.config.loader import load_settings
-    from consumer.logs import configure_logs, get_logger
-    from consumer.service.resources import allow_many_sockets
+    from consumer.runtime.operating_system import allow_many_sockets
     from consumer.service.service import ScoringService, Service
 
     configure_logs(log_level)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
-from consumer.words import counted
+from consumer.common.errors import UserError
+from consumer.common.words import counted
 
 _PROGRESS_ROWS = 1000
 
@@ -32,12 +32,12 @@ def send(
     text: common.Text = None,
 ) -> None:
     """Publish a file's rows as observation events, in the file's order."""
+    from consumer.common.logs import configure_logs
     from consumer.config.loader import load_settings
     from consumer.config.values import kafka_name, parse_at
     from consumer.kafka.clients import Clients
     from consumer.kafka.sender import Sender
-    from consumer.logs import configure_logs
-    from consumer.row_events import RowEvents
+    from consumer.offline.row_events import RowEvents
     from consumer.tables import ReadOptions, open_table
 
     configure_logs("error")

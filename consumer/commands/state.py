@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 if TYPE_CHECKING:
-    from consumer.service.state_admin import StateAdmin
+    from consumer.state.admin import StateAdmin
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Show or reset a monitor's saved state.")
 
@@ -44,9 +44,9 @@ def reset(
 
 
 def _admin(config: Path, name: str | None) -> "StateAdmin":
+    from consumer.common.logs import configure_logs
     from consumer.config.loader import load_settings
-    from consumer.logs import configure_logs
-    from consumer.service.state_admin import StateAdmin
+    from consumer.state.admin import StateAdmin
 
     configure_logs("error")
     settings = load_settings(config)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from consumer.commands import common
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 
 def tune(
@@ -34,10 +34,10 @@ def tune(
 ) -> None:
     """Find settings under which a quiet history stays quiet, and what they cost in delay."""
     from consumer.config import values
-    from consumer.file_monitor import Columns, open_monitor
+    from consumer.offline.file_monitor import Columns, open_monitor
+    from consumer.offline.tuning import advice, tuner
+    from consumer.offline.tuning.history import read_history
     from consumer.tables import ReadOptions
-    from consumer.tuning import advice, tuner
-    from consumer.tuning.history import read_history
 
     per_second = values.parse_at("--rate", values.rate, rate) if rate else None
     seconds = values.parse_at("--false-alarm-every", values.duration, false_alarm_every or "1y")

@@ -8,10 +8,10 @@ from typing import Any
 
 import yaml
 
+from consumer.common.errors import UserError
+from consumer.common.logs import conceal
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError, parse_at, section
-from consumer.errors import UserError
-from consumer.logs import conceal
 
 _REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
 _SECRET_PROPERTY = re.compile(r"password|passphrase|secret|\.pem$|oauthbearer\.config|jaas|user\.info|token$")

@@ -8,11 +8,11 @@ from typing import Any
 
 from consumer.config import values
 from consumer.config.values import SettingError, section, setting
-from detectors.betting import BETTINGS
-from detectors.classes import CLASS_PROBABILITY
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.values import PREDICTION
+from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.detector import MOST_TOLERANCE
-from detectors.inputs.values import PREDICTION
-from detectors.measures import RESIDUAL_MEASURES
+from detectors.martingales.betting import BETTINGS
 
 FieldPath = tuple[str, ...]
 

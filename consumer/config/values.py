@@ -8,8 +8,8 @@ from dataclasses import MISSING, field, fields
 from datetime import UTC, date, datetime
 from typing import Any, TypeVar
 
-from consumer.errors import UserError
-from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION
+from consumer.common.errors import UserError
+from detectors.common.values import DISTANCE, FEATURE, PREDICTION
 
 Parser = Callable[[Any], Any]
 _Section = TypeVar("_Section")

@@ -2,7 +2,7 @@
 
 from confluent_kafka import KafkaError
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 
 def missing_acl(operation: str, kind: str, name: str) -> str:

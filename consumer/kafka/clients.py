@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
+from consumer.common.errors import UserError
+from consumer.common.logs import get_logger, redact
+from consumer.config.resource_limits import Crowd
 from consumer.config.values import SettingError
-from consumer.crowd import Crowd
-from consumer.errors import UserError
 from consumer.kafka.waiting import Pulse, cause
-from consumer.logs import get_logger, redact
 
 _Client = TypeVar("_Client")
 

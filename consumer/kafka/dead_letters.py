@@ -7,10 +7,10 @@ import numpy as np
 from confluent_kafka import Message
 
 from consumer.config.settings import MonitorSettings
+from consumer.decoding.records import Rejection
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Reading
-from consumer.pipeline.block import Letter
-from consumer.pipeline.records import Rejection
+from consumer.pipeline.intake.block import Letter
 
 _LONGEST_DETAIL = 500
 _HEADER_FRAMING = 10

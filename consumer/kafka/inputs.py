@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from consumer.config.settings import MonitorSettings
-from consumer.pipeline.records import LABELS
+from consumer.decoding.records import LABELS
 
 
 class Inputs(NamedTuple):

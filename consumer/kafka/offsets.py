@@ -6,7 +6,7 @@ from datetime import datetime
 from confluent_kafka import IsolationLevel, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.topics import readable_partitions
 from consumer.kafka.waiting import TRY_SECONDS, Pulse, retrying

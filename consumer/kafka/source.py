@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from consumer.common.logs import Logger
+from consumer.decoding.records import Records
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
-from consumer.logs import Logger
-from consumer.pipeline.records import Records
 
 _MOST_MESSAGES = 10_000
 _MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
 
+from consumer.common.logs import Logger
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import partitions_of
 from consumer.kafka.waiting import cause
-from consumer.logs import Logger
 
 
 class Ends(NamedTuple):

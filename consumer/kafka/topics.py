@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic, ResourceType
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.kafka.access import missing_acl, raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying

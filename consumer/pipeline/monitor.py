@@ -9,23 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.bundle import Bundle
+from consumer.bundles.bundle import Bundle
 from consumer.config.settings import LabelSettings, MonitorSettings
-from consumer.pipeline.block import Block, Letter
-from consumer.pipeline.cursor import Cursor
-from consumer.pipeline.decision import Tracer, TrackStatus
-from consumer.pipeline.dedupe import Dedupe
-from consumer.pipeline.intake import Intake
-from consumer.pipeline.join import Join
-from consumer.pipeline.late_track import LateTrack, restore_track
-from consumer.pipeline.merge import Merge, Progress
-from consumer.pipeline.plan import Plan
-from consumer.pipeline.records import LABELS, Reason, Records, Rejection, Rows
-from consumer.pipeline.retrain_event import RetrainEvent, retrain_event
-from consumer.pipeline.shuffle import Clock
-from consumer.pipeline.track import Track
-from consumer.pipeline.versions import Versions
-from detectors.arrays import State
+from consumer.decoding.records import LABELS, Reason, Records, Rejection, Rows
+from consumer.pipeline.drift.decision import Tracer, TrackStatus
+from consumer.pipeline.drift.late_labels import LateTrack, restore_track
+from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.drift.versions import Versions
+from consumer.pipeline.intake.block import Block, Letter
+from consumer.pipeline.intake.intake import Intake
+from consumer.pipeline.labels.join import Join
+from consumer.pipeline.ordering.cursor import Cursor
+from consumer.pipeline.ordering.dedupe import Dedupe
+from consumer.pipeline.ordering.merge import Merge, Progress
+from consumer.pipeline.ordering.shuffle import Clock
+from consumer.pipeline.output.retrain_event import RetrainEvent, retrain_event
+from detectors.common.arrays import State
 
 ANNOUNCED_KEPT = 1000
 """How many model versions are remembered to have had their event."""

@@ -7,10 +7,10 @@ from contextlib import closing
 from consumer.kafka import topics
 from consumer.kafka.lease import Lease
 from consumer.kafka.topics import Topic
-from consumer.service.post import Post
-from consumer.service.tenure import Committed, Tenure
-from consumer.service.turns import Turns
-from consumer.service.worker import LeaveError, Worker
+from consumer.runtime.context import Post
+from consumer.runtime.worker import LeaveError, Worker
+from consumer.service.backlog_scheduler import Turns
+from consumer.service.main_loop import Committed, Tenure
 
 _TOPIC_CHECK_INTERVAL = 30.0
 _LAST_COMMIT_SECONDS = 5.0

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError
 from consumer.kafka.lease import Lease
-from consumer.service.metrics import owner_samples, scorer_samples
+from consumer.runtime.context import Post
+from consumer.runtime.metrics import owner_samples, scorer_samples
+from consumer.runtime.process import Process
+from consumer.scorers.worker import ScorerWorker
+from consumer.service.backlog_scheduler import Turns
 from consumer.service.owner import OwnerWorker
-from consumer.service.post import Post
-from consumer.service.process import Process
-from consumer.service.rehearsal import rehearse
-from consumer.service.scorer import ScorerWorker
-from consumer.service.turns import Turns
+from consumer.service.warm_up import rehearse
 
 _LEAVE_GROUP_SECONDS = 3.0
 

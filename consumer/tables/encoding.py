@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Generator
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.code_pages import guess_code_page
 from consumer.tables.rows import Row, quoted
 from consumer.tables.source import Source

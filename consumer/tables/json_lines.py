@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.cells import Cell
 from consumer.tables.encoding import TextFile
 from consumer.tables.names import describe_clash, name_key, trim_name

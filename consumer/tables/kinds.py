@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.cells import all_text
 from consumer.tables.profile import ColumnProfile, Shape
 from consumer.tables.rows import quoted

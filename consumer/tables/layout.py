@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.encoding import UNDECODABLE, TextFile
 from consumer.tables.header import Sample
 from consumer.tables.names import describe_clash, trim_name

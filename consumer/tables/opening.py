@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.cells import number_column, text_column
 from consumer.tables.delimited import DelimitedReader
 from consumer.tables.encoding import TextFile

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass, replace
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 

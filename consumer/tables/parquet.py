@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.cells import Cell
 from consumer.tables.json_lines import FEATURES, plain_cells
 from consumer.tables.names import describe_clash, trim_name

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 
 _HEAD_BYTES = 8192
 _DECOMPRESSORS: dict[bytes, Callable[[Path, str], Any]] = {

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables.cells import Cell
 from consumer.tables.kinds import Kind
 from consumer.tables.names import name_key

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats, State, compiled
-from detectors.features import Features
+from detectors.common.arrays import Floats, State, compiled
+from detectors.common.features import Features
 from detectors.models.encoder import Encoder
 
 _MOST_POINTS = 512

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from detectors.arrays import Bools, Floats, Ints, State, compiled
-from detectors.inputs.values import FEATURE, FIRST_CODE, Values, of_numbers
-from detectors.lanes import LANES, above, load, spread
-from detectors.tally import rank
+from detectors.common.arrays import Bools, Floats, Ints, State, compiled
+from detectors.common.values import FEATURE, FIRST_CODE, Values, of_numbers
+from detectors.kernels.rank_counts import rank
+from detectors.kernels.simd import LANES, above, load, spread
 
 VALUE, MISSING, UNSEEN = range(3)
 """An input's aspects, each of which is a signal. Only features have the second, and only categories the third."""

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detectors.classes import CLASS_PROBABILITY
-from detectors.features import Features
-from detectors.folds import Fold, split
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.features import Features
+from detectors.common.randomness import Uniforms
+from detectors.common.values import DISTANCE, FEATURE, PREDICTION, of_features, of_numbers, of_predictions
+from detectors.conformal.folds import Fold, split
 from detectors.inputs.landmarks import Landmarks
 from detectors.inputs.reference import Reference
-from detectors.inputs.values import DISTANCE, FEATURE, PREDICTION, of_features, of_numbers, of_predictions
-from detectors.randomness import Uniforms
 
 
 def train_inputs(features: Features, folds: Sequence[Fold], seed: int) -> tuple[Reference, Landmarks | None]:

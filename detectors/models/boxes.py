@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats, compiled, inlined
-from detectors.lanes import LANES, above, larger, load, spread, store
+from detectors.common.arrays import Floats, compiled, inlined
+from detectors.kernels.simd import LANES, above, larger, load, spread, store
 
 _SLACK = 1 - 1e-12  # a bound is summed in another order than a distance
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 from detectors.models.neighbours import Neighbours
 from detectors.models.perceptron import Perceptron
 from detectors.models.trees import Trees

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints
-from detectors.features import Features
+from detectors.common.arrays import Floats, Ints
+from detectors.common.features import Features
 
 _LIMIT = 1e18  # standard deviations; keeps sums of squares finite, and values within float32
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats, State
-from detectors.features import Features
+from detectors.common.arrays import Floats, State
+from detectors.common.features import Features
 
 # Data holders inside scikit-learn's own estimators. skops leaves them to the caller's trust: building one runs no
 # stored code, though a forged one could crash the process.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 from detectors.models.boxes import Boxes
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import Floats, compiled
+from detectors.common.arrays import Floats, compiled
 
 
 @dataclass(frozen=True)

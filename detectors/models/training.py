@@ -23,9 +23,9 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import SVR
 
-from detectors.arrays import Floats, Labels
-from detectors.features import Features
-from detectors.measures import Model
+from detectors.common.arrays import Floats, Labels
+from detectors.common.features import Features
+from detectors.conformal.measures import Model
 from detectors.models.encoder import Encoder
 from detectors.models.estimator import data_frame
 from detectors.models.neighbours import Neighbours

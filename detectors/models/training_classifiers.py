@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Objects
-from detectors.features import Features
+from detectors.common.arrays import Objects
+from detectors.common.features import Features
 from detectors.models.classifier import Classifier
 from detectors.models.encoder import Encoder
 from detectors.models.neighbours import Neighbours

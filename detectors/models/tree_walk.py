@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats, compiled, inlined
+from detectors.common.arrays import Floats, compiled, inlined
 
 Indices = NDArray[np.int32]
 Singles = NDArray[np.float32]

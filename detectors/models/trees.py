@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.common.arrays import Floats
 from detectors.models.tree_walk import AT_MOST, SUM, VOTE, Indices, Layout
 
 

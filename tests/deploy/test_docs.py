@@ -5,7 +5,7 @@ import re
 
 import jsonschema
 
-from consumer.service.metrics import METRICS
+from consumer.runtime.metrics import METRICS
 from tests.deploy.chart import CHART
 from tests.deploy.tools import DEPLOY, ROOT, alert_rules, library, read_yaml
 

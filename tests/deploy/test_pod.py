@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from consumer.bundle import load_bundle
+from consumer.bundles.bundle import load_bundle
 from tests.deploy.chart import Release, values
 from tests.deploy.pod import Pod
 from tests.deploy.store import S3_ENVIRONMENT

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detectors.features import Column, Features
+from detectors.common.features import Column, Features
 
 COLUMNS = (
     Column("size", "number"),

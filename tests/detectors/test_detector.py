@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from detectors import Barrier, Cusum, Detector, Lifespan, ShiryaevRoberts, Ville, fixed_schedule, variable_schedule
-from detectors.betting import BETTINGS, SIMPLE_JUMPER
-from detectors.grid import CENTRING_SCORES
+from detectors.conformal.grid import CENTRING_SCORES
+from detectors.martingales.betting import BETTINGS, SIMPLE_JUMPER
 from tests.support.expected import expected_evidence
 
 LEVELS = {

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from consumer.archive import pack, unpack
+from consumer.common.archive import pack, unpack
 from detectors import Detector, fixed_schedule
-from detectors.betting import BETTINGS, MIXTURE
-from detectors.grid import CENTRING_SCORES
+from detectors.conformal.grid import CENTRING_SCORES
+from detectors.martingales.betting import BETTINGS, MIXTURE
 
 RULES = fixed_schedule(middlegame=True)
 

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from detectors import Barrier, Cusum, Detector, Lifespan, ShiryaevRoberts, Ville
-from detectors.betting import BETTINGS, MIXTURE, SIMPLE_JUMPER
-from detectors.grid import CENTRING_SCORES
-from detectors.guarantee import guarantee
-from detectors.randomness import Uniforms
-from detectors.ranks import Ranks
+from detectors.alarms.guarantee import guarantee
+from detectors.common.randomness import Uniforms
+from detectors.conformal.grid import CENTRING_SCORES
+from detectors.conformal.ranks import Ranks
+from detectors.martingales.betting import BETTINGS, MIXTURE, SIMPLE_JUMPER
 
 LEVEL = 1e-4
 

@@ -2,16 +2,16 @@ import json
 import tempfile
 from pathlib import Path
 
-from consumer import bundle, saved_state
-from consumer.kafka import state_chunks
+from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
+from consumer.state import chunks, saved_state
 from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, observations, outcome, play
 from tests.support.commands import succeed, write_csv
 from tests.support.streams import monitor_settings
 
 
 def main():
-    folder = FOLDER / f"bundle-{bundle.FORMAT}-state-{state_chunks.FORMAT}"
+    folder = FOLDER / f"bundle-{bundle.FORMAT}-state-{chunks.FORMAT}"
     folder.mkdir()
     expected = {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -25,7 +25,7 @@ def main():
         fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
         monitor = Monitor(monitor_settings(**keys), fitted)
         assert not play(monitor, 0, SAVED_AT)
-        [chunk] = state_chunks.split(saved_state.encode(monitor), 10**6)
+        [chunk] = chunks.split(saved_state.encode(monitor), 10**6)
         (folder / f"{name}.state").write_bytes(chunk)
         expected[name] = outcome(monitor, SAVED_AT)
     (folder / "expected.json").write_text(

@@ -3,10 +3,10 @@
 import msgspec
 import numpy as np
 
-from consumer.bundle import decode_bundle
-from consumer.fitting import fit_bundle
+from consumer.bundles.bundle import decode_bundle
+from consumer.bundles.fitting import fit_bundle
+from consumer.bundles.training_set import TrainingSet
 from consumer.pipeline.monitor import Monitor
-from consumer.training_set import TrainingSet
 from tests.support.data import numeric_features
 from tests.support.streams import feed, monitor_settings
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from detectors.features import Column, Features
+from detectors.common.features import Column, Features
 
 FOLDER = Path(os.environ.get("RETRAINWATCH_DATA") or Path(__file__).resolve().parents[3] / "shared" / "data")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from detectors.grid import CENTRING_SCORES
-from detectors.randomness import Uniforms
+from detectors.common.randomness import Uniforms
+from detectors.conformal.grid import CENTRING_SCORES
 from tests.support import naive
 
 

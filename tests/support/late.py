@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from consumer.pipeline.merge import Progress
-from consumer.pipeline.records import LABELS, Records
+from consumer.decoding.records import LABELS, Records
+from consumer.pipeline.ordering.merge import Progress
 
 START = 1_700_000_000_000
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from consumer.config.settings import MonitorSettings
 from consumer.config.values import section
-from consumer.pipeline.merge import Progress
-from consumer.pipeline.records import Records
+from consumer.decoding.records import Records
+from consumer.pipeline.ordering.merge import Progress
 from tests.support.commands import succeed, write_csv
 
 

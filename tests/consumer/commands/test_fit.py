@@ -6,10 +6,10 @@ import pytest
 import skops.io
 from sklearn.linear_model import Ridge
 
-from consumer import archive
-from consumer.bundle import load_bundle
-from consumer.errors import UserError
-from detectors.measures import DISTANCE_MEASURES, MEASURES, MODELS
+from consumer.bundles.bundle import load_bundle
+from consumer.common import archive
+from consumer.common.errors import UserError
+from detectors.conformal.measures import DISTANCE_MEASURES, MEASURES, MODELS
 from detectors.models.estimator import load_skops
 from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.data import data_file

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from consumer import saved_state
-from consumer.bundle import load_bundle
-from consumer.pipeline.merge import Progress
+from consumer.bundles.bundle import load_bundle
+from consumer.decoding.records import BadEventError, Reason, Records
 from consumer.pipeline.monitor import Monitor
-from consumer.pipeline.records import BadEventError, Reason, Records
+from consumer.pipeline.ordering.merge import Progress
+from consumer.state import saved_state
 from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
 
 DAY = 86_400

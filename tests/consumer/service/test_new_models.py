@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from consumer.bundle import load_bundle
+from consumer.bundles.bundle import load_bundle
 from tests.support.streams import judged, linear_bundle, linear_events
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "retrain_on_event.py"

@@ -1,6 +1,6 @@
 import pytest
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables import ReadOptions, open_table
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables import name_key
 from tests.consumer.tables.views import cells, kinds
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from consumer.errors import UserError
+from consumer.common.errors import UserError
 from consumer.tables import open_table
 from tests.consumer.tables.views import cells, names, problems
 

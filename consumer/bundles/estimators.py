@@ -1,0 +1,46 @@
+"""Finding the estimator that `fit --model` names."""
+
+import importlib
+import runpy
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from consumer.common.errors import UserError
+from consumer.config.values import suggestion
+from detectors.conformal.measures import MODELS
+from detectors.models.estimator import UntrustedTypesError, load_skops
+
+
+def find_model(name: str, trusted: Collection[str]) -> Any:
+    """A built-in model's name as it is, or the estimator from `module:name`, `file.py:name` or `file.skops`."""
+    if name in MODELS:
+        return name
+    if ":" not in name and not name.endswith(".skops"):
+        own = "your own is given as module:name, file.py:name or file.skops"
+        raise UserError(f"unknown --model {name!r} ({own}){suggestion(name, MODELS)}")
+    try:
+        found = load_skops(Path(name).read_bytes(), trusted) if name.endswith(".skops") else _import(name)
+        is_factory = isinstance(found, type) or (callable(found) and not hasattr(found, "fit"))
+        model = found() if is_factory else found
+    except UntrustedTypesError as error:
+        raise UserError(f"{name} uses {', '.join(error.names)}; if you trust that code, name it with --trust") from None
+    except Exception as error:  # the user's code can fail in any way
+        raise UserError(f"cannot load --model {name}: {type(error).__name__}: {error}") from None
+    if not all(hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")):
+        raise UserError(f"--model {name} is no scikit-learn estimator with fit and predict")
+    return model
+
+
+def _import(name: str) -> Any:
+    place, _, attribute = name.rpartition(":")
+    if place.endswith(".py"):
+        path = Path(place)
+        sys.path.insert(0, str(path.parent))
+        if path.stem in sys.modules or not (path.is_file() and path.stem.isidentifier()):
+            return runpy.run_path(place)[attribute]
+        place = path.stem  # imported by its name, its own classes can be found again when the bundle is loaded
+    else:
+        sys.path.append(str(Path.cwd()))
+    return getattr(importlib.import_module(place), attribute)

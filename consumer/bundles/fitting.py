@@ -1,0 +1,69 @@
+"""From a training set to a bundle, and to the predictor that goes with it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from consumer.bundles.bundle import encode_bundle
+from consumer.bundles.training_set import TrainingSet
+from consumer.common.errors import UserError
+from consumer.tables import Table
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.conformal.folds import check_choice, train_folds
+from detectors.conformal.measures import DISTANCE_MEASURES
+from detectors.inputs.training import train_inputs
+from detectors.models.estimator import dump_skops
+
+FEWEST_ROWS_PER_FOLD = 10
+
+
+def choose_measure(table: Table, label: str | None, model: Any, measure: str | None) -> tuple[str, bool]:
+    """The measure, and whether the labels are classes. A text label makes them so, unless a regressor was asked for."""
+    from sklearn.base import is_classifier
+
+    is_text = label is not None and table.columns[table.require(label, "the label")].kind == "text"
+    classes = is_text and model != "svr" if isinstance(model, str) else is_classifier(model)
+    measure = measure or (CLASS_PROBABILITY if classes else "residual")
+    try:
+        check_choice(model, measure)
+    except ValueError as error:
+        raise UserError(str(error)) from None
+    return measure, classes if measure in DISTANCE_MEASURES else measure == CLASS_PROBABILITY
+
+
+def fit_bundle(
+    data: TrainingSet, model: Any, measure: str, folds: int, seed: int, on_fold: Callable[[], None] = lambda: None
+) -> bytes:
+    if len(data.features) < (fewest := FEWEST_ROWS_PER_FOLD * (3 if folds == 1 else folds)):
+        raise UserError(f"too few rows to train on: {len(data.features)} are usable, and at least {fewest} are needed")
+    trained = []
+    with _blaming(model):
+        for fold in train_folds(data.features, data.labels, model=model, measure=measure, folds=folds, seed=seed):
+            if not np.isfinite(fold.calibration).all():
+                raise UserError("the model predicts NaN or infinity for some of the training rows")
+            trained.append(fold)
+            on_fold()
+        return encode_bundle(data.features.columns, data.label, trained, *train_inputs(data.features, trained, seed))
+
+
+def fit_predictor(data: TrainingSet, model: Any, seed: int) -> bytes:
+    """The model trained on all rows, as a skops file of a scikit-learn pipeline over a data frame."""
+    from detectors.models.training import train_pipeline
+
+    with _blaming(model):
+        return dump_skops(train_pipeline(model, data.features, data.labels, seed))
+
+
+@contextmanager
+def _blaming(model: Any) -> Iterator[None]:
+    try:
+        yield
+    except (UserError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(model, str):
+            raise
+        message = str(error).strip().partition("\n")[0]
+        raise UserError(f"your estimator could not be trained and stored: {type(error).__name__}: {message}") from None

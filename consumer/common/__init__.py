@@ -1,0 +1,1 @@
+"""What every layer may use: errors, logs, files and archives."""

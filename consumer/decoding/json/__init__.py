@@ -1,0 +1,1 @@
+"""Reading JSON: a general parser, and templates for events that all have the same shape."""

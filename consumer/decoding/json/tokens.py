@@ -1,0 +1,172 @@
+"""The compiled kernels behind `stencil`: JSON's scalars in a buffer of bytes.
+
+They may turn down what is valid, such as a surrogate pair or a huge exponent, but never take what is not. Every
+buffer ends in `PADDING`, which stops any token and lets text be compared eight bytes at a time.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.common.arrays import Floats, Ints, compiled, inlined
+from detectors.kernels.simd import word
+
+Bytes = NDArray[np.uint8]
+
+PADDING = bytes(8)
+
+NUMBER, LONG_NUMBER, NULL, OTHER, INVALID = range(5)
+"""A long number takes more than one division to round correctly, and is left to msgspec."""
+
+_QUOTE, _BACKSLASH, _MINUS, _PLUS, _POINT, _ZERO, _E, _U, _D, _COMMA, _OPEN, _CLOSE = b'"\\-+.0eud,[]'
+_LOWER_CASE = 0x20
+_NULL, _TRUE, _FALSE = (np.uint64(int.from_bytes(text, "little")) for text in (b"null", b"true", b"false"))
+_ESCAPED, _HEX = (np.isin(np.arange(256), list(letters)) for letters in (b'"\\/bfnrt', b"0123456789abcdefABCDEF"))
+_MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
+_TENS = np.array([float(10**power) for power in range(16)])
+_EXACT_DIGITS, _MOST_DIGITS = 15, 30
+
+
+@inlined
+def _byte(data: Bytes, at: int) -> int:
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@inlined
+def _digits(data: Bytes, at: int, value: int) -> tuple[int, int]:
+    while 0 <= _byte(data, at) - _ZERO <= 9:
+        value = 10 * value + _byte(data, at) - _ZERO
+        at += 1
+    return at, value
+
+
+@inlined
+def _number(data: Bytes, at: int) -> tuple[int, int, float]:
+    negative = _byte(data, at) == _MINUS
+    first = at + negative
+    point, value = _digits(data, first, 0)
+    valid = point == first + 1 or (point > first and _byte(data, first) != _ZERO)
+    at, decimals = point, 0
+    if _byte(data, at) == _POINT:
+        at, value = _digits(data, point + 1, value)
+        decimals = at - point - 1
+        valid &= decimals > 0
+    digits = point - first + decimals
+    long = digits > _EXACT_DIGITS or (negative and value == 0)
+    if _byte(data, at) | _LOWER_CASE == _E:
+        power = at + 1 + (_byte(data, at + 1) == _MINUS or _byte(data, at + 1) == _PLUS)
+        at, _ = _digits(data, power, 0)
+        valid, long = valid and 1 <= at - power <= 2, True
+    if not valid or digits > _MOST_DIGITS or point - first > 18:
+        return at, INVALID, np.nan
+    if long:
+        return at, LONG_NUMBER, np.nan
+    # Both operands are exact, so the quotient is correctly rounded (Clinger, 1990).
+    return at, NUMBER, (-value if negative else value) / _TENS[np.uint64(decimals)]
+
+
+@inlined
+def _string(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
+    at += 1
+    while _byte(data, at) != _QUOTE:
+        byte = _byte(data, at)
+        if byte < 0x20 or (byte >= 0x80 and not is_utf8):
+            return at, INVALID, np.nan
+        if byte == _BACKSLASH:
+            at += 1
+            valid = _ESCAPED[_byte(data, at)]
+            if _byte(data, at) == _U:
+                valid = _byte(data, at + 1) | _LOWER_CASE != _D or _byte(data, at + 2) < _ZERO + 8
+                for place in range(at + 1, at + 5):
+                    valid &= _HEX[_byte(data, place)]
+            if not valid:
+                return at, INVALID, np.nan
+        at += 1
+    return at + 1, OTHER, np.nan
+
+
+@inlined
+def _scalar(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
+    """Where it ends, its kind, and its value if it is a `NUMBER`."""
+    if _byte(data, at) == _QUOTE:
+        return _string(data, at, is_utf8)
+    if _byte(data, at) <= _ZERO + 9:
+        return _number(data, at)
+    if word(data, at) & _MASKS[5] == _FALSE:
+        return at + 5, OTHER, np.nan
+    head = word(data, at) & _MASKS[4]
+    return at + 4, NULL if head == _NULL else OTHER if head == _TRUE else INVALID, np.nan
+
+
+@inlined
+def _same(left: Bytes, start: int, right: Bytes, other: int, size: int) -> bool:
+    differences = np.uint64(0)
+    for at in range(0, size, 8):
+        differences |= (word(left, start + at) ^ word(right, other + at)) & _MASKS[np.uint64(min(size - at, 8))]
+    return not differences
+
+
+@compiled
+def match(
+    data: Bytes,
+    firsts: Ints,
+    lasts: Ints,
+    is_utf8: bool,
+    text: Bytes,
+    ends: Ints,
+    places: Ints,
+    kinds: Bytes,
+    numbers: Floats,
+    starts: Ints,
+    worst: Bytes,
+) -> int:
+    """How many of the events at `places` fit. Those move to the front of `places`, and fill the tables' first rows."""
+    count, gaps = np.uint64(0), np.uint64(len(ends) - 1)
+    for place in places:
+        at, last, done = firsts[place], lasts[place], 0
+        for gap in range(gaps + np.uint64(1)):
+            size = ends[gap] - done
+            if at + size > last or not _same(data, at, text, done, size):
+                break
+            at, done = at + size, ends[gap]
+            if gap == gaps:
+                places[count] = place
+                count += np.uint64(at == last)
+                break
+            starts[count, gap] = at
+            at, kind, numbers[count, gap] = _scalar(data, at, is_utf8)
+            kinds[count, gap] = kind
+            if kind == INVALID:
+                break
+            worst[gap] = max(worst[gap], kind)
+    return int(np.int64(count))
+
+
+@compiled
+def _size(data: Bytes, start: int) -> int:
+    return _scalar(data, start, True)[0] - start
+
+
+@compiled
+def all_equal(data: Bytes, starts: Ints) -> bool:
+    """Whether the scalars that begin at `starts` are spelled alike, and followed by the same byte."""
+    size, equal = _size(data, starts[0]) + 1 if len(starts) else 0, True
+    for start in starts:
+        equal = equal and start + size + len(PADDING) <= len(data) and _same(data, start, data, starts[0], size)
+    return equal
+
+
+@compiled
+def as_list(data: Bytes, starts: Ints) -> Bytes:
+    """The scalars that begin at `starts`, as a JSON array."""
+    sizes, room = np.empty(len(starts), np.int64), 1 + (len(starts) == 0)
+    for i in range(len(starts)):
+        sizes[i] = _size(data, starts[i])
+        room += sizes[i] + 1
+    text, at = np.empty(room, np.uint8), 0
+    for i in range(len(starts)):
+        text[at] = _COMMA
+        for k in range(np.uint64(sizes[i])):
+            text[np.uint64(at + 1) + k] = data[np.uint64(starts[i]) + k]
+        at += sizes[i] + 1
+    text[0], text[room - 1] = _OPEN, _CLOSE
+    return text

@@ -1,0 +1,1 @@
+"""The commands that need no cluster: `replay` and its report, `tune` and `demo`."""

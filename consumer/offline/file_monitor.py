@@ -1,0 +1,117 @@
+"""Setting a monitor up for a file, as `replay` and `tune` do."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from consumer.bundles.bundle import Bundle, load_bundle
+from consumer.bundles.training_set import require_numbers
+from consumer.common.errors import UserError
+from consumer.config.settings import MonitorSettings
+from consumer.config.values import ERRORS, FEATURES, SettingError, section
+from consumer.offline.row_events import RowEvents, event_fields, probability_columns
+from consumer.pipeline.monitor import Monitor
+from consumer.tables import Cell, ReadOptions, Table, open_table
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.values import FEATURE
+
+_SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
+
+
+class Columns(NamedTuple):
+    """Those that the user named."""
+
+    label: str | None
+    prediction: str | None
+    time: str | None
+
+
+class FileMonitor(NamedTuple):
+    table: Table
+    events: RowEvents
+    monitor: Monitor
+
+
+def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) -> FileMonitor:
+    """`keys` are a monitor's settings, as flags gave them. A column that no row could do without is an error here."""
+    name = re.sub(r"[^A-Za-z0-9_-]+", "-", path.stem)[:200] or "replay"
+    try:
+        settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
+        bundle = load_bundle(settings.bundle, settings.trusted_types) if settings.bundle else None
+        table = _open(path, named, options, bundle)
+        named = _complete(named, table, bundle, needs_time=settings.batch.window is not None)
+        if not bundle and not settings.measure and _holds_classes(table, named):
+            settings = replace(settings, measure=CLASS_PROBABILITY)
+        if named.time:
+            settings = replace(settings, fields=replace(settings.fields, time=("time",)))
+        monitor = Monitor(settings, bundle)
+    except SettingError as error:
+        flag = re.sub(r"[._]", "-", error.key).replace("thresholds-", "threshold ")
+        raise UserError(f"--{flag}: {error.problem}") from None
+    monitor.joins_tail = bool(settings.tolerance or settings.batch.window)
+    return FileMonitor(table, _events(table, named, monitor), monitor)
+
+
+def _open(path: Path, named: Columns, options: ReadOptions, bundle: Bundle | None) -> Table:
+    columns = bundle.columns if bundle else ()
+    codes = [*(column.name for column in columns if column.kind == "category"), "model_version", "id"]
+    wanted = [bundle.label] if bundle else ["label", "prediction"]
+    expected = [name for name in (*(column.name for column in columns), *codes, *wanted, *named) if name]
+    return open_table(path, replace(options, text_columns=(*codes, *options.text_columns)), expected)
+
+
+def _complete(named: Columns, table: Table, bundle: Bundle | None, needs_time: bool) -> Columns:
+    label, time = named.label, named.time
+    if bundle and bundle.label and not label and (table.find(bundle.label) is not None or table.find("label") is None):
+        label = bundle.label
+    if needs_time and not time:
+        times = [column.name for column in table.columns if column.suspicion == "timestamp"]
+        if len(times) != 1:
+            raise UserError("--batch-window needs the rows' times: give --time COLUMN")
+        time = times[0]
+    return Columns(label or "label", named.prediction or "prediction", time)
+
+
+def _holds_classes(table: Table, named: Columns) -> bool:
+    """Text labels beside predictions that are text too, or probabilities. Else the text is more likely a mistake."""
+    label, prediction = (table.find(name or "") for name in named[:2])
+    if prediction is None:
+        return bool(probability_columns(table, named.prediction))
+    if label is None or table.columns[label].kind != "text":
+        return False
+    return table.columns[prediction].kind == "text" or _first_cell(table, label) in ("true", "false")
+
+
+def _first_cell(table: Table, column: int) -> Cell:
+    return next((row.cells[column] for row in table.rows() if not row.problem and row.cells[column] is not None), None)
+
+
+def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
+    bundle, budget, needed = monitor.bundle, monitor.plan.budget, dict[str, str]()
+    classes = monitor.plan.signal == CLASS_PROBABILITY
+    chances = probability_columns(table, named.prediction) if classes and not bundle else {}
+    if not bundle and not chances:
+        needed["prediction"] = str(named.prediction)
+        table.require(needed["prediction"], "the prediction (give --prediction COLUMN, or a --bundle)")
+    if budget.main == ERRORS:
+        needed["label"] = str(named.label)
+        table.require(needed["label"], "the label (give --label COLUMN, or with no labels --measure prediction)")
+    fields = event_fields(table, needed.get("label"), needed.get("prediction"))
+    for name in () if classes else needed:
+        require_numbers(table, fields[name], f"the {name}")
+    if named.time:
+        fields["time"] = table.require(named.time, "--time")
+        first = _first_cell(table, fields["time"])
+        if isinstance(first, int | float) and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+            raise UserError(
+                f"the column {named.time!r} of {table.path} begins at {first:g}, which looks like a spreadsheet's "
+                "count of days; save it as ISO 8601, such as 2026-01-31 12:00:00"
+            )
+    if bundle:
+        return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
+    watched = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
+    features = {name: table.require(name, "a signal") for name in watched}
+    taken = {*fields.values(), *features.values(), *chances.values()}
+    others = {column.name: i for i, column in enumerate(table.columns) if i not in taken and not column.suspicion}
+    return RowEvents(fields, features | others if FEATURES in budget.watch else features, chances)

@@ -1,0 +1,58 @@
+"""Running the monitor's own test over scores that are already in memory."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from consumer.config.settings import BatchSettings
+from consumer.config.values import section
+from consumer.decoding.records import Rows
+from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.intake.sample import sample
+from consumer.pipeline.intake.score import Scorer
+from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.ordering.shuffle import Clock
+
+SHIFTS = (0.25, 0.5, 1.0, 2.0)
+
+_RUNS = 9
+_LEAST_BEFORE, _LEAST_AFTER = 20_000, 20_000
+
+
+class Trial:
+    def __init__(self, monitor: Monitor, keys: dict[str, Any], lifespan: int = 0) -> None:
+        """The rows have the main signal only, so the monitor must watch no other."""
+        self._lifespan, parsed = lifespan, {**keys, "batch": section(BatchSettings)(keys["batch"])}
+        self._monitor, self._settings, self._seed = monitor, replace(monitor.settings, **parsed), monitor.seed
+
+    def run(self, rows: Rows, attempt: int = 0) -> Decision | None:
+        """Unless a lifespan is given, it is so long that Shiryaev-Roberts is hardly met by chance within the rows."""
+        seed, bundle = self._seed + attempt, self._monitor.bundle
+        plan = Plan.make(replace(self._settings, lifespan=self._lifespan or max(1000 * len(rows), 10**6)), bundle)
+        track = Track("", plan, self._settings.batch, seed, Scorer(plan, self._settings, bundle).calibration()[0])
+        rows = rows[sample(self._settings.sample, seed, rows.partitions, rows.offsets)]
+        return track.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
+
+    def stays_quiet(self, rows: Rows) -> bool:
+        """From several starts to several ends, so that the batches fall differently each time."""
+        cuts = np.random.default_rng(self._seed).integers(len(rows) // 4, size=(_RUNS, 2)).tolist()
+        return not any(self.run(rows[start : len(rows) - end], attempt) for attempt, (start, end) in enumerate(cuts))
+
+    def delay(self, rows: Rows, shift: float, span: float) -> int | None:
+        """The median number of events from a shift to the end of the batch that raises the alarm. None if none does."""
+        before, after = max(_LEAST_BEFORE, round(10 * span)), max(_LEAST_AFTER, round(5 * span))
+        delays = []
+        changes = np.random.default_rng(self._seed).integers(len(rows) // 2, len(rows), size=_RUNS).tolist()
+        for attempt, change in enumerate(changes):
+            places = np.arange(max(change - before, 0), change + after)
+            laps, stream = places // len(rows), rows[places % len(rows)]  # a short history goes round again
+            times = stream.times + laps * (rows.times[-1] - rows.times[0])
+            scores = stream.scores + shift * rows.scores.std(axis=0) * (places >= change)[:, None]
+            decision = self.run(replace(stream, offsets=places, times=times, scores=scores), attempt)
+            if not decision or decision.offsets[0] > change:
+                delays.append(decision.offsets[0] - change if decision else np.inf)
+        median = np.sort(delays)[len(delays) // 2] if delays else np.inf
+        return int(median) if np.isfinite(median) else None

@@ -1,0 +1,74 @@
+"""From a history to settings, or to the place where it changes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consumer.config.settings import BatchSettings
+from consumer.offline.tuning.choices import MOST_TOLERANCE, TOLERANCE_STEP, Choice, choices
+from consumer.offline.tuning.history import History
+from consumer.offline.tuning.trial import SHIFTS, Trial
+from consumer.pipeline.monitor import Monitor
+from detectors.common.arrays import Floats
+from detectors.diagnostics.patterns import Patterns, channels, find_patterns
+
+ASPECTS = ("place", "spread")
+
+_UNTUNED = {"batch": {"size": BatchSettings().size}, "tolerance": 0.0, "sample": 1.0}
+_CHANGE = {"step": 0.25, "trend": 0.5}  # a smaller move is left to the tolerance
+_MOST_TRIED = 3
+
+
+class Tuned(NamedTuple):
+    patterns: dict[str, Patterns]
+    """By aspect, over the whole history. Periods are in seconds if it has times, and else in rows."""
+    tuned_on: int
+    keys: dict[str, Any] | None = None
+    """None if nothing keeps the history quiet."""
+    change: int | None = None
+    """Then the offset at which it changes."""
+    lasts: bool = True
+    """Whether the margin is made for a whole lifespan, and not only for a stream as long as the history."""
+    delays: tuple[tuple[float, int | None], ...] = ()
+
+
+def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
+    """The first two thirds choose the settings. The last third only checks them."""
+    rows, count = history.rows, 2 * len(history.rows) // 3
+    times = rows.times / 1000 if history.timed else np.arange(len(rows), dtype=np.float64)
+    found = _patterns(rows.scores, times, monitor.seed)
+    result = Tuned(found, count)
+    for move in (each.move for each in found.values()):
+        if move and abs(move.size) >= _CHANGE[move.kind]:
+            return result._replace(change=int(rows.offsets[move.index]))
+    keys, span, lasts = _choose(history, count, monitor, lifespan)
+    if decision := Trial(monitor, keys).run(rows):
+        return result._replace(change=decision.onset.safe_offsets[0] if decision.onset else 0)
+    trial = Trial(monitor, keys, lifespan)
+    delays = tuple((shift, trial.delay(rows, shift, span)) for shift in SHIFTS)
+    return result._replace(keys=keys, lasts=lasts, delays=delays)
+
+
+def _patterns(scores: Floats, times: Floats, seed: int) -> dict[str, Patterns]:
+    both = channels(scores.mean(axis=1), seed)
+    return {aspect: find_patterns(values, times) for aspect, values in zip(ASPECTS, both, strict=True)}
+
+
+def _choose(history: History, count: int, monitor: Monitor, lifespan: int) -> tuple[dict[str, Any], float, bool]:
+    """Settings, the span of their batches, and `lasts`. If none are quiet, the most cautious, to date the change."""
+    rows = history.rows[:count]
+    found = _patterns(rows.scores, np.arange(count, dtype=np.float64), monitor.seed).values()
+    times = rows.times if history.timed else None
+    timed = _patterns(rows.scores, rows.times / 1000, monitor.seed).values() if history.timed else ()
+    if not any(any(each) for each in (*found, *timed)) and not Trial(monitor, _UNTUNED).run(rows):
+        return _UNTUNED, BatchSettings().size, True
+    period = next((each.cycle.period for each in found if each.cycle), None)
+    values = channels(rows.scores.mean(axis=1), monitor.seed)
+    for horizon in np.geomspace(max(lifespan, count), count, 8).round().tolist():
+        for choice in choices(values, times, period, horizon)[:_MOST_TRIED]:
+            while choice.tolerance <= MOST_TOLERANCE + 1e-9:
+                if Trial(monitor, choice.keys()).stays_quiet(rows):
+                    return choice.keys(), choice.span, horizon >= lifespan
+                choice = choice._replace(tolerance=choice.tolerance + TOLERANCE_STEP)
+    last = Choice(max(count // 4, 100), None, MOST_TOLERANCE)
+    return last.keys(), last.span, False

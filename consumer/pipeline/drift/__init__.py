@@ -1,0 +1,1 @@
+"""One drift test per model version, with its plan and its risk budget."""

@@ -1,0 +1,102 @@
+"""The last observations that a model version tested: their p-values, and where they are in the topic."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consumer.pipeline.ordering.shuffle import Batches
+from detectors.common.arrays import Bools, Floats, Ints, State
+from detectors.common.randomness import Uniforms
+from detectors.diagnostics.autocorrelation import explains_shift
+from detectors.diagnostics.change_point import locate
+from detectors.martingales.bets import Bins, normal_scores
+
+DEPTH = 4096
+"""Observations. Three batches are kept if that is more."""
+
+_TIME_NEIGHBOURS = 7
+
+
+class Onset(NamedTuple):
+    """Positions count this version's observations from 1, in the order in which they arrived."""
+
+    observation: int
+    interval: tuple[int, int]
+    safe_time: int
+    """The event time at the interval's end, in milliseconds."""
+    safe_offsets: dict[int, int]
+    autocorrelation: bool
+    """Whether the scores only wander, by as much as their autocorrelation would have them do."""
+
+
+class History:
+    def __init__(self, folds: int) -> None:
+        self.offsets: dict[int, int] = {}
+        """Per partition, the offset after the last event tested."""
+        self.age = 0
+        self._kept: State = {
+            "partitions": np.empty(0, np.int32),
+            "offsets": np.empty(0, np.int64),
+            "times": np.empty(0, np.int64),
+            "moves": np.empty(0, np.int32),
+            "opens": np.empty(0, bool),
+            "bins": np.empty((0, folds), np.uint8),
+        }
+
+    def add(self, batches: Batches, bins: Bins) -> None:
+        """`bins` has shape (folds, rows)."""
+        rows = batches.rows
+        new: tuple[Any, ...] = (
+            rows.partitions.astype(np.int32),
+            rows.offsets,
+            rows.times,
+            batches.moves,
+            batches.opens,
+            bins.T,
+        )
+        joined = [np.concatenate(pair) for pair in zip(self._kept.values(), new, strict=True)]
+        opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
+        first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
+        self._kept = {key: column[first:].copy() for key, column in zip(self._kept, joined, strict=True)}
+        for partition, end in _ends(rows.partitions, rows.offsets):
+            self.offsets[partition] = max(end, self.offsets.get(partition, 0))
+        self.age += len(rows)
+
+    def bins(self) -> Bins:
+        """Shape (folds, observations), from the first batch that is kept whole."""
+        return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
+
+    def onset(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[Onset, Bools]:
+        """Where `bins`, which end with a batch and run beside `self.bins()`, changed. And which of them came after."""
+        count = bins.shape[1]
+        kept = {key: column[-count:] for key, column in self._kept.items()}
+        arrivals = np.arange(count) + kept["moves"]
+        found = locate(bins, arrivals, kept["opens"], stakes, tolerance, Uniforms(seed, 4))
+        safe, offsets = arrivals >= found.latest, dict(self.offsets)
+        for partition in np.unique(kept["partitions"][safe]).tolist():
+            offsets[partition] = int(kept["offsets"][safe & (kept["partitions"] == partition)].min())
+        # A median, so that one wrongly dated event does not set the time.
+        at = min(found.latest, count - 1)
+        reach = min(_TIME_NEIGHBOURS, at, count - 1 - at)
+        time = int(np.sort(kept["times"][np.abs(arrivals - at) <= reach])[reach])
+        first = self.age - count + 1
+        interval = (first + found.earliest if found.earliest else 1, first + found.latest)
+        batch = int(np.argmax(np.append(kept["opens"][1:], True))) + 1
+        wanders = explains_shift(
+            normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate, batch, tolerance
+        )
+        return Onset(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
+
+    def state(self) -> State:
+        return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": dict(self._kept)}
+
+    def load_state(self, state: State) -> None:
+        self.offsets, self.age = dict(state["offsets"]), state["age"]
+        self._kept = {key: state["kept"][key] for key in self._kept}
+
+
+def _ends(partitions: Ints, offsets: Ints) -> list[tuple[int, int]]:
+    """Per partition, the offset after its last row."""
+    ends = np.zeros(partitions.max(initial=0) + 1, np.int64)
+    np.maximum.at(ends, partitions, offsets + 1)
+    return [(partition, int(ends[partition])) for partition in np.flatnonzero(ends).tolist()]

@@ -1,0 +1,147 @@
+"""From a monitor's settings to the test that it runs, and to what that test promises."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from consumer.bundles.bundle import Bundle
+from consumer.config.settings import MonitorSettings
+from consumer.config.values import SettingError
+from consumer.pipeline.drift.risk_budget import Budget
+from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville
+from detectors.alarms import schedules
+from detectors.alarms.guarantee import Guarantee, guarantee
+from detectors.alarms.rules import EvidenceRule
+from detectors.common.arrays import State
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.values import PREDICTION
+from detectors.conformal.measures import RESIDUAL_MEASURES
+from detectors.martingales.betting import DEFAULT_BETTING, SIMPLE_JUMPER
+
+_RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Saved with a model's evidence, so that a later release's defaults never change a test that is under way."""
+
+    signal: str
+    betting: str
+    rules: tuple[Rule, ...]
+    votes: int
+    calibration_sizes: tuple[int, ...]
+    budget: Budget
+    tolerance: float
+
+    @classmethod
+    def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
+        sizes = tuple(len(fold.calibration) for fold in bundle.folds) if bundle else (0,)
+        betting = settings.betting or DEFAULT_BETTING
+        votes = settings.votes or (1 if settings.schedule == "ville" else len(sizes) // 2 + 1)
+        if votes > len(sizes):
+            source = f"the bundle has {len(sizes)} folds" if bundle else "without a bundle there is one martingale"
+            raise SettingError("votes", f"{votes} are asked for, but {source}")
+        signal = settings.measure or (bundle.measure if bundle else "residual")
+        if bundle and signal == PREDICTION and PREDICTION not in bundle.reference.names:
+            raise SettingError("measure", "this bundle holds no model, so it makes no prediction")
+        if settings.labels and signal not in (*RESIDUAL_MEASURES, CLASS_PROBABILITY):
+            why = "needs its label at once" if signal == "pit" else "reads no label"
+            raise SettingError("labels", f"the measure {signal} {why}")
+        budget = Budget.make(settings, bundle, signal)
+        fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
+        rules = {rule.name: rule for rule in fitted}
+        for name, threshold in asdict(settings.thresholds).items():
+            if threshold is not None:
+                if name not in rules:
+                    raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
+                rules[name] = _RULES[name](threshold)
+        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget, settings.tolerance)
+
+    @property
+    def evidence_rules(self) -> list[EvidenceRule]:
+        return [rule for rule in self.rules if isinstance(rule, EvidenceRule)]
+
+    @property
+    def guarantee(self) -> Guarantee:
+        sizes = self.calibration_sizes
+        rules = self.rules if self.budget.main_share else ()
+        main = guarantee(rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting)
+        return replace(main, false_alarm_bound=min(round(main.false_alarm_bound + self.budget.input_risk, 12), 1.0))
+
+    def levels_log10(self, observations: int) -> dict[str, float]:
+        """Each rule's level at this age. The barrier's rises with age, and is given for the longest fold."""
+        steps = observations + max(self.calibration_sizes)
+        return {rule.name: float(rule.level_log10(steps)) for rule in self.evidence_rules}
+
+    def headroom_log10(self, evidence: Sequence[Evidence], observations: int) -> dict[str, float]:
+        """How far the deciding fold is below each rule's level. At 0 or less, enough folds vote for the rule."""
+        steps = observations + np.array(self.calibration_sizes)
+        table = np.array(evidence)
+        return {
+            rule.name: float(np.sort(rule.level_log10(steps) - table[:, rule.statistic])[self.votes - 1])
+            for rule in self.evidence_rules
+        }
+
+    def promise(self) -> str:
+        """The guarantee in plain words."""
+        promised = self.guarantee
+        if promised.false_alarm_bound >= 1:
+            return "No false-alarm bound is proved for these thresholds." + (self.betting == SIMPLE_JUMPER) * (
+                " If `retrainwatch calibrate` chose them, each rule is wrong with probability at most 1% per fold."
+            )
+        bound = f"{100 * promised.false_alarm_bound:.3g}%"
+        if promised.mean_lifespan is None:
+            return f"If nothing changes, the chance of a false drift alarm in this model's life is at most {bound}."
+        return (
+            f"If nothing changes, the chance that the Ville rule ever raises a false alarm is at most {bound}. The "
+            "Shiryaev-Roberts rule is meant to fire about once per lifespan even then: one fold gets there after at "
+            f"least {promised.mean_lifespan:,.0f} observations on average."
+        )
+
+    def summary(self) -> dict[str, Any]:
+        promised = self.guarantee
+        return {
+            "signal": self.signal,
+            "triggers": self.budget.triggers,
+            "watch": self.budget.watch,
+            "betting": self.betting,
+            "tolerance": self.tolerance,
+            "folds": len(self.calibration_sizes),
+            "votes": self.votes,
+            "thresholds": {rule.name: rule.threshold for rule in self.evidence_rules},
+            "threshold_sources": promised.sources,
+            "false_alarm_bound": promised.false_alarm_bound,
+            "promise": self.promise(),
+        }
+
+    def state(self) -> State:
+        return {**vars(self), "rules": list(map(rule_state, self.rules)), "budget": asdict(self.budget)}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Plan":
+        rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
+        budget = Budget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
+        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"])
+
+
+def rule_state(rule: Any) -> list[Any]:
+    return [rule.name, astuple(rule)[0]]
+
+
+def load_rule(state: list[Any]) -> Rule:
+    rule: Rule = _RULES[state[0]](state[1])
+    return rule
+
+
+def _schedule(settings: MonitorSettings) -> list[Rule]:
+    match settings.schedule:
+        case "variable":
+            return schedules.variable_schedule(settings.lifespan)
+        case "fixed":
+            return schedules.fixed_schedule(settings.lifespan, middlegame=settings.middlegame)
+        case "middlegame":
+            return schedules.middlegame_schedule(settings.lifespan)
+        case _:
+            return [Ville(schedules.VILLE_THRESHOLD)]

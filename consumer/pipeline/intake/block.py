@@ -1,0 +1,83 @@
+"""What a scorer has made of a stretch of one partition."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from consumer.decoding.records import Reason, Records, Rows, by_partition
+from detectors.common.arrays import Ints
+
+
+class Letter(NamedTuple):
+    """A rejected event, ready for the dead-letter topic."""
+
+    partition: int
+    offset: int
+    reason: Reason
+    detail: str
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Accounts for every record from offset `first` up to `end`: each is a row, unsampled, or a letter."""
+
+    partition: int
+    first: int
+    end: int
+    rows: Rows = field(default_factory=Rows.none)
+    features: Sequence[str] = ()
+    """The names of the last columns of the rows' inputs, where no bundle fixes them."""
+    unsampled: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    letters: Sequence[Letter] = ()
+    astray: bool = False
+    """The broker refused to read on from `end`."""
+
+    def offsets(self) -> Ints:
+        rejected = np.array([letter.offset for letter in self.letters], np.int64)
+        return np.concatenate([self.rows.offsets, self.unsampled, rejected])
+
+    def halves(self) -> tuple["Block", "Block"]:
+        """It must hold at least two records."""
+        offsets = np.sort(self.offsets())
+        middle = int(offsets[len(offsets) // 2])
+        return self._between(self.first, middle), self._between(middle, self.end)
+
+    def _between(self, first: int, end: int) -> "Block":
+        rows = self.rows[slice(*np.searchsorted(self.rows.offsets, [first, end]))]
+        return replace(
+            self,
+            first=first,
+            end=end,
+            rows=rows,
+            features=self.features if len(rows) else (),
+            unsampled=self.unsampled[slice(*np.searchsorted(self.unsampled, [first, end]))],
+            letters=[letter for letter in self.letters if first <= letter.offset < end],
+        )
+
+
+def make_blocks(
+    positions: Mapping[int, int],
+    records: Records,
+    reached: Mapping[int, int],
+    rows: Rows,
+    features: Sequence[str],
+    letters: Sequence[Letter],
+) -> list[Block]:
+    """One for each partition that has moved on from its position, by `records` or as far as it has `reached`."""
+    read = {partition: records.offsets[places] for partition, places in by_partition(records.partitions)}
+    scored, blocks = dict(by_partition(rows.partitions)), []
+    for partition, first in positions.items():
+        offsets = read.get(partition, records.offsets[:0])
+        if (end := max(int(offsets.max(initial=-1)) + 1, reached.get(partition, 0))) > first:
+            mine = rows[scored.get(partition, slice(0))]
+            rejected = [letter for letter in letters if letter.partition == partition]
+            block = Block(partition, first, end, mine, list(features) if len(mine) else (), letters=rejected)
+            if len(mine) + len(rejected) < len(offsets):
+                block = replace(block, unsampled=np.setdiff1d(offsets, block.offsets()))
+            blocks.append(block)
+    return blocks

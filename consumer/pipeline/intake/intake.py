@@ -1,0 +1,74 @@
+"""From records to rows: decode, sample, score."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from consumer.bundles.bundle import Bundle
+from consumer.config.settings import MonitorSettings
+from consumer.decoding.decoder import Decoded, Decoder
+from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.records import LABELS, Records, Rejection, Rows
+from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.intake.sample import sample
+from consumer.pipeline.intake.score import Errors, Scored, Scorer
+from detectors.common.arrays import Ints, Objects
+
+
+class Taken(NamedTuple):
+    rows: Rows
+    errors: Errors
+    """By position in the records."""
+    unsampled: int
+
+    def rejections(self, records: Records) -> list[Rejection]:
+        return [
+            Rejection(int(records.partitions[i]), int(records.offsets[i]), error.reason, error.detail, i)
+            for i, error in sorted(self.errors.items())
+        ]
+
+
+class Intake:
+    def __init__(self, settings: MonitorSettings, plan: Plan, bundle: Bundle | None, seed: int) -> None:
+        self._settings, self._seed = settings, seed
+        self.version = bundle.version if bundle else UNVERSIONED
+        self.scorer = Scorer(plan, settings, bundle)
+        self._observations = Decoder.of_observations(settings, bundle)
+        self._labels = Decoder.of_labels(settings, bundle) if settings.labels else None
+
+    def take(self, records: Records, places: Ints) -> Taken:
+        if not self._labels:
+            return self._take(records, places, self._observations, self.scorer.score)
+        is_label = records.partitions[places] >= LABELS
+        taken = self._take(records, places[~is_label], self._observations, self.scorer.score)
+        labels = self._take(records, places[is_label], self._labels, _bare_labels)
+        return Taken(Rows.join([taken.rows, labels.rows]), taken.errors | labels.errors, taken.unsampled)
+
+    def _take(self, records: Records, places: Ints, decoder: Decoder, score: Callable[..., Scored]) -> Taken:
+        whole = len(places) == len(records.payloads)
+        payloads = records.payloads if whole else [records.payloads[i] for i in places.tolist()]
+        events, errors = decoder.decode(payloads)
+        bad = {int(places[position]): error for position, error in errors.items()}
+        places = places[events.positions]
+        ids = np.zeros(len(places), np.int64) if events.ids is None else events.ids.astype(np.int64)
+        # With late labels the lot falls on the id, so that a label shares its observation's fate.
+        keys = (0 * ids, ids) if self._labels else (records.partitions[places], records.offsets[places])
+        sampled = sample(self._settings.sample, self._seed, *keys)
+        good, scores, inputs, errors = score(events, np.flatnonzero(sampled), payloads)
+        bad |= {int(places[index]): error for index, error in errors.items()}
+        places = places[good]
+        times = records.timestamps[places] if events.times is None else events.times[good].astype(np.int64)
+        versions = _repeated(self.version, len(good)) if events.versions is None else events.versions.take(good)
+        rows = Rows(records.partitions[places], records.offsets[places], times, ids[good], versions, scores, inputs)
+        return Taken(rows, bad, int((~sampled).sum()))
+
+
+def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:
+    assert events.labels is not None
+    return Scored(chosen, events.labels[chosen, None], np.empty((len(chosen), 0), np.float32), {})
+
+
+def _repeated(version: str, count: int) -> Objects:
+    """Not `np.full`, which makes a new string for every row."""
+    return np.array([version], object).repeat(count)

@@ -1,0 +1,13 @@
+"""Choosing the share of events that enter the test stream."""
+
+import numpy as np
+
+from consumer.pipeline.seeded_hash import SAMPLING, lots
+from detectors.common.arrays import Bools, Ints
+
+
+def sample(share: float, seed: int, partitions: Ints, offsets: Ints) -> Bools:
+    """Which events to keep. The choice is blind to their values, so an exchangeable stream stays exchangeable."""
+    if share >= 1:
+        return np.ones(len(offsets), bool)
+    return lots(seed, SAMPLING, partitions, offsets) < share

@@ -1,0 +1,131 @@
+"""Decoded events to conformity scores, and to the inputs that are watched beside them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from consumer.bundles.bundle import Bundle
+from consumer.config.settings import MonitorSettings
+from consumer.config.values import FEATURES
+from consumer.decoding.decoder import Decoded
+from consumer.decoding.found_features import FoundFeatures
+from consumer.decoding.records import BadEventError, Payload, Reason, widen
+from consumer.pipeline.drift.plan import Plan
+from detectors.common.arrays import Floats, Ints
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.features import Features
+from detectors.common.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers, of_predictions
+from detectors.conformal.measures import RESIDUAL_MEASURES, scores_of
+from detectors.inputs.reference import Reference
+
+Errors = dict[int, BadEventError]
+
+
+class Scored(NamedTuple):
+    good: Ints
+    """Indexes in the decoded events, as are the keys of `errors`."""
+    scores: Floats
+    inputs: Values
+    errors: Errors
+
+
+class Scorer:
+    """With late labels it stops at the folds' outputs, and `finish` makes scores of those once the label has come."""
+
+    def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:
+        self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
+        self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
+        self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
+        self.found = FoundFeatures(settings.fields, plan.budget)
+        known = bundle.reference.names if bundle else [PREDICTION]
+        self._known = [name for name in known if plan.budget.watches(name)]
+
+    @property
+    def input_names(self) -> list[str]:
+        """Those of the columns of `Scored.inputs`."""
+        return self._known if self._bundle else [*self._known, *(FEATURE + name for name in self.found.names)]
+
+    def calibration(self) -> tuple[list[Floats], Reference | None]:
+        """What a new test ranks its scores and its inputs among."""
+        if not self._bundle:
+            return [], None
+        scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
+        return scores, self._bundle.reference.select(set(self._known))
+
+    def score(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
+        if self._bundle is None:
+            return self._judge(events, chosen, payloads)
+        errors: Errors = {}
+        table = self._run_or_split(self._bundle, events, chosen, errors)
+        good = np.isfinite(table).all(axis=1)
+        for index in chosen[~good].tolist():
+            errors.setdefault(index, BadEventError(Reason.SCORING_FAILED, "the model's prediction is NaN or infinite"))
+        chosen, table = chosen[good], table[good]
+        return Scored(
+            chosen, table[:, 1:], self._inputs(self._bundle, events.features.take(chosen), table[:, 0]), errors
+        )
+
+    def align(self, inputs: Values, features: Sequence[str]) -> Values:
+        """Put into our columns the inputs of another scorer, which has found these `features`."""
+        if self.found.names[: len(features)] != list(features):
+            self.found.adopt(features)
+        if self.found.names[: len(features)] == list(features):
+            return inputs
+        known = len(self._known)
+        theirs = {name: known + index for index, name in enumerate(features)}
+        columns = [*range(known), *(theirs.get(name, -1) for name in self.found.names)]
+        return widen(inputs, known + len(features) + 1)[:, columns]
+
+    def finish(self, outputs: Floats, labels: Floats) -> Floats:
+        """`outputs` has each fold's side by side."""
+        by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)
+        return scores_of(self._measure, by_fold, labels[:, None])
+
+    def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
+        assert events.predictions is not None
+        features, has_any = self.found.read(payloads, events.positions[chosen], events.matched)
+        errors: Errors = {}
+        if all(entry == FEATURES or entry.startswith(FEATURE) for entry in self._budget.triggers):
+            error = BadEventError(Reason.MISSING_FIELD, "the event has no features, and only they are triggers")
+            errors = dict.fromkeys(chosen[~has_any].tolist(), error)
+            chosen, features = chosen[has_any], features[has_any]
+        outputs = events.predictions[chosen]
+        inputs = np.hstack([of_predictions(outputs[:, : len(self._known)], self._classes), features])
+        return Scored(chosen, outputs if self._late else self.finish(outputs, _labels(events, chosen)), inputs, errors)
+
+    def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:
+        """The user's own estimator may raise on one row. Halving finds it and spares its neighbours."""
+        if len(rows):
+            try:
+                return self._run(bundle, events.features.take(rows), _labels(events, rows))
+            except MemoryError:
+                raise
+            except Exception as error:
+                if len(rows) > 1:
+                    halves = [self._run_or_split(bundle, events, half, errors) for half in np.array_split(rows, 2)]
+                    return np.vstack([widen(half, max(each.shape[1] for each in halves)) for half in halves])
+                message = str(error).partition("\n")[0][:200]
+                errors[int(rows[0])] = BadEventError(Reason.SCORING_FAILED, f"{type(error).__name__}: {message}")
+        return np.full((len(rows), 1 + len(bundle.folds)), np.nan)
+
+    def _run(self, bundle: Bundle, features: Features, labels: Floats) -> Floats:
+        """The first fold's prediction, or 0 if that is not watched, and then each fold's score."""
+        if self._measure in (PREDICTION, CLASS_PROBABILITY, *RESIDUAL_MEASURES):
+            folds = [fold.measure.outputs(features) for fold in bundle.folds]
+            width = max(fold.shape[1] for fold in folds)  # a fold may lack a rare class
+            outputs = np.hstack([np.pad(fold, ((0, 0), (0, width - fold.shape[1]))) for fold in folds])
+            return np.column_stack([outputs[:, 0], outputs if self._late else self.finish(outputs, labels)])
+        first = bundle.folds[0].measure.outputs(features) if PREDICTION in self._known else np.zeros(len(features))
+        return np.column_stack([first, bundle.score(features, labels)])
+
+    def _inputs(self, bundle: Bundle, features: Features, predictions: Floats) -> Values:
+        learnt = [of_predictions(predictions, self._classes)] * (PREDICTION in self._known)
+        if bundle.landmarks and DISTANCE in self._known:
+            learnt.append(of_numbers(bundle.landmarks.distance(features)))
+        watched = [self._budget.watches(FEATURE + column.name) for column in bundle.columns]
+        return np.column_stack([*learnt, of_features(features)[:, watched]])
+
+
+def _labels(events: Decoded, rows: Ints) -> Floats:
+    return np.zeros(len(rows)) if events.labels is None else events.labels[rows]

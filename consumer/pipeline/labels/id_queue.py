@@ -1,0 +1,72 @@
+"""A queue whose entries can also be found by id, in a few machine words each."""
+
+from array import array
+
+import numpy as np
+
+from detectors.common.arrays import State
+
+_COLUMNS = {"ids": "q", "times": "q", "stamps": "q", "labels": "d"}
+
+
+class IdQueue:
+    """An entry's stamp is the time from which its wait is counted. Stamps never fall along the queue."""
+
+    def __init__(self) -> None:
+        self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
+        self.head = 0
+        self._dropped = 0
+        # New ids go into one dict while the older one empties. A single one would be copied as deletions filled it.
+        self._places: dict[int, int] = {}
+        self._older: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.ids) - self.head
+
+    @property
+    def findable(self) -> int:
+        return len(self._places) + len(self._older)
+
+    def find(self, digest: int) -> int | None:
+        """An index into the columns, which holds until the next `trim`."""
+        if (place := self._older.get(digest)) is None:
+            place = self._places.get(digest)
+        return None if place is None else place - self._dropped
+
+    def append(self, digest: int, time: int, stamp: int, label: float) -> None:
+        """An entry that is dated ahead of this one takes its stamp, and so cannot hold up the queue."""
+        index = len(self.ids)
+        self._places[digest] = self._dropped + index
+        while index > self.head and self.stamps[index - 1] > stamp:
+            index -= 1
+            self.stamps[index] = stamp
+        self.ids.append(digest)
+        self.times.append(time)
+        self.stamps.append(stamp)
+        self.labels.append(label)
+
+    def forget(self, index: int) -> bool:
+        """Leave the entry in its place without its id. Whether it still had one."""
+        digest, self.ids[index] = self.ids[index], 0
+        return self._older.pop(digest, None) is not None or self._places.pop(digest, None) is not None
+
+    def pop(self) -> bool:
+        self.head += 1
+        return self.forget(self.head - 1)
+
+    def trim(self) -> None:
+        if not self._older:
+            self._older, self._places = self._places, {}
+        if self.head > len(self) // 8:
+            for name in _COLUMNS:
+                del getattr(self, name)[: self.head]
+            self._dropped, self.head = self._dropped + self.head, 0
+
+    def state(self) -> State:
+        return {name: np.array(getattr(self, name)[self.head :]) for name in _COLUMNS}
+
+    def load_state(self, state: State) -> None:
+        for name, code in _COLUMNS.items():
+            setattr(self, name, array(code, state[name].astype(code).tobytes()))
+        self._older, self._places = {digest: place for place, digest in enumerate(self.ids) if digest}, {}
+        self.head = self._dropped = 0

@@ -1,0 +1,52 @@
+"""How far each partition has been read."""
+
+import numpy as np
+
+from consumer.decoding.records import by_partition
+from detectors.common.arrays import Bools, Ints, State
+
+
+class Cursor:
+    """Lets each offset through once, except those that `rewind` asks for again."""
+
+    def __init__(self) -> None:
+        self.positions: dict[int, int] = {}
+        """The next offset to read, per partition."""
+        self._redo: dict[int, tuple[int, Ints]] = {}  # where reading had got to, and the offsets below it to redo
+
+    def admit(self, partitions: Ints, offsets: Ints) -> tuple[Bools, int]:
+        """Which of the records to process, and how many of them are new."""
+        wanted = np.zeros(len(offsets), bool)
+        new = 0
+        for partition, places in by_partition(partitions):
+            position, mine = self.positions.get(partition, 0), offsets[places]
+            reached, redo = self._redo.get(partition, (0, None))
+            fresh = mine >= max(position, reached)
+            wanted[places] = fresh if redo is None else fresh | ((mine >= position) & np.isin(mine, redo))
+            new += int(np.count_nonzero(fresh))
+            self.move(partition, max(int(mine.max()) + 1, position))
+        return wanted, new
+
+    def move(self, partition: int, position: int) -> None:
+        """Go forward, past offsets that hold nothing for us."""
+        self.positions[partition] = max(position, self.positions.get(partition, 0))
+        if partition in self._redo and position >= self._redo[partition][0]:
+            del self._redo[partition]
+
+    def rewind(self, partitions: Ints, offsets: Ints) -> None:
+        """Read these records again, and none of those between them."""
+        for partition in np.unique(partitions).tolist():
+            position, mine = self.positions[partition], offsets[partitions == partition]
+            reached, earlier = self._redo.get(partition, (position, mine[:0]))
+            self._redo[partition] = reached, np.union1d(mine, earlier[earlier >= position])
+            self.positions[partition] = int(mine.min())
+
+    def state(self) -> State:
+        return {
+            "positions": sorted(self.positions.items()),
+            "redo": [[partition, reached, offsets] for partition, (reached, offsets) in sorted(self._redo.items())],
+        }
+
+    def load_state(self, state: State) -> None:
+        self.positions = dict(state["positions"])
+        self._redo = {partition: (reached, offsets) for partition, reached, offsets in state["redo"]}

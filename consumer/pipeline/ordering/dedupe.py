@@ -1,0 +1,35 @@
+"""Dropping events whose id was seen a short while ago."""
+
+from collections import OrderedDict
+
+import numpy as np
+
+from consumer.decoding.records import LABELS, Rows
+from detectors.common.arrays import State
+
+
+class Dedupe:
+    """Remembers the last `window` distinct ids. Labels, and events without an id, always pass."""
+
+    def __init__(self, window: int) -> None:
+        self._window = window
+        self._recent: OrderedDict[int, None] = OrderedDict()
+
+    def filter(self, rows: Rows) -> Rows:
+        if not self._window:
+            return rows
+        keep = np.ones(len(rows), bool)
+        for index, digest in enumerate(np.where(rows.partitions < LABELS, rows.ids, 0).tolist()):
+            if digest in self._recent:
+                keep[index] = False
+            elif digest:
+                self._recent[digest] = None
+                if len(self._recent) > self._window:
+                    self._recent.popitem(last=False)
+        return rows[keep]
+
+    def state(self) -> State:
+        return {"ids": np.fromiter(self._recent, np.int64, len(self._recent))}
+
+    def load_state(self, state: State) -> None:
+        self._recent = OrderedDict.fromkeys(state["ids"][-self._window :].tolist() if self._window else [])

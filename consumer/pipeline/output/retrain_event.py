@@ -1,0 +1,68 @@
+"""The retrain event. `consumer/schemas/retrain-event.v1.json` is its schema."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from consumer.config.settings import MonitorSettings
+from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.output.message import describe_decision
+
+RetrainEvent = dict[str, Any]
+
+TYPE = "retrainwatch.retrain.v1"
+
+_YEAR_10000 = 253_402_300_800_000
+_ID_NAMESPACE = uuid.UUID("6f1c3c0e-7a55-4d0b-9a39-52b7e1f0c8d4")
+
+
+def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping[int, int]) -> RetrainEvent:
+    """A CloudEvent, but for the `time` that the publisher adds. `origin` is where the monitor began to read.
+
+    The id leaves out all that chance or timing can move, so a decision that is reached again has the same one.
+    """
+    version, plan, alarm, trigger, offsets, changes, onset = decision
+    identity = [settings.name, version, sorted((partition, offset) for partition, offset in origin.items() if offset)]
+    return {
+        "specversion": "1.0",
+        "id": str(uuid.uuid5(_ID_NAMESPACE, json.dumps(identity))),
+        "source": f"/retrainwatch/{settings.name}",
+        "type": TYPE,
+        "subject": settings.name,
+        "datacontenttype": "application/json",
+        "data": {
+            "monitor": settings.name,
+            "model_version": version,
+            "reason": "drift" if trigger else "lifespan",
+            "rule": alarm.rule.name,
+            "observation": alarm.observation,
+            "message": describe_decision(decision),
+            "signal": plan.signal,
+            "votes": plan.votes,
+            "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
+            "thresholds": {rule.name: rule.threshold for rule in plan.evidence_rules},
+            "thresholds_log10": plan.levels_log10(alarm.observation),
+            "offsets": _places(settings.topic, offsets),
+            "trigger": trigger,
+            "changed": {"errors": changes.errors, "inputs": changes.inputs},
+            "features": [finding._asdict() for finding in changes.features],
+            "signals": [finding._asdict() for finding in changes.others],
+            "autocorrelation": bool(onset and onset.autocorrelation),
+            "change_point": onset and {"observation": onset.observation, "interval": list(onset.interval)},
+            "safe_from": onset
+            and {"time": _time(onset.safe_time), "offsets": _places(settings.topic, onset.safe_offsets)},
+        },
+    }
+
+
+def _places(topic: str, offsets: Mapping[int, int]) -> list[dict[str, Any]]:
+    return [{"topic": topic, "partition": partition, "offset": offset} for partition, offset in sorted(offsets.items())]
+
+
+def _time(milliseconds: int) -> str | None:
+    """None for events that carry no time, as a file's rows do not."""
+    if not 0 < milliseconds < _YEAR_10000:
+        return None
+    return datetime.fromtimestamp(milliseconds / 1000, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,1 @@
+"""What `run` and `score` share: the process, a worker thread per monitor, the metrics and the routes."""

@@ -1,0 +1,62 @@
+"""What a monitor's thread works with, whether it owns the monitor or scores for it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from consumer.bundles.bundle import Bundle
+from consumer.bundles.watch import BundleWatch
+from consumer.common.logs import Logger, get_logger, redact
+from consumer.config.settings import MonitorSettings, Settings
+from consumer.config.values import SettingError
+from consumer.decoding.records import Records
+from consumer.kafka.clients import Clients
+from consumer.kafka.inputs import Inputs
+from consumer.kafka.topic_watch import TopicWatch
+from consumer.kafka.waiting import Pulse
+
+if TYPE_CHECKING:
+    from consumer.decoding.registry.wire import WireFormat
+
+
+@dataclass(frozen=True)
+class Post:
+    settings: MonitorSettings
+    state_topic: str
+    orders_topic: str
+    clients: Clients
+    topic_watch: TopicWatch
+    bundles: BundleWatch | None
+    wire_format: "WireFormat | None"
+    log: Logger
+
+    @classmethod
+    def make(cls, settings: Settings, monitor: MonitorSettings, clients: Clients) -> "Post":
+        log = get_logger(monitor=monitor.name)
+        try:
+            bundles = BundleWatch(monitor, log) if monitor.bundle else None
+        except SettingError as error:
+            raise error.under(settings.key_of(monitor)) from None
+        watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log)
+        topics = settings.state_topic(monitor), settings.orders_topic(monitor)
+        return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log)
+
+    def bundle(self) -> Bundle | None:
+        """Raises if there should be one and none has loaded."""
+        return self.bundles.bundle if self.bundles else None
+
+    def as_json(self, records: Records, pulse: Pulse) -> Records:
+        return self.wire_format.to_json(records, pulse) if self.wire_format else records
+
+
+def _wire_format(settings: Settings, log: Logger) -> "WireFormat | None":
+    if settings.schema_registry is None:
+        return None
+    try:
+        from consumer.decoding.registry.wire import WireFormat
+
+        return WireFormat(settings.schema_registry, log)
+    except ImportError as error:
+        remedy = "install retrainwatch[registry]"
+        raise SettingError("schema_registry", f"the package {error.name} is missing; {remedy}") from None
+    except (ValueError, TypeError, OSError) as error:
+        raise SettingError("schema_registry", redact(str(error))) from None

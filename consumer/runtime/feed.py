@@ -1,0 +1,92 @@
+"""How events reach a monitor's owner: straight from their topic, unless scorers stand between."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+
+from consumer.decoding.records import Rejection
+from consumer.kafka.dead_letters import DeadLetters
+from consumer.kafka.inputs import Inputs
+from consumer.kafka.offsets import PastTheEndError, readable_from
+from consumer.kafka.source import Source
+from consumer.kafka.waiting import Pulse
+from consumer.kafka.writer import Outgoing
+from consumer.pipeline.intake.block import Letter
+from consumer.pipeline.monitor import Monitor
+from consumer.runtime.context import Post
+from consumer.state import saved_state
+
+
+class Feed(ABC):
+    """What it has to publish it leaves in `outbox`, for the transaction that also saves the monitor."""
+
+    def __init__(self, post: Post, source: Source, letters: DeadLetters, pulse: Pulse) -> None:
+        self._post, self._log, self._letters, self._pulse = post, post.log, letters, pulse
+        self._inputs = Inputs.of(post.settings)
+        self.source = source
+        self.outbox: list[Outgoing] = []
+
+    @abstractmethod
+    def start(self, monitor: Monitor) -> None:
+        """Read on from the monitor's cursor, which may have gone back."""
+
+    @abstractmethod
+    def read(self, monitor: Monitor, paused: Collection[int], wait: float) -> bool:
+        """Give the monitor what there is for the other partitions. Returns whether there was anything."""
+
+    @abstractmethod
+    def revive(self, monitor: Monitor) -> None:
+        """Nothing has come for a long time, although the input has unread records."""
+
+    def reject(self, rejections: Iterable[Rejection]) -> None:
+        self._mail(map(self._letters.letter, rejections))
+
+    def _mail(self, letters: Iterable[Letter]) -> None:
+        for number, offset, reason, detail, key, value, headers in letters:
+            self.outbox.append(Outgoing(self._post.settings.dead_letter_topic, key, value, headers))
+            topic, partition = self._inputs.place(number)
+            place = {"topic": topic, "partition": partition, "offset": offset}
+            self._log.warning("event_rejected", reason=reason.value, problem=detail, **place)
+
+    def _skip_lost(self, monitor: Monitor) -> dict[int, int]:
+        """Move the cursor past what retention has deleted. Returns its positions in the partitions that exist."""
+        positions = dict(monitor.cursor.positions)
+        try:
+            firsts = readable_from(self._post.clients.admin, self._inputs, positions, self._pulse)
+        except PastTheEndError as error:
+            raise saved_state.refusal(self._post.settings.name, str(error)) from None
+        for number, first in firsts.items():
+            if (lost := first - positions[number]) > 0:
+                problem = "records left the topic's retention before they were read"
+                place = dict(zip(("topic", "partition"), self._inputs.place(number), strict=True))
+                self._log.error("offsets_lost", **place, first=positions[number], count=lost, problem=problem)
+                monitor.counts["lost"] += lost
+                monitor.cursor.move(number, first)
+        return firsts
+
+
+class DirectFeed(Feed):
+    def __init__(self, post: Post, room: int, pulse: Pulse) -> None:
+        memory = 0 if post.bundles else post.clients.crowd.buffer_bytes
+        source = Source(post.clients, Inputs.of(post.settings), post.log)
+        super().__init__(post, source, DeadLetters(post.settings, room, memory), pulse)
+
+    def start(self, monitor: Monitor) -> None:
+        self.source.forget()
+
+    def read(self, monitor: Monitor, paused: Collection[int], wait: float) -> bool:
+        self.source.follow(monitor.cursor.positions, paused)
+        reading = self.source.read(wait)
+        if reading.messages:
+            self._letters.remember(reading)
+            self.reject(monitor.accept(self._post.as_json(reading.records, self._pulse)))
+            if not monitor.may_refuse:
+                self._letters.forget_last()
+        for partition, end in reading.reached.items():
+            monitor.cursor.move(partition, end)
+        if reading.out_of_range:
+            self._skip_lost(monitor)
+        return bool(reading.messages)
+
+    def revive(self, monitor: Monitor) -> None:
+        self._log.warning("read_stalled", problem="the broker has records that the client does not fetch")
+        self.source.forget()

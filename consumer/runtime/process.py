@@ -1,0 +1,129 @@
+"""A long-running process as a whole: its workers, its health and its stop."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Generic, TypeVar
+
+from prometheus_client import CollectorRegistry
+
+from consumer.common.errors import UserError
+from consumer.common.logs import get_logger
+from consumer.config.settings import MonitorSettings, Settings
+from consumer.config.values import SettingError
+from consumer.kafka.clients import Clients
+from consumer.pipeline.drift.plan import Plan
+from consumer.runtime.context import Post
+from consumer.runtime.http import HttpServer
+from consumer.runtime.metrics import Metrics, Sample
+from consumer.runtime.operating_system import return_free_memory
+from consumer.runtime.worker import Worker
+
+_WORKERS_STOP_SECONDS = 10.0
+_TRIM_INTERVAL = 2.0
+
+_Worker = TypeVar("_Worker", bound=Worker)
+
+
+class Process(ABC, Generic[_Worker]):
+    """Building it checks all that can be checked without a broker."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        monitors: Sequence[MonitorSettings],
+        samples: Callable[[_Worker], Iterator[Sample]],
+        stopping: threading.Event,
+    ) -> None:
+        self._settings, self._stopping, self._log = settings, stopping, get_logger()
+        self._clients = Clients(settings.kafka, len(monitors))
+        self._clients.check()
+        for key in self._clients.ignored:
+            self._log.warning("property_ignored", reason=key, problem=f"kafka.{key} is set by retrainwatch itself")
+        posts = [Post.make(settings, monitor, self._clients) for monitor in monitors]
+        if all(problems := [self._check(post) for post in posts]) and problems[0]:
+            raise problems[0]
+        self.workers = self._hire(posts)
+        self._heartbeat = self._trimmed = time.monotonic()
+        registry = CollectorRegistry()
+        registry.register(Metrics(self.workers, samples))
+        self.http = HttpServer(settings.http, registry, self.stuck, self.unready)
+
+    @abstractmethod
+    def _hire(self, posts: Sequence[Post]) -> list[_Worker]: ...
+
+    @abstractmethod
+    def _wait(self, seconds: float) -> None:
+        """Do what the main thread has to, for this long."""
+
+    @abstractmethod
+    def _leave(self) -> None:
+        """The workers have stopped. It must return within a few seconds."""
+
+    def run(self) -> None:
+        """Until `stopping` is set, or no monitor can run. Either way it returns within 15 s, broker or no broker."""
+        self._log.info("service_started", port=self.http.port, monitors=[worker.name for worker in self.workers])
+        for worker in self.workers:
+            worker.post.topic_watch.start()
+            worker.start()
+        try:
+            while not self._stopping.is_set():
+                self._step()
+        finally:
+            self._stop()
+
+    def stuck(self) -> list[str]:
+        """Waiting for a broker or for a restore is not being stuck: a restart would not help."""
+        beats = {"the group loop": self._heartbeat, **{f"monitor {each.name}": each.heartbeat for each in self.workers}}
+        now, limit = time.monotonic(), self._settings.http.stall_timeout
+        return [f"{who} has been stuck for {now - beat:.0f} s" for who, beat in beats.items() if now - beat > limit]
+
+    def unready(self) -> list[str]:
+        """A spare is ready, or a rolling update would never end. One failed monitor does not hold up the others."""
+        if self._stopping.is_set():
+            return ["stopping"]
+        problems = []
+        for worker in [each for each in self.workers if not each.failure] or self.workers:
+            if not worker.post.topic_watch.connected:
+                problems.append(f"monitor {worker.name} is waiting for the broker")
+            elif not worker.started:
+                problems.append(f"monitor {worker.name} is starting")
+        return problems
+
+    def _check(self, post: Post) -> SettingError | None:
+        """A mistake in the settings is raised. A bundle that does not load is returned, since it fails one monitor."""
+        monitor, key = post.settings, self._settings.key_of(post.settings)
+        try:
+            plan = Plan.make(monitor, post.bundle())
+        except SettingError as error:
+            raise error.under(key) from None
+        except UserError as error:
+            return SettingError(f"{key}.bundle", str(error))
+        post.log.info("monitor_configured", schedule=monitor.schedule, lifespan=monitor.lifespan, **plan.summary())
+        return None
+
+    def _step(self) -> None:
+        self._heartbeat = time.monotonic()
+        self._wait(0.05)
+        self._clients.admin.poll(0)
+        if len(self.workers) > 1 and self._heartbeat - self._trimmed > _TRIM_INTERVAL:
+            self._trimmed = self._heartbeat
+            return_free_memory()
+        if self._clients.refusal and not any(worker.post.topic_watch.ends for worker in self.workers):
+            raise self._clients.refusal
+        failures = [failure for worker in self.workers if (failure := worker.failure)]
+        if len(failures) == len(self.workers):
+            raise failures[0]
+
+    def _stop(self) -> None:
+        self._stopping.set()
+        deadline = time.monotonic() + _WORKERS_STOP_SECONDS
+        watches = [worker.post.topic_watch for worker in self.workers]
+        for watch in watches:
+            watch.close()
+        for thread in list[threading.Thread]([*self.workers, *watches]):
+            thread.join(max(deadline - time.monotonic(), 0))
+        self._leave()
+        self.http.close()
+        self._log.info("service_stopped")

@@ -1,0 +1,75 @@
+"""One monitor's thread. Whatever goes wrong in it stays in it, and it tries again."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+
+from confluent_kafka import KafkaException
+
+from consumer.common.errors import UserError
+from consumer.kafka.waiting import cause
+from consumer.runtime.context import Post
+
+_AFTER_ERROR = 3.0  # long enough for a fenced owner to learn that the lease is gone, so that it does not fence back
+_AFTER_FAILURE = 30.0
+_BUNDLE_CHECK_INTERVAL = 1.0
+
+
+class LeaveError(Exception):
+    """The lease is gone, or the service is stopping."""
+
+
+class Worker(threading.Thread, ABC):
+    _DROPPED: str
+    """The log's name for work given up after a Kafka error."""
+
+    def __init__(self, post: Post, stopping: threading.Event) -> None:
+        super().__init__(name=post.settings.name, daemon=True)
+        self.post, self._stopping = post, stopping
+        self._bundle_checked = 0.0
+        self.heartbeat = time.monotonic()
+        self.failure: Exception | None = None
+        """What keeps the monitor from running until someone acts. It is tried again now and then."""
+
+    @property
+    @abstractmethod
+    def started(self) -> bool:
+        """Whether it works, or stands by to."""
+
+    @abstractmethod
+    def _serve(self) -> None:
+        """It is called again whenever it returns or raises."""
+
+    def run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self.post.bundle()
+                self._serve()
+            except LeaveError:
+                pass
+            except KafkaException as error:
+                self.post.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
+                self._rest(_AFTER_ERROR)
+            except Exception as error:
+                self.post.log.error("monitor_failed", problem=str(error), exc_info=not isinstance(error, UserError))
+                self.failure = error.with_traceback(None)
+                self._rest(_AFTER_FAILURE)
+
+    def _check_bundle(self, at_once: bool = False) -> None:
+        if self.post.bundles and (at_once or time.monotonic() - self._bundle_checked >= _BUNDLE_CHECK_INTERVAL):
+            self.post.bundles.refresh()
+            self._bundle_checked = time.monotonic()
+
+    def _pulse_until_stopped(self) -> None:
+        self.heartbeat = time.monotonic()
+        if self._stopping.is_set():
+            raise LeaveError
+
+    def _rest(self, seconds: float = 0.0) -> None:
+        """For one beat at least."""
+        until = time.monotonic() + seconds
+        while not self._stopping.wait(self.post.clients.crowd.pace):
+            self.heartbeat = time.monotonic()
+            self._check_bundle()
+            if time.monotonic() >= until:
+                return

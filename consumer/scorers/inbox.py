@@ -1,0 +1,44 @@
+"""Blocks that the owner has fetched and not yet given to its merge.
+
+A score may take as few as ten bytes, so one fetch can bring more rows than the merge may hold. They wait here, packed.
+"""
+
+from collections import deque
+from collections.abc import Collection, Iterator
+
+from consumer.pipeline.intake.block import Block
+from consumer.scorers.packing import unpack
+
+_ROWS_AT_ONCE = 30_000
+_LEAST_SHARE = 256 << 10
+
+
+class Inbox:
+    """A queue for each partition of the scores topic."""
+
+    def __init__(self, partitions: int, most_bytes: int) -> None:
+        self._queues = [deque[bytes]() for _ in range(partitions)]
+        self._bytes = [0] * partitions
+        self._share = max(most_bytes // max(partitions, 1), _LEAST_SHARE)
+        self.full: set[int] = set()
+        """The partitions that should not be fetched for now."""
+
+    def holds(self, partition: int) -> bool:
+        return bool(self._queues[partition])
+
+    def add(self, partition: int, content: bytes) -> None:
+        self._queues[partition].append(content)
+        self._bytes[partition] += len(content)
+        if self._bytes[partition] > self._share:
+            self.full.add(partition)
+
+    def take(self, partitions: Collection[int]) -> Iterator[Block]:
+        """From each of these about as many events as from any other, and one block at least."""
+        for partition in partitions:
+            queue, events = self._queues[partition], 0
+            while queue and events <= _ROWS_AT_ONCE // len(self._queues):
+                self._bytes[partition] -= len(content := queue.popleft())
+                yield (block := unpack(content))
+                events += len(block.rows) + len(block.letters) + 1
+            if self._bytes[partition] <= self._share // 2:
+                self.full.discard(partition)

@@ -1,0 +1,105 @@
+"""A block as messages: MessagePack around the bytes of its columns."""
+
+import sys
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from consumer.common.errors import UserError
+from consumer.decoding.records import Rows
+from consumer.pipeline.intake.block import Block, Letter
+from detectors.common.arrays import Ints
+
+LETTER_FRAMING = 2560
+"""More than a block adds to the one dead letter in it."""
+
+
+class DamagedBlockError(Exception):
+    pass
+
+
+class _Whole(msgspec.Struct, array_like=True):
+    """Whole numbers as the least of them plus as few bytes each as they need, which is none if they are equal."""
+
+    count: int
+    least: int
+    width: int
+    excess: bytes
+
+    @classmethod
+    def of(cls, values: Ints) -> "_Whole":
+        least = int(values.min()) if len(values) else 0
+        excess = (values.astype(np.int64) - least).view(np.uint64)  # it may wrap, and wraps back
+        width = np.min_scalar_type(most).itemsize if (most := excess.max(initial=0)) else 0
+        return cls(len(values), least, width, excess.astype(f"<u{width}").tobytes() if width else b"")
+
+    def values(self) -> Ints:
+        if not self.width:
+            return np.full(self.count, self.least)
+        return np.frombuffer(self.excess, f"<u{self.width}").reshape(self.count).astype(np.int64) + self.least
+
+
+class _Packed(msgspec.Struct, array_like=True):
+    partition: int
+    first: int
+    end: int
+    wholes: tuple[_Whole, _Whole, _Whole, _Whole, _Whole]
+    version_names: list[str]
+    widths: tuple[int, int]
+    scores: bytes
+    inputs: bytes
+    features: list[str]
+    letters: list[Letter]
+    astray: bool
+
+
+_decode = msgspec.msgpack.Decoder(_Packed).decode
+
+
+def pack(block: Block, room: int) -> Iterator[bytes]:
+    """In as many messages as it takes, each a block of its own."""
+    if len(content := _encode(block)) <= room:
+        yield content
+    elif len(block.offsets()) > 1:
+        for half in block.halves():
+            yield from pack(half, room)
+    else:
+        raise UserError(
+            f"the scores of one event take {len(content)} bytes, and a message holds {room}; raise max.message.bytes "
+            "on the scores topic and kafka.message.max.bytes"
+        )
+
+
+def unpack(content: bytes) -> Block:
+    try:
+        packed = _decode(content)
+        offsets, times, ids, codes, unsampled = (each.values() for each in packed.wholes)
+        names = list(map(sys.intern, packed.version_names))  # one object for all blocks compares fastest
+        count, versions = len(offsets), np.array(names, object).take(codes)
+        scores = np.frombuffer(packed.scores, "<f8").reshape(count, packed.widths[0]).copy()
+        inputs = np.frombuffer(packed.inputs, "<f4").reshape(count, packed.widths[1]).copy()
+    except (msgspec.DecodeError, ValueError, TypeError, IndexError) as error:
+        raise DamagedBlockError(str(error)) from None
+    rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs)
+    stretch = packed.partition, packed.first, packed.end
+    return Block(*stretch, rows, packed.features, unsampled, packed.letters, packed.astray)
+
+
+def _encode(block: Block) -> bytes:
+    rows, state = block.rows, block.rows.state()
+    offsets, times, ids, codes = (_Whole.of(state[key]) for key in ("offsets", "times", "ids", "versions"))
+    packed = _Packed(
+        block.partition,
+        block.first,
+        block.end,
+        (offsets, times, ids, codes, _Whole.of(block.unsampled)),
+        state["version_names"],
+        (rows.scores.shape[1], rows.inputs.shape[1]),
+        np.asarray(rows.scores, "<f8").tobytes(),
+        np.asarray(rows.inputs, "<f4").tobytes(),
+        list(block.features),
+        list(block.letters),
+        block.astray,
+    )
+    return msgspec.msgpack.encode(packed)

@@ -1,0 +1,176 @@
+"""One unbroken ownership of a monitor: fence, restore, then read, test and commit in a loop."""
+
+import json
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from consumer.kafka import group_offsets
+from consumer.kafka.topic_watch import Ends
+from consumer.kafka.transaction import Transactions
+from consumer.kafka.waiting import Pulse
+from consumer.kafka.writer import Outgoing
+from consumer.pipeline.monitor import Monitor, Outcome, Status
+from consumer.pipeline.ordering.merge import SOFT_LIMIT, Progress
+from consumer.pipeline.output.message import describe_changes
+from consumer.pipeline.output.retrain_event import RetrainEvent
+from consumer.runtime.context import Post
+from consumer.runtime.feed import DirectFeed, Feed
+from consumer.runtime.stall import Stall
+from consumer.scorers.scored_feed import ScoredFeed
+from consumer.service.backlog_scheduler import BACKLOG, Turns
+from consumer.state import restore, saved_state
+from consumer.state.store import StateStore
+
+_IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
+_BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
+_STATE_BYTES_PER_SECOND = 1 << 20  # a large state is saved less often
+_BACKLOG_BYTES_PER_SECOND = 400_000  # saving this much takes about a fortieth of a second
+_LONGEST_COMMIT_INTERVAL = 10.0
+_CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
+
+
+class Committed(NamedTuple):
+    status: Status
+    positions: Mapping[int, int]
+    state_bytes: int
+
+
+class Tenure:
+    """After any exception it is only fit to be closed: the next tenure starts from the last commit."""
+
+    def __init__(
+        self, post: Post, message_limit: int, turns: Turns, pulse: Pulse, report: Callable[[Committed], None]
+    ) -> None:
+        self._post, self._settings, self._log, self._pulse, self._report = post, post.settings, post.log, pulse, report
+        self._turns, self._unwritten, self._unread = turns, Stall(), Stall()
+        while_writing = self._unwritten.guard(pulse, lambda: post.topic_watch.connected, "the transaction is stuck")
+        self._transactions = Transactions(post.clients, post.state_topic, message_limit, while_writing)
+        self._store = StateStore(post.clients, post.state_topic, post.settings.name, pulse)
+        kind = ScoredFeed if post.settings.scores_topic else DirectFeed
+        self._feed: Feed = kind(post, self._transactions.room, pulse)
+        self._events: list[RetrainEvent] = []
+        self._committed_at, self._state_bytes = 0.0, 0
+        self._saved_progress: object = None
+        self._warned_of: set[str] = set()
+
+    def open(self) -> None:
+        post = self._post
+        self._transactions.fence()
+        saved = restore.load_saved(self._store, self._settings.name)
+        if saved is None:
+            restore.refuse_if_state_vanished(post.clients, self._feed.source.consumer, self._settings, self._pulse)
+        bundle, seen = post.bundle(), post.bundles.versions_seen if post.bundles else set[str]()
+        resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
+        self._monitor: Monitor = resumed or restore.begin(post.clients, self._settings, bundle, self._pulse)
+        self._monitor.merge.soft_limit = round(SOFT_LIMIT * post.clients.crowd.merge_share)
+        if bundle and saved and saved.get("bundle") not in (None, bundle.version):
+            self._replace_bundle()
+        else:
+            self._feed.start(self._monitor)
+            self.commit()
+        self._log.info("monitor_started", resumed=resumed is not None, tested=self._monitor.counts["tested"])
+
+    def step(self) -> None:
+        monitor, watch = self._monitor, self._post.topic_watch
+        if self._post.bundle() is not monitor.bundle:
+            self._replace_bundle()
+        ends = watch.ends
+        for partition in (ends.now.keys() - monitor.cursor.positions.keys()) if ends else ():
+            monitor.cursor.move(partition, 0)
+        backlog = bool(ends and ends.lag(monitor.cursor.positions) > BACKLOG)
+        paused = monitor.merge.paused if self._has_turn(backlog) else frozenset(monitor.cursor.positions)
+        if self._feed.read(monitor, paused, self._post.clients.crowd.pace):
+            self._unread.reset()
+        if ends:
+            self._test(ends, paused)
+        watch.hurry = len(monitor.merge) > 0
+        # Subscribers wait for an event, and scorers for an order.
+        awaited = self._events or any(each.topic == self._post.orders_topic for each in self._feed.outbox)
+        self._send()
+        if awaited or time.monotonic() - self._committed_at >= self._commit_interval(backlog):
+            self.commit()
+
+    def commit(self) -> None:
+        monitor = self._monitor
+        content = saved_state.encode(monitor)
+        self._send()
+        self._store.save(content, self._transactions)
+        positions = dict(monitor.cursor.positions)
+        ends = self._post.topic_watch.ends
+        known = {each: at for each, at in positions.items() if ends is None or each in ends.now}
+        self._transactions.commit(group_offsets.to_commit(self._settings, known), self._feed.source.consumer)
+        self._committed_at, self._saved_progress = time.monotonic(), self._progress()
+        self._state_bytes = len(content)
+        status = monitor.status()
+        self._report(Committed(status, positions, len(content)))
+        for track in status.tracks:
+            if track.changes.inputs and track.version not in self._warned_of:
+                self._log.warning("inputs_changed", model_version=track.version, found=describe_changes(track.changes))
+        self._warned_of = {track.version for track in status.tracks if track.changes.inputs}
+        for event in self._events:
+            facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
+            self._log.warning("retrain_published", id=event["id"], **facts)
+        self._events = []
+
+    def close(self) -> None:
+        self._turns.give_up(self._settings.name)
+        with ExitStack() as stack:
+            stack.callback(self._feed.source.close)
+            self._transactions.close()
+
+    def _commit_interval(self, backlog: bool) -> float:
+        if self._progress() == self._saved_progress:
+            return _IDLE_COMMIT_INTERVAL
+        least = max(self._post.clients.crowd.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
+        for_size = self._state_bytes / (_BACKLOG_BYTES_PER_SECOND if backlog else _STATE_BYTES_PER_SECOND)
+        return min(max(least, for_size), _LONGEST_COMMIT_INTERVAL)
+
+    def _has_turn(self, backlog: bool) -> bool:
+        if backlog:
+            return self._turns.take(self._settings.name)
+        self._turns.give_up(self._settings.name)
+        return True
+
+    def _test(self, ends: Ends, paused: Collection[int]) -> None:
+        monitor, connected = self._monitor, self._post.topic_watch.connected
+        progress = {
+            partition: Progress(position < ends.now.get(partition, 0), ends.settled.get(partition, 0))
+            for partition, position in monitor.cursor.positions.items()
+        }
+        overflows, cut_short = monitor.merge.overflows, monitor.windows_cut_short
+        self._note(monitor.advance(progress, time.monotonic(), connected))
+        if monitor.windows_cut_short > cut_short:
+            self._log.warning("window_cut_short", problem="a window holds more than batch.size; lower `sample`")
+        if monitor.merge.overflows > overflows:
+            self._log.warning("merge_overflow", problem="too many events share one time to be merged in order")
+        if self._unread.lasted(connected and any(each.behind for n, each in progress.items() if n not in paused)):
+            self._feed.revive(monitor)
+
+    def _replace_bundle(self) -> None:
+        bundle = self._post.bundle()
+        assert bundle
+        self._note(self._monitor.replace_bundle(bundle))
+        self._feed.start(self._monitor)
+        self.commit()
+        self._log.info("model_replaced", model_version=bundle.version, promise=self._monitor.plan.promise())
+
+    def _note(self, outcome: Outcome) -> None:
+        self._feed.reject(outcome.rejections)
+        for event in outcome.events:
+            value = json.dumps({**event, "time": datetime.now(UTC).isoformat()}, allow_nan=False).encode()
+            key = self._settings.name.encode()
+            self._feed.outbox.append(Outgoing(self._settings.retrain_topic, key, value, _CLOUD_EVENT))
+        self._events += outcome.events
+
+    def _send(self) -> None:
+        self._unwritten.reset()
+        for message in self._feed.outbox:
+            self._transactions.send(message)
+        self._feed.outbox.clear()
+
+    def _progress(self) -> object:
+        monitor = self._monitor
+        return dict(monitor.cursor.positions), +monitor.counts, len(monitor.merge)

@@ -1,0 +1,23 @@
+"""Compiling the kernels on made-up events, so that neither the first real ones nor a takeover wait for that."""
+
+import json
+from collections.abc import Iterable
+
+import numpy as np
+
+from consumer.config.settings import MonitorSettings
+from consumer.decoding.records import Records
+from consumer.pipeline.monitor import Monitor
+
+_EVENTS = 100
+
+
+def rehearse(monitors: Iterable[MonitorSettings]) -> None:
+    events = ({"features": {"x": n}, "prediction": 0, "label": n / 7, "model_version": "v"} for n in range(_EVENTS))
+    payloads = [json.dumps(event).encode() for event in events]
+    for betting in {monitor.betting for monitor in monitors}:
+        monitor = Monitor(MonitorSettings("rehearsal", "rehearsal", betting=betting), None, seed=0)
+        for start in (0, _EVENTS):  # the second lot goes through a stencil
+            offsets = np.arange(start, start + _EVENTS)
+            monitor.accept(Records(payloads, 0 * offsets, offsets, offsets))
+        monitor.finish()

@@ -1,0 +1,87 @@
+"""Looking at a monitor's saved state, and resetting it, from outside the service."""
+
+from contextlib import closing
+from typing import Any
+
+from consumer.common.errors import UserError
+from consumer.config.settings import MonitorSettings, Settings
+from consumer.decoding.records import LABELS
+from consumer.kafka import topics
+from consumer.kafka.clients import Clients
+from consumer.kafka.transaction import Transactions
+from consumer.pipeline.monitor import Monitor
+from consumer.state import chunks, saved_state
+from consumer.state.restore import load_saved
+from consumer.state.store import StateStore
+from detectors.common.arrays import State
+
+_PATIENCE_SECONDS = 30.0
+
+
+class StateAdmin:
+    def __init__(self, settings: Settings, monitor: MonitorSettings) -> None:
+        self.monitor, self._topic = monitor, settings.state_topic(monitor)
+        self._clients = Clients(settings.kafka)
+        self._pulse = self._clients.patience(_PATIENCE_SECONDS)
+        self._store = StateStore(self._clients, self._topic, monitor.name, self._pulse)
+
+    def show(self) -> dict[str, Any]:
+        exists = topics.readable_partitions(self._clients.admin, self._topic, self._pulse)
+        saved = load_saved(self._store, self.monitor.name, fenced=False) if exists else None
+        summary = {"monitor": self.monitor.name, "state_topic": self._topic}
+        if saved is None or saved["monitor"] is None:
+            return {**summary, "state": "none" if saved is None else "reset"}
+        monitor = self._bare_monitor(saved)
+        status, positions = monitor.status(), monitor.cursor.positions.items()
+        return {
+            **summary,
+            "state": "saved",
+            "format": chunks.FORMAT,
+            "settings": {key: value for key, value in saved["settings"].items() if value is not None},
+            "bundle": saved["bundle"],
+            "seed": monitor.seed,
+            "retrain_required": status.retrain_required,
+            "buffered": status.buffered,
+            "counts": dict(status.counts),
+            "offsets": {number: offset for number, offset in positions if number < LABELS},
+            "label_offsets": {number - LABELS: offset for number, offset in positions if number >= LABELS},
+            "models": [
+                {
+                    "model_version": track.version,
+                    "age": track.age,
+                    "alarm": track.alarm and {"rule": track.alarm.rule.name, "observation": track.alarm.observation},
+                    "changed": {"errors": track.changes.errors, "inputs": track.changes.inputs},
+                    "features": [finding._asdict() for finding in track.changes.features],
+                    "evidence": [evidence._asdict() for evidence in track.evidence],
+                }
+                for track in status.tracks
+            ],
+        }
+
+    def reset(self, keep_offsets: bool) -> None:
+        """It fences a running owner, which then restores, and so finds the reset."""
+        limit = topics.prepare(self._clients, [topics.Topic.for_state(self._topic)], self._pulse)
+        with closing(Transactions(self._clients, self._topic, limit, self._pulse)) as transactions:
+            transactions.fence()
+            try:
+                saved = load_saved(self._store, self.monitor.name)
+            except saved_state.UnusableStateError:
+                saved = None
+            self._store.save(
+                saved_state.encode_reset(self.monitor, self._cursor(saved) if keep_offsets else None),
+                transactions,
+            )
+            transactions.commit()
+
+    def _cursor(self, saved: State | None) -> State | None:
+        if saved is None or not saved_state.reads_same_topics(saved, self.monitor):
+            raise UserError(
+                f"no offsets for {self.monitor.topic} can be read from the saved state; leave out --keep-offsets, and "
+                "set the monitor's `start` to a time or to latest"
+            )
+        cursor: State | None = saved.get("cursor")
+        return cursor if saved["monitor"] is None else self._bare_monitor(saved).abandon().state()
+
+    def _bare_monitor(self, saved: State) -> Monitor:
+        """Saved tracks carry their own plans, so they open without the bundle and whatever the settings now say."""
+        return Monitor.from_state(saved["monitor"], MonitorSettings(self.monitor.name, self.monitor.topic), None)

@@ -1,0 +1,51 @@
+"""Getting a monitor to where its last owner left it, or to its configured start."""
+
+from confluent_kafka import Consumer
+
+from consumer.bundles.bundle import Bundle
+from consumer.common.logs import get_logger
+from consumer.config.settings import MonitorSettings
+from consumer.kafka import group_offsets
+from consumer.kafka.clients import Clients
+from consumer.kafka.inputs import Inputs
+from consumer.kafka.offsets import offsets_at
+from consumer.kafka.topics import readable_partitions
+from consumer.kafka.waiting import Pulse, retrying
+from consumer.pipeline.monitor import Monitor
+from consumer.state import saved_state
+from consumer.state.chunks import DamagedStateError
+from consumer.state.store import StateStore
+from detectors.common.arrays import State
+
+
+def load_saved(store: StateStore, monitor: str, fenced: bool = True) -> State | None:
+    try:
+        content = store.load(fenced)
+    except DamagedStateError as error:
+        raise saved_state.refusal(monitor, f"it is damaged or unreadable ({error})") from None
+    return None if content is None else saved_state.decode(content, monitor)
+
+
+def refuse_if_state_vanished(clients: Clients, reader: Consumer, settings: MonitorSettings, pulse: Pulse) -> None:
+    partitions = readable_partitions(clients.admin, settings.topic, pulse)
+    if group_offsets.has_run(reader, clients.group, settings, partitions, pulse):
+        problem = f"it is gone from its topic, although the group {clients.group} shows that this monitor has run"
+        raise saved_state.refusal(settings.name, problem)
+
+
+def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, pulse: Pulse) -> Monitor:
+    starts = {base: _start(clients, topic, settings, pulse) for topic, base in Inputs.of(settings).bases.items()}
+    if settings.start == "earliest" and len(starts[0]) > 1 and any(starts[0].values()):
+        get_logger(monitor=settings.name).warning(
+            "uneven_start",
+            problem="retention has trimmed the topic, so its partitions may begin at different times; if keys "
+            "correlate with the data that can look like a change, which a time in `start` avoids",
+        )
+    monitor = Monitor(settings, bundle)
+    monitor.start_at({base + each: offset for base, found in starts.items() for each, offset in found.items()})
+    return monitor
+
+
+def _start(clients: Clients, topic: str, settings: MonitorSettings, pulse: Pulse) -> dict[int, int]:
+    partitions = readable_partitions(clients.admin, topic, pulse)
+    return retrying(lambda: offsets_at(clients.admin, topic, partitions, settings.start), pulse)

@@ -1,0 +1,1 @@
+"""Finding a schedule's thresholds by simulation."""

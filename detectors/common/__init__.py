@@ -1,0 +1,1 @@
+"""Array types, feature and class values, and seeded randomness."""

@@ -1,0 +1,74 @@
+"""Splitting a training set into folds, each of which calibrates a model trained on the others."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detectors.common.arrays import Floats, Ints, Labels
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.features import Features
+from detectors.common.randomness import Uniforms
+from detectors.common.values import of_category
+from detectors.conformal.measures import DISTANCE_MEASURES, MEASURES, MODELS, Measure
+from detectors.models.estimator import Estimator
+from detectors.models.neighbours import Neighbours
+
+
+class Fold(NamedTuple):
+    measure: Measure
+    calibration: Floats
+    """The held-out rows' scores, in random order."""
+    predictions: Floats
+    """For the same rows. Empty under a distance measure."""
+
+
+def check_choice(model: Any, measure: str) -> None:
+    if measure not in MEASURES:
+        raise ValueError(f"unknown measure {measure!r}; choose from {', '.join(MEASURES)}")
+    if isinstance(model, str) and model not in MODELS:
+        raise ValueError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
+    if measure == "pit" and model != "random-forest":
+        raise ValueError("the measure pit counts a forest's trees, so it needs the model random-forest")
+    classifies = getattr(model, "__sklearn_tags__", None) and model.__sklearn_tags__().estimator_type == "classifier"
+    if measure == CLASS_PROBABILITY and (model == "svr" or not (classifies or isinstance(model, str))):
+        raise ValueError("the measure class-probability needs a classifier, and this model is a regressor")
+    if classifies and measure not in (CLASS_PROBABILITY, *DISTANCE_MEASURES):
+        raise ValueError(f"the measure {measure} needs a regressor, and this model is a classifier")
+
+
+def train_measure(features: Features, labels: Labels, model: Any, measure: str, seed: int) -> Measure:
+    """`model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels."""
+    from detectors.models import training, training_classifiers  # scikit-learn is slow to import
+
+    check_choice(model, measure)
+    if measure in DISTANCE_MEASURES:
+        encoder = training.train_encoder(features)
+        return Measure(measure, encoder, Neighbours(encoder.transform(features), np.empty(0)))
+    if isinstance(model, str) and measure == CLASS_PROBABILITY:
+        return Measure(measure, *training_classifiers.train_classifier(model, features, labels, seed))
+    if isinstance(model, str):
+        return Measure(measure, *training.train_model(model, features, labels, seed))
+    return Measure(measure, None, Estimator(training.train_pipeline(model, features, labels, seed)))
+
+
+def train_folds(
+    features: Features, labels: Labels, *, model: Any, measure: str, folds: int = 3, seed: int = 0
+) -> Iterator[Fold]:
+    """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores."""
+    truths = np.array(list(map(of_category, labels))) if measure == CLASS_PROBABILITY else labels
+    for index, (proper, held_out) in enumerate(split(len(features), folds, seed)):
+        trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
+        rows = features.take(held_out)
+        predictions = np.empty(0) if measure in DISTANCE_MEASURES else trained.outputs(rows)[:, 0]
+        yield Fold(trained, trained.score(rows, truths[held_out]), predictions)
+
+
+def split(rows: int, folds: int, seed: int) -> Iterator[tuple[Ints, Ints]]:
+    """Per fold, the training set proper and the held-out rows, in random order.
+
+    A single fold holds out a third of the rows, as each of three would.
+    """
+    parts = np.array_split(np.argsort(Uniforms(seed, 1).draw(rows)), 3 if folds == 1 else folds)
+    for index, held_out in enumerate(parts[:folds]):
+        yield np.concatenate(parts[:index] + parts[index + 1 :]), held_out

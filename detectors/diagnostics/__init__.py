@@ -1,0 +1,1 @@
+"""Describing a change: where it began, and whether it is only a cycle or autocorrelation."""

@@ -1,0 +1,1 @@
+"""From p-values to evidence, by betting against their being uniform."""

@@ -1,0 +1,24 @@
+from consumer.service.backlog_scheduler import Turns
+
+
+def test_four_read_at_once_and_the_rest_follow_in_order_even_past_one_that_is_stuck():
+    now = [0.0]
+    turns = Turns(lambda: now[0])
+
+    def reading(monitors):
+        return "".join(filter(turns.take, monitors))
+
+    assert reading("abcdefg") == "abcd"
+    turns.give_up("b")
+    assert reading("gfe") == "e"
+    now[0] = 60
+    assert reading("gfde") == "gfde"
+    assert reading("ac") == "ac"
+    assert reading("defg") == "fg"
+
+
+def test_a_turn_lasts_for_as_long_as_nobody_waits():
+    now = [0.0]
+    turns = Turns(lambda: now[0])
+    for now[0] in (0, 60, 120):
+        assert all(map(turns.take, "abcd"))

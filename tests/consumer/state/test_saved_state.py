@@ -1,0 +1,89 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from consumer.bundles.bundle import load_bundle
+from consumer.common import archive
+from consumer.common.errors import UserError
+from consumer.pipeline.monitor import Monitor
+from consumer.state import saved_state
+from consumer.state.chunks import DamagedStateError, join, split
+from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
+
+CONTENT = st.binary(min_size=1, max_size=400)
+
+
+@given(CONTENT, st.integers(50, 200))
+def test_chunks_fit_their_room_and_join_again(content, room):
+    chunks = split(content, room)
+    assert max(map(len, chunks)) <= room
+    assert join(dict(enumerate(chunks))) == content
+
+
+@given(CONTENT, st.data())
+def test_any_changed_byte_and_any_lost_chunk_is_noticed(content, data):
+    chunks = dict(enumerate(split(content, 100)))
+    index = data.draw(st.sampled_from(sorted(chunks)))
+    changed = bytearray(chunks[index])
+    changed[data.draw(st.integers(0, len(changed) - 1))] ^= data.draw(st.integers(1, 255))
+    for damaged in ({**chunks, index: bytes(changed)}, {key: chunks[key] for key in chunks if key != index}):
+        with pytest.raises(DamagedStateError):
+            join(damaged)
+
+
+def test_a_later_format_asks_for_an_upgrade():
+    [chunk] = split(b"state", 100)
+    with pytest.raises(DamagedStateError, match=r"format 9 .* upgrade"):
+        join({0: chunk[:5] + b"\x09" + chunk[6:]})
+
+
+@pytest.mark.parametrize("content", [b"junk", archive.pack({"kind": "other"})], ids=["junk", "other"])
+def test_other_data_is_refused_with_the_way_out(content):
+    with pytest.raises(UserError, match="state reset"):
+        saved_state.decode(content, "m")
+
+
+def saved(payloads, loaded=None, **keys):
+    monitor = Monitor(monitor_settings(**keys), loaded)
+    feed(monitor, payloads)
+    return saved_state.decode(saved_state.encode(monitor), "m")
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"topic": "other"}, "topic"),
+        ({"schedule": "fixed"}, "schedule"),
+        ({"lifespan": 10}, "lifespan"),
+        ({"seed": 1}, "seed"),
+        ({"betting": "simple-jumper"}, "betting"),
+        ({"tolerance": 0.3}, "tolerance"),
+        ({"labels": {"topic": "late"}}, "labels.topic"),
+        ({"watch": []}, "watch"),
+        ({"triggers": ["errors", "features"]}, "triggers"),
+        ({"measure": "absolute-residual"}, "measure"),
+        ({"thresholds": {"ville": 50}}, "thresholds.ville"),
+    ],
+)
+def test_settings_that_define_the_test_may_not_change(keys, named):
+    with pytest.raises(UserError, match=f"`{named}` was .* put the setting back"):
+        saved_state.resume(saved(judged(100)), monitor_settings(**keys), None)
+
+
+@pytest.mark.parametrize("keys", [{"seed": None}, {"batch": {"size": 7}}, {"sample": 0.5}, {"start": "latest"}])
+def test_other_settings_may(keys):
+    monitor = saved_state.resume(saved(judged(100)), monitor_settings(**keys), None)
+    assert (monitor.seed, monitor.counts["tested"]) == (0, 100)
+
+
+def test_another_bundle_needs_a_reason(tmp_path):
+    paths = [linear_bundle(tmp_path / f"{seed}.bundle", seed=seed) for seed in (1, 2)]
+    old, new = map(load_bundle, paths)
+    settings = monitor_settings(bundle=str(paths[1]))
+    quiet, alarmed = (saved(linear_events(200, shift), old, bundle=str(paths[0])) for shift in (0, 5))
+    with pytest.raises(UserError, match=f"belongs to the bundle {old.version}"):
+        saved_state.resume(quiet, settings, new)
+    with pytest.raises(UserError, match="now none is set"):
+        saved_state.resume(alarmed, monitor_settings(), None)
+    assert saved_state.resume(alarmed, settings, new).counts["retrain"] == 1
+    assert saved_state.resume(quiet, settings, new, {old.version}).counts["tested"] == 200
