@@ -33,7 +33,7 @@ class Batch(NamedTuple):
         return struct.pack(">qiibI", 0, 9 + len(head) + len(self.records), -1, 2, checksum) + head + self.records
 
 
-class Hose:
+class SteadyProducer:
     def __init__(self, address: str, topic: str) -> None:
         host, _, port = address.rpartition(":")
         self._socket, self._topic = socket.create_connection((host, int(port))), topic.encode()

@@ -14,8 +14,8 @@ from consumer.commands import common
 from consumer.common.errors import UserError
 
 if TYPE_CHECKING:
-    from consumer.offline.demo.demo_data import Story
-    from consumer.offline.demo.demo_service import Stage
+    from consumer.offline.demo.demo_data import DemoData
+    from consumer.offline.demo.demo_service import DemoService
     from consumer.pipeline.monitor import Status
 
 _BAR = 30
@@ -41,8 +41,8 @@ def demo(
 ) -> None:
     """Run the real service on a built-in broker, through a change, to the retrain event."""
     from consumer.common.logs import configure_logs
-    from consumer.offline.demo.demo_data import clinic_files, tell
-    from consumer.offline.demo.demo_service import staged
+    from consumer.offline.demo.demo_data import clinic_files, prepare_data
+    from consumer.offline.demo.demo_service import demo_service
 
     def say(line: str) -> None:
         typer.echo(line, err=as_json)
@@ -56,25 +56,25 @@ def demo(
         else:
             (before, after, label), (opening, change) = clinic_files(Path(scratch), seed), _CLINIC
         say(opening)
-        story = tell(before, after, label, exclude or [], seed)
-        common.warn(story.warnings)
-        say(f"Trained three random forests on {story.trained_on:,} rows. Starting the service...")
+        data = prepare_data(before, after, label, exclude or [], seed)
+        common.warn(data.warnings)
+        say(f"Trained three random forests on {data.trained_on:,} rows. Starting the service...")
         bundle = Path(scratch, "demo.bundle")
-        bundle.write_bytes(story.bundle)
-        batch_size = 10 if story.after_count < 1000 else 100
-        with staged(bundle, bootstrap_servers, batch_size, seed) as stage:
-            say(f"Its metrics are at {stage.metrics_url} while the demo runs.")
-            event = stage.retrain_event() if _play(stage, story, batch_size, change, say) else None
+        bundle.write_bytes(data.bundle)
+        batch_size = 10 if data.after_count < 1000 else 100
+        with demo_service(bundle, bootstrap_servers, batch_size, seed) as service:
+            say(f"Its metrics are at {service.metrics_url} while the demo runs.")
+            event = service.retrain_event() if _play(service, data, batch_size, change, say) else None
     say("\nThe service published this retrain event:" if event else "\nNo change was found, so there is no event.")
     if event or as_json:
         typer.echo(json.dumps(event, indent=2))
 
 
-def _play(stage: "Stage", story: "Story", batch_size: int, change: str, say: Callable[[str], None]) -> bool:
+def _play(service: "DemoService", data: "DemoData", batch_size: int, change: str, say: Callable[[str], None]) -> bool:
     """Whether the alarm came."""
     acts = [
-        ("Rows like those it was trained on:", story.before, len(story.before)),
-        (change, story.after, story.after_count),
+        ("Rows like those it was trained on:", data.before, len(data.before)),
+        (change, data.after, data.after_count),
     ]
     for title, payloads, count in acts:
         say(f"\n{title}")
@@ -83,7 +83,7 @@ def _play(stage: "Stage", story: "Story", batch_size: int, change: str, say: Cal
             batch_size * min(count // (_LINES * batch_size) + 1, _MOST_ROWS_AT_ONCE // batch_size),
         )
         while part := list(islice(remaining, rows)):
-            status = stage.play(part)
+            status = service.play(part)
             say(_line(status))
             if status.retrain_required:
                 return True
@@ -94,12 +94,15 @@ def _line(status: "Status") -> str:
     """The bar is the deciding fold's way from its usual level to the nearest threshold, on a log scale."""
     from consumer.decoding.records import Reason
 
-    track = status.tracks[0]
-    steps = track.age + max(track.plan.calibration_sizes)
-    levels, headroom = track.plan.levels_log10(track.age), track.plan.headroom_log10(track.evidence, track.age)
+    version = status.versions[0]
+    steps = version.age + max(version.plan.calibration_sizes)
+    levels, headroom = (
+        version.plan.levels_log10(version.age),
+        version.plan.headroom_log10(version.evidence, version.age),
+    )
     levels["shiryaev-roberts"] = max(levels["shiryaev-roberts"] - math.log10(steps), 1)  # its mean is `steps`
     share = 1.0 if status.retrain_required else max(0.0, *(1 - headroom[rule] / levels[rule] for rule in levels))
     rejected = sum(status.counts[reason.value] for reason in Reason)
     notes = " RETRAIN" * status.retrain_required + f" ({rejected:,} rejected)" * bool(rejected)
     bar = f"[{'#' * int(share * _BAR):<{_BAR}}]"
-    return f"  {track.age:>7,} tested   evidence {bar} {share:4.0%} of the way to an alarm{notes}"
+    return f"  {version.age:>7,} tested   evidence {bar} {share:4.0%} of the way to an alarm{notes}"

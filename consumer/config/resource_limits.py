@@ -5,7 +5,7 @@ from typing import NamedTuple
 _ALL_BUFFERS = 64 << 20
 
 
-class Crowd(NamedTuple):
+class ResourceLimits(NamedTuple):
     monitors: int
 
     @property

@@ -160,7 +160,7 @@ class Settings:
         for index, monitor in enumerate(self.monitors):
             if monitor.name in names[:index]:
                 raise SettingError(f"monitors[{index}].name", f"two monitors are named {monitor.name}")
-            if len(self.orders_topic(monitor) if monitor.scores_topic else self.state_topic(monitor)) > 249:
+            if len(self.assignment_topic(monitor) if monitor.scores_topic else self.state_topic(monitor)) > 249:
                 raise SettingError(f"monitors[{index}].name", "with group.id it makes too long a name for a topic")
             for key in ("retrain_topic", "dead_letter_topic"):
                 if getattr(monitor, key) == monitor.topic:
@@ -175,7 +175,7 @@ class Settings:
         """Also the monitor's transactional id, which is thus tied to the work and not to the pod."""
         return f"{self.kafka['group.id']}-state-{monitor.name}"
 
-    def orders_topic(self, monitor: MonitorSettings) -> str:
+    def assignment_topic(self, monitor: MonitorSettings) -> str:
         return f"{self.kafka['group.id']}-orders-{monitor.name}"
 
     def _topics(self) -> list[str | None]:
@@ -184,6 +184,6 @@ class Settings:
             for each in self.monitors
             for topic in (
                 *(each.topic, each.labels.topic if each.labels else None, each.retrain_topic, each.dead_letter_topic),
-                *(each.scores_topic, self.state_topic(each), self.orders_topic(each)),
+                *(each.scores_topic, self.state_topic(each), self.assignment_topic(each)),
             )
         ]

@@ -15,7 +15,7 @@ from consumer.decoding.field_values import (
 )
 from consumer.decoding.json import parser
 from consumer.decoding.json.parser import ABSENT
-from consumer.decoding.json.template import Matches, Stencils
+from consumer.decoding.json.template import Matches, Templates
 from consumer.decoding.needed_fields import Field, label_fields, observation_fields
 from consumer.decoding.records import BadEventError, Payload
 from detectors.common.arrays import Floats, Ints, Objects
@@ -56,7 +56,7 @@ class Decoder:
         self._feature_counts = [sum(column.kind == kind for column in columns) for kind in ("number", "category")]
         self._fields = [*self._numbers.values(), *self._others.values()]
         self._typed = parser.typed_parser([field.leaf for field in self._fields])
-        self._stencils = Stencils()
+        self._templates = Templates()
         self._nullable = np.array([field.is_feature for field in self._numbers.values()], bool)
 
     @classmethod
@@ -74,14 +74,14 @@ class Decoder:
             np.empty((len(payloads), len(self._numbers))),
             np.empty((len(self._others), len(payloads)), object),
         )
-        left, matched = np.ones(len(payloads), bool), self._stencils.match(payloads)
+        left, matched = np.ones(len(payloads), bool), self._templates.match(payloads)
         for columns in filter(None, map(self._pick, matched)):
             left[columns.positions] = False
             self._fill(columns, numbers, others, errors)
         if len(rest := np.flatnonzero(left)):
             self._fill(self._parse(payloads, rest, errors), numbers, others, errors)
             if examples := [payloads[position] for position in rest[-_EXAMPLES:].tolist() if position not in errors]:
-                self._stencils.learn(examples[-1])
+                self._templates.learn(examples[-1])
         if (too_large := np.abs(numbers) > LARGEST_NUMBER).any():
             for position, index in np.argwhere(too_large).tolist():
                 _convert(as_number, numbers[position, index], self._fields[index].name, position, errors)

@@ -14,7 +14,7 @@ from consumer.decoding.json import parser
 from consumer.decoding.json.template import Matches
 from consumer.decoding.json.tokens import NULL
 from consumer.decoding.records import BadEventError
-from consumer.pipeline.drift.risk_budget import Budget
+from consumer.pipeline.drift.risk_budget import RiskBudget
 from consumer.tables.suspicion import suspect
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.values import FEATURE, Values, of_category, of_numbers
@@ -31,7 +31,7 @@ class FoundFeatures:
     One that looks like an id or a time always drifts, so it is left out unless the settings name it.
     """
 
-    def __init__(self, fields: FieldSettings, budget: Budget) -> None:
+    def __init__(self, fields: FieldSettings, budget: RiskBudget) -> None:
         self._budget, self._path, self._moved = budget, fields.features, dict(fields.feature_paths)
         others = (fields.id, fields.prediction, fields.label, fields.model_version, fields.time or ())
         self._taken = {path[-1] for path in others if path and path[:-1] == self._path}

@@ -1,4 +1,4 @@
 """Every call to the Kafka client.
 
-No call here blocks for long. Whatever has to wait takes a `Pulse`, and calls it between short tries.
+No call here blocks for long. Whatever has to wait takes a `Heartbeat`, and calls it between short tries.
 """

@@ -12,9 +12,9 @@ from confluent_kafka.admin import AdminClient
 
 from consumer.common.errors import UserError
 from consumer.common.logs import get_logger, redact
-from consumer.config.resource_limits import Crowd
+from consumer.config.resource_limits import ResourceLimits
 from consumer.config.values import SettingError
-from consumer.kafka.waiting import Pulse, cause
+from consumer.kafka.waiting import Heartbeat, cause
 
 _Client = TypeVar("_Client")
 
@@ -53,7 +53,7 @@ _COMMON_PROPERTIES = (
 
 class Clients:
     def __init__(self, properties: Mapping[str, str], monitors: int = 1) -> None:
-        self.crowd = Crowd(monitors)
+        self.limits = ResourceLimits(monitors)
         self.ignored = sorted(properties.keys() & _RESERVED)
         self._properties = {key: value for key, value in properties.items() if key not in _RESERVED}
         self._last_problem = ""
@@ -76,19 +76,19 @@ class Clients:
 
     def consumer(self, overrides: Mapping[str, Any] | None = None) -> Consumer:
         fetching = {
-            "fetch.wait.max.ms": round(2000 * self.crowd.pace),
-            "queued.max.messages.kbytes": self.crowd.buffer_bytes >> 10,
+            "fetch.wait.max.ms": round(2000 * self.limits.pace),
+            "queued.max.messages.kbytes": self.limits.buffer_bytes >> 10,
         }
         return self._make(Consumer, _CONSUMER_DEFAULTS | fetching, {**_CONSUMER_FIXED, **(overrides or {})})
 
     def producer(self, overrides: Mapping[str, Any] | None = None) -> Producer:
         return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_FIXED, **(overrides or {})})
 
-    def patience(self, seconds: float) -> Pulse:
+    def deadline(self, seconds: float) -> Heartbeat:
         """A pulse for commands, which give up where the service would wait."""
         deadline = time.monotonic() + seconds
 
-        def pulse() -> None:
+        def heartbeat() -> None:
             self.admin.poll(0)
             if self.refusal:
                 raise self.refusal
@@ -97,7 +97,7 @@ class Clients:
                 servers = self._properties["bootstrap.servers"]
                 raise UserError(f"no answer from Kafka at {servers} within {seconds:g} s{detail}")
 
-        return pulse
+        return heartbeat
 
     def _make(
         self, kind: Callable[[dict[str, Any]], _Client], defaults: Mapping[str, Any], fixed: Mapping[str, Any]

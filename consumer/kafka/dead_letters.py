@@ -10,7 +10,7 @@ from consumer.config.settings import MonitorSettings
 from consumer.decoding.records import Rejection
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Reading
-from consumer.pipeline.intake.block import Letter
+from consumer.pipeline.intake.block import DeadLetter
 
 _LONGEST_DETAIL = 500
 _HEADER_FRAMING = 10
@@ -36,7 +36,7 @@ class DeadLetters:
     def forget_last(self) -> None:
         self._bytes -= self._recent.pop()[1]
 
-    def letter(self, rejection: Rejection) -> Letter:
+    def dead_letter(self, rejection: Rejection) -> DeadLetter:
         """A letter that is too large loses its own headers first, then the end of its value."""
         topic, partition = self._inputs.place(rejection.partition)
         detail = rejection.detail[:_LONGEST_DETAIL].encode(errors="replace").decode()
@@ -55,7 +55,7 @@ class DeadLetters:
             ours.append(("retrainwatch.truncated", b"true"))
             key, theirs = key and key[: self._room // 10], []
             value = value and value[: max(self._room - _size(key, None, ours), 0)]
-        return Letter(rejection.partition, rejection.offset, rejection.reason, detail, key, value, [*theirs, *ours])
+        return DeadLetter(rejection.partition, rejection.offset, rejection.reason, detail, key, value, [*theirs, *ours])
 
     def _find(self, rejection: Rejection) -> Message | None:
         if rejection.position is not None:

@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from consumer.config.settings import MonitorSettings
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.inputs import Inputs
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, cause, retrying
 
 
 def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[TopicPartition]:
@@ -18,10 +18,12 @@ def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[To
     return [TopicPartition(*place(each), offset, _mark(monitor)) for each, offset in positions.items()]
 
 
-def has_run(consumer: Consumer, group: str, monitor: MonitorSettings, partitions: Sequence[int], pulse: Pulse) -> bool:
+def has_run(
+    consumer: Consumer, group: str, monitor: MonitorSettings, partitions: Sequence[int], heartbeat: Heartbeat
+) -> bool:
     asked = [TopicPartition(monitor.topic, partition) for partition in partitions]
     try:
-        committed = retrying(lambda: consumer.committed(asked, TRY_SECONDS), pulse) if asked else []
+        committed = retrying(lambda: consumer.committed(asked, TRY_SECONDS), heartbeat) if asked else []
     except KafkaException as error:
         raise_if_denied(cause(error), group=group, read=monitor.topic)
         raise

@@ -11,7 +11,7 @@ from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, To
 from consumer.common.logs import get_logger
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, cause, retrying
 
 Place = tuple[str, int]
 """A topic and a partition."""
@@ -43,16 +43,18 @@ class Lease:
                 raise KafkaException(error)
             get_logger().warning("group_error", reason=error.name(), problem=error.str())
 
-    def leave_marks(self, offsets: Mapping[Place, int], note: str) -> None:
+    def commit_offsets(self, offsets: Mapping[Place, int], note: str) -> None:
         """Commit these offsets, without waiting. A mark that is lost only makes the next holder start earlier."""
-        if marks := [TopicPartition(*place, offset, note) for place, offset in offsets.items() if place in self.held]:
-            self._consumer.commit(offsets=marks, asynchronous=True)
+        if committed_offsets := [
+            TopicPartition(*place, offset, note) for place, offset in offsets.items() if place in self.held
+        ]:
+            self._consumer.commit(offsets=committed_offsets, asynchronous=True)
 
-    def marks(self, places: Sequence[Place], note: str, pulse: Pulse) -> dict[Place, int]:
+    def committed_offsets(self, places: Sequence[Place], note: str, heartbeat: Heartbeat) -> dict[Place, int]:
         """The offsets that were left with this note."""
         asked = [TopicPartition(*place) for place in places]
         try:
-            found = retrying(lambda: self._consumer.committed(asked, TRY_SECONDS), pulse)
+            found = retrying(lambda: self._consumer.committed(asked, TRY_SECONDS), heartbeat)
         except KafkaException as error:
             raise_if_denied(cause(error), group=self._group)
             raise

@@ -9,7 +9,7 @@ from confluent_kafka.admin import AdminClient, OffsetSpec
 from consumer.common.errors import UserError
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.topics import readable_partitions
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, retrying
 
 
 class PastTheEndError(UserError):
@@ -36,24 +36,26 @@ def offsets_at(
     return {partition: offset if offset >= 0 else ends.get(partition, 0) for partition, offset in found.items()}
 
 
-def bounds(admin: AdminClient, inputs: Inputs, place: str, pulse: Pulse) -> dict[int, int]:
+def bounds(admin: AdminClient, inputs: Inputs, place: str, heartbeat: Heartbeat) -> dict[int, int]:
     """The `earliest` or the `latest` offset of every partition that exists, open transactions included."""
 
     def ask(topic: str) -> dict[int, int]:
-        partitions = readable_partitions(admin, topic, pulse)
-        return retrying(lambda: offsets_at(admin, topic, partitions, place, committed=False), pulse)
+        partitions = readable_partitions(admin, topic, heartbeat)
+        return retrying(lambda: offsets_at(admin, topic, partitions, place, committed=False), heartbeat)
 
     return {inputs.number(topic, each): offset for topic in inputs.bases for each, offset in ask(topic).items()}
 
 
-def readable_from(admin: AdminClient, inputs: Inputs, positions: Mapping[int, int], pulse: Pulse) -> dict[int, int]:
+def readable_from(
+    admin: AdminClient, inputs: Inputs, positions: Mapping[int, int], heartbeat: Heartbeat
+) -> dict[int, int]:
     """Where reading can go on from these positions, in those of the partitions that exist."""
-    for number, end in bounds(admin, inputs, "latest", pulse).items():
+    for number, end in bounds(admin, inputs, "latest", heartbeat).items():
         if positions.get(number, 0) > end:
             topic, partition = inputs.place(number)
             raise PastTheEndError(
                 f"it was read up to offset {positions[number]} in partition {partition} of {topic}, which now ends at "
                 f"{end}, so the topic was made anew or cut back"
             )
-    firsts = bounds(admin, inputs, "earliest", pulse)
+    firsts = bounds(admin, inputs, "earliest", heartbeat)
     return {number: max(position, firsts[number]) for number, position in positions.items() if number in firsts}

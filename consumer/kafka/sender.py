@@ -15,7 +15,7 @@ class Sender:
     def __init__(self, clients: Clients, topic: str) -> None:
         """Creates the topic if there is none."""
         self._topic = topic
-        limit = topics.prepare(clients, [topics.Topic(topic)], clients.patience(PATIENCE_SECONDS))
+        limit = topics.prepare(clients, [topics.Topic(topic)], clients.deadline(PATIENCE_SECONDS))
         self._producer = clients.producer({"batch.size": limit, "delivery.timeout.ms": _DELIVERY_MILLISECONDS})
         self.queued = self.failed = 0
         self.first_failure: str | None = None

@@ -32,7 +32,7 @@ class TopicWatch(threading.Thread):
     def __init__(self, clients: Clients, inputs: Inputs, merge_wait: float, log: Logger) -> None:
         super().__init__(daemon=True)
         self._admin, self._inputs, self._merge_wait, self._log = clients.admin, inputs, merge_wait, log
-        self._pace = clients.crowd.pace
+        self._pace = clients.limits.pace
         self._history: deque[tuple[float, dict[int, int]]] = deque()
         self._closed = threading.Event()
         self._absent: set[str] = set()

@@ -11,7 +11,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, Ne
 from consumer.common.errors import UserError
 from consumer.kafka.access import missing_acl, raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, cause, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, cause, retrying
 
 _COMPACT = {"cleanup.policy": "compact"}
 _SMALL_SEGMENTS = {"segment.bytes": str(16 << 20)}  # only closed segments are compacted
@@ -36,7 +36,7 @@ class Topic:
         return cls(name, ("Read", "Write"), _COMPACT, "the saved state", _SMALL_SEGMENTS)
 
     @classmethod
-    def for_orders(cls, name: str) -> "Topic":
+    def for_assignments(cls, name: str) -> "Topic":
         return cls(name, ("Write",), _COMPACT, "the scorers' order", _SMALL_SEGMENTS)
 
     @classmethod
@@ -54,45 +54,45 @@ def partitions_of(admin: AdminClient, topic: str) -> list[int]:
     raise KafkaException(metadata.error)
 
 
-def readable_partitions(admin: AdminClient, topic: str, pulse: Pulse) -> list[int]:
+def readable_partitions(admin: AdminClient, topic: str, heartbeat: Heartbeat) -> list[int]:
     try:
-        return retrying(lambda: partitions_of(admin, topic), pulse)
+        return retrying(lambda: partitions_of(admin, topic), heartbeat)
     except KafkaException as error:
         raise_if_denied(cause(error), read=topic)
         raise
 
 
-def prepare(clients: Clients, topics: Sequence[Topic], pulse: Pulse) -> int:
+def prepare(clients: Clients, topics: Sequence[Topic], heartbeat: Heartbeat) -> int:
     """Returns the largest message, in bytes, that the client and all of these topics take."""
     admin, problems, limit = clients.admin, [], clients.message_limit
     for topic in topics:
         try:
-            _create_if_absent(clients, topic, pulse)
-            if _has_controller(admin, topic, pulse):
-                _check_operations(admin, topic, pulse)
-                _add_partitions(admin, topic, pulse)
-                limit = min(limit, _check_settings(admin, topic, pulse) or limit)
+            _create_if_absent(clients, topic, heartbeat)
+            if _has_controller(admin, topic, heartbeat):
+                _check_operations(admin, topic, heartbeat)
+                _add_partitions(admin, topic, heartbeat)
+                limit = min(limit, _check_settings(admin, topic, heartbeat) or limit)
         except UserError as error:
-            pulse()
+            heartbeat()
             problems.append(str(error))
     if problems:
         raise UserError(". Also, ".join(problems))
     return limit
 
 
-def _has_controller(admin: AdminClient, topic: Topic, pulse: Pulse) -> bool:
+def _has_controller(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> bool:
     """The client's built-in broker has none. It describes no topic, and creates one only when it is looked up."""
-    cluster = retrying(lambda: admin.list_topics(topic.name, timeout=TRY_SECONDS), pulse)
+    cluster = retrying(lambda: admin.list_topics(topic.name, timeout=TRY_SECONDS), heartbeat)
     return cluster.controller_id in cluster.brokers
 
 
-def _create_if_absent(clients: Clients, topic: Topic, pulse: Pulse) -> None:
+def _create_if_absent(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> None:
     admin = clients.admin
     try:
-        if retrying(lambda: partitions_of(admin, topic.name), pulse):
+        if retrying(lambda: partitions_of(admin, topic.name), heartbeat):
             return
-        if _has_controller(admin, topic, pulse):
-            _create(admin, topic, pulse)
+        if _has_controller(admin, topic, heartbeat):
+            _create(admin, topic, heartbeat)
         else:
             clients.producer({"allow.auto.create.topics": True}).list_topics(topic.name, timeout=TRY_SECONDS)
     except KafkaException as exception:
@@ -104,14 +104,14 @@ def _create_if_absent(clients: Clients, topic: Topic, pulse: Pulse) -> None:
             raise UserError(f"an ACL for the topic {topic.name} is missing: {acls}") from None
         if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
             raise UserError(f"the topic {topic.name} could not be created ({error.str()}): run {command}") from None
-    while not retrying(lambda: partitions_of(admin, topic.name), pulse):
+    while not retrying(lambda: partitions_of(admin, topic.name), heartbeat):
         time.sleep(0.05)
 
 
-def _create(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+def _create(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> None:
     def create(settings: Mapping[str, str]) -> None:
         request = [NewTopic(topic.name, num_partitions=topic.partitions, config=dict(settings))]
-        retrying(lambda: admin.create_topics(request, request_timeout=TRY_SECONDS)[topic.name].result(), pulse)
+        retrying(lambda: admin.create_topics(request, request_timeout=TRY_SECONDS)[topic.name].result(), heartbeat)
 
     if topic.preferences:
         with suppress(KafkaException):
@@ -119,15 +119,15 @@ def _create(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
     create(topic.settings)
 
 
-def _add_partitions(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+def _add_partitions(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> None:
     def enough() -> bool:
-        return len(retrying(lambda: partitions_of(admin, topic.name), pulse)) >= topic.partitions
+        return len(retrying(lambda: partitions_of(admin, topic.name), heartbeat)) >= topic.partitions
 
     if topic.partitions == 1 or enough():
         return
     request = [NewPartitions(topic.name, topic.partitions)]
     try:
-        retrying(lambda: admin.create_partitions(request, request_timeout=TRY_SECONDS)[topic.name].result(), pulse)
+        retrying(lambda: admin.create_partitions(request, request_timeout=TRY_SECONDS)[topic.name].result(), heartbeat)
     except KafkaException as exception:
         if cause(exception).code() != KafkaError.INVALID_PARTITIONS:  # which means that they are there by now
             raise UserError(
@@ -138,7 +138,7 @@ def _add_partitions(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
         time.sleep(0.05)
 
 
-def _check_operations(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
+def _check_operations(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> None:
     """Without this, a missing right to write the retrain event would come to light only at the alarm."""
 
     def allowed() -> set[str]:
@@ -147,19 +147,19 @@ def _check_operations(admin: AdminClient, topic: Topic, pulse: Pulse) -> None:
         return {operation.name.title() for operation in answer[topic.name].result().authorized_operations or ()}
 
     try:
-        granted = retrying(allowed, pulse)
+        granted = retrying(allowed, heartbeat)
     except KafkaException:
         return
     if granted and "All" not in granted and (missing := [each for each in topic.operations if each not in granted]):
         raise UserError(missing_acl(" and ".join(missing), "topic", topic.name))
 
 
-def _check_settings(admin: AdminClient, topic: Topic, pulse: Pulse) -> int | None:
+def _check_settings(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> int | None:
     """Returns the topic's message limit, or None if we may not see its settings."""
     resource = ConfigResource(ResourceType.TOPIC, topic.name)
     try:
         found = retrying(
-            lambda: admin.describe_configs([resource], request_timeout=TRY_SECONDS)[resource].result(), pulse
+            lambda: admin.describe_configs([resource], request_timeout=TRY_SECONDS)[resource].result(), heartbeat
         )
     except KafkaException:
         return None

@@ -7,25 +7,25 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Pulse, aside, cause, retrying
+from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, call_in_thread, cause, retrying
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 
 
 class Transactions:
     """After any KafkaException, close this and drop all that changed in memory since the last commit."""
 
-    def __init__(self, clients: Clients, transactional_id: str, message_limit: int, pulse: Pulse) -> None:
-        self._group, self._id, self._pulse = clients.group, transactional_id, pulse
+    def __init__(self, clients: Clients, transactional_id: str, message_limit: int, heartbeat: Heartbeat) -> None:
+        self._group, self._id, self._heartbeat = clients.group, transactional_id, heartbeat
         self.room = message_limit - FRAMING_BYTES
         """The bytes that one message may hold."""
-        self._writer = Writer(clients, self.room, pulse, transactional_id)
+        self._writer = Writer(clients, self.room, heartbeat, transactional_id)
         self._producer = self._writer.producer
         self._open = False
 
     def fence(self) -> None:
         """Shut out every earlier writer with this id, and settle the transaction that it left open."""
         with self._explained():
-            retrying(lambda: self._producer.init_transactions(TRY_SECONDS), self._pulse)
+            retrying(lambda: self._producer.init_transactions(TRY_SECONDS), self._heartbeat)
 
     def send(self, message: Outgoing) -> None:
         with self._explained():
@@ -38,8 +38,8 @@ class Transactions:
             self._begin()
             if offsets and reader is not None:
                 group = reader.consumer_group_metadata()
-                self._insist(lambda: producer.send_offsets_to_transaction(list(offsets), group, TRY_SECONDS))
-            self._insist(lambda: producer.commit_transaction(TRY_SECONDS))
+                self._call_until_done(lambda: producer.send_offsets_to_transaction(list(offsets), group, TRY_SECONDS))
+            self._call_until_done(lambda: producer.commit_transaction(TRY_SECONDS))
         self._open = False
         producer.poll(0)
 
@@ -50,9 +50,9 @@ class Transactions:
                 self._producer.abort_transaction(1.0)
         self._writer.close()
 
-    def _insist(self, call: Callable[[], None]) -> None:
+    def _call_until_done(self, call: Callable[[], None]) -> None:
         """After a broker's restart these calls can block past their timeout, and for good."""
-        retrying(lambda: aside(call, self._pulse), self._pulse)
+        retrying(lambda: call_in_thread(call, self._heartbeat), self._heartbeat)
 
     def _begin(self) -> None:
         if not self._open:

@@ -8,13 +8,13 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
 
-Pulse = Callable[[], None]
+Heartbeat = Callable[[], None]
 """Called between tries. It shows that the caller is not stuck, and raises to stop the wait."""
 
 TRY_SECONDS = 3.0
 
-_PULSE_SECONDS = 0.5
-_HUNG_AFTER_PULSES = round(3 * TRY_SECONDS / _PULSE_SECONDS)
+_HEARTBEAT_SECONDS = 0.5
+_HUNG_AFTER_HEARTBEATS = round(3 * TRY_SECONDS / _HEARTBEAT_SECONDS)
 
 _Result = TypeVar("_Result")
 
@@ -41,7 +41,7 @@ def cause(exception: KafkaException) -> KafkaError:
     return error
 
 
-def aside(call: Callable[[], _Result], pulse: Pulse) -> _Result:
+def call_in_thread(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
     """Make a call of at most `TRY_SECONDS` in a thread of its own, which is left behind if the call hangs."""
     outcome: Future[_Result] = Future()
 
@@ -52,17 +52,17 @@ def aside(call: Callable[[], _Result], pulse: Pulse) -> _Result:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    for _ in range(_HUNG_AFTER_PULSES):
-        if wait([outcome], _PULSE_SECONDS).done:
+    for _ in range(_HUNG_AFTER_HEARTBEATS):
+        if wait([outcome], _HEARTBEAT_SECONDS).done:
             return outcome.result()
-        pulse()
+        heartbeat()
     raise KafkaException(KafkaError(KafkaError._STATE, "a call to the client has outlasted its timeout"))
 
 
-def retrying(call: Callable[[], _Result], pulse: Pulse) -> _Result:
+def retrying(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
     """Repeat a call until it succeeds or fails for good. A commit that timed out is thus repeated too."""
     while True:
-        pulse()
+        heartbeat()
         try:
             return call()
         except KafkaException as exception:

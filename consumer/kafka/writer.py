@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 
 FRAMING_BYTES = 256
 """More than Kafka adds to one message's key, value and headers."""
@@ -25,8 +25,8 @@ class Outgoing(NamedTuple):
 class Writer:
     """After any KafkaException it is only fit to be closed."""
 
-    def __init__(self, clients: Clients, room: int, pulse: Pulse, transactional_id: str = "") -> None:
-        self._pulse, self._id = pulse, transactional_id
+    def __init__(self, clients: Clients, room: int, heartbeat: Heartbeat, transactional_id: str = "") -> None:
+        self._heartbeat, self._id = heartbeat, transactional_id
         self._failures: list[tuple[str, KafkaError]] = []
         properties = {"batch.size": room, "on_delivery": _noting(self._failures)}
         self.producer = clients.producer(properties | ({"transactional.id": self._id} if self._id else {}))
@@ -38,12 +38,12 @@ class Writer:
             try:
                 return self.producer.produce(topic, value, key, partition, headers=listed)
             except BufferError:
-                self._pulse()
+                self._heartbeat()
                 self.producer.poll(0.05)
 
     def flush(self) -> None:
         while self.producer.flush(0.05):
-            self._pulse()
+            self._heartbeat()
         self.raise_if_denied()
         if self._failures:
             raise KafkaException(self._failures[0][1])

@@ -10,7 +10,7 @@ import numpy as np
 from consumer.common.errors import UserError
 from consumer.decoding.records import Records
 from consumer.offline.row_events import RowEvents
-from consumer.pipeline.drift.decision import TrackStatus
+from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.monitor import Monitor, Outcome
 from consumer.pipeline.ordering.merge import Progress
 from consumer.pipeline.output.retrain_event import RetrainEvent
@@ -32,7 +32,7 @@ class RejectedRow(NamedTuple):
 @dataclass
 class Replayed:
     tested: int = 0
-    tracks: list[TrackStatus] = field(default_factory=list)
+    versions: list[VersionStatus] = field(default_factory=list)
     """The model versions in service at the end."""
     events: list[RetrainEvent] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
@@ -54,7 +54,7 @@ def replay_table(table: Table, events: RowEvents, monitor: Monitor, on_rows: Cal
         start += len(rows)
         on_rows(len(rows))
     _note(result, monitor.finish(), [], start)
-    result.tested, result.tracks = monitor.counts["tested"], monitor.status().tracks
+    result.tested, result.versions = monitor.counts["tested"], monitor.status().versions
     if result.rejected == start:
         first = result.rejected_rows[0]
         raise UserError(f"every row of {table.path} was rejected; on line {first.line}, {first.detail}")

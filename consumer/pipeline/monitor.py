@@ -12,12 +12,12 @@ import numpy as np
 from consumer.bundles.bundle import Bundle
 from consumer.config.settings import LabelSettings, MonitorSettings
 from consumer.decoding.records import LABELS, Reason, Records, Rejection, Rows
-from consumer.pipeline.drift.decision import Tracer, TrackStatus
-from consumer.pipeline.drift.late_labels import LateTrack, restore_track
+from consumer.pipeline.drift.decision import Tracer, VersionStatus
+from consumer.pipeline.drift.late_labels import LateLabelsTest, restore_test
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.drift.versions import Versions
-from consumer.pipeline.intake.block import Block, Letter
+from consumer.pipeline.intake.block import Block, DeadLetter
 from consumer.pipeline.intake.intake import Intake
 from consumer.pipeline.labels.join import Join
 from consumer.pipeline.ordering.cursor import Cursor
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 
 
 class Status(NamedTuple):
-    tracks: list[TrackStatus]
+    versions: list[VersionStatus]
     """The model versions in service."""
     retrain_required: bool
     buffered: int
@@ -63,7 +63,7 @@ class Monitor:
         self._origin: dict[int, int] = {}
         self._announced: list[str] = []
         self._dedupe = Dedupe(settings.dedupe_window)
-        self._versions = Versions(settings.max_versions, self._new_track)
+        self._versions = Versions(settings.max_versions, self._new_test)
         self._join = Join(settings.labels) if settings.labels else None
         self._silence = self._advanced = 0.0
         self._use(bundle)
@@ -80,9 +80,9 @@ class Monitor:
         self.counts.update(error.reason.value for error in taken.errors.values())
         return taken.rejections(records)
 
-    def accept_blocks(self, blocks: Sequence[Block]) -> list[Letter]:
+    def accept_blocks(self, blocks: Sequence[Block]) -> list[DeadLetter]:
         """`accept`, for records that a scorer has taken in. Blocks may overlap, but must leave no gap."""
-        parts, letters = [], list[Letter]()
+        parts, dead_letters = [], list[DeadLetter]()
         for block in sorted(blocks, key=lambda block: block.partition):
             rows, scored, kept = block.rows, len(block.rows), len(block.rows) + len(block.unsampled)
             offsets = block.offsets()
@@ -90,11 +90,11 @@ class Monitor:
             self.cursor.move(block.partition, block.end)
             rows = replace(rows, inputs=self._intake.scorer.align(rows.inputs, block.features))
             parts.append(rows if wanted.all() else rows[wanted[:scored]])
-            letters += compress(block.letters, wanted[kept:])
+            dead_letters += compress(block.dead_letters, wanted[kept:])
             self.counts.update(read=new, unsampled=int(wanted[scored:kept].sum()))
         self.merge.add(Rows.join(parts))
-        self.counts.update(letter.reason.value for letter in letters)
-        return letters
+        self.counts.update(dead_letter.reason.value for dead_letter in dead_letters)
+        return dead_letters
 
     def advance(self, progress: Mapping[int, Progress], now: float, connected: bool = True) -> Outcome:
         merged = self.merge.release(progress)
@@ -125,9 +125,9 @@ class Monitor:
     def status(self) -> Status:
         serving = self._versions.serving()
         return Status(
-            tracks=[track.status() for track in serving or [self._new_track(self._intake.version)]],
-            retrain_required=any(track.version in self._announced for track in serving),
-            buffered=len(self.merge) + sum(len(track.shuffle) for track in self._versions.tracks.values()),
+            versions=[test.status() for test in serving or [self._new_test(self._intake.version)]],
+            retrain_required=any(test.version in self._announced for test in serving),
+            buffered=len(self.merge) + sum(len(test.shuffle) for test in self._versions.tests.values()),
             counts=self.counts.copy(),
             unjoined=(len(self._join.observations), self._join.labels.findable) if self._join else None,
         )
@@ -138,7 +138,7 @@ class Monitor:
 
     @property
     def windows_cut_short(self) -> int:
-        return sum(track.shuffle.cut_short for track in self._versions.tracks.values())
+        return sum(test.shuffle.cut_short for test in self._versions.tests.values())
 
     def _use(self, bundle: Bundle | None) -> None:
         self.plan = Plan.make(self.settings, bundle)
@@ -147,8 +147,8 @@ class Monitor:
         if bundle:
             self._versions.reset(bundle.version)
 
-    def _new_track(self, version: str) -> Track:
-        kind = LateTrack if self.settings.labels else Track
+    def _new_test(self, version: str) -> VersionTest:
+        kind = LateLabelsTest if self.settings.labels else VersionTest
         return kind(version, self.plan, self.settings.batch, self.seed, *self._intake.scorer.calibration())
 
     def _test(self, merged: Rows, now: float, flush: bool) -> Outcome:
@@ -156,12 +156,12 @@ class Monitor:
         shares, retired, refused = self._versions.route(rows[rows.partitions < LABELS] if self._join else rows)
         labelled = self._labelled(rows)
         events, names = [], self._intake.scorer.input_names
-        for track in [*retired, *self._versions.tracks.values()]:
-            clock, share = Clock(now, flush or track in retired, self.joins_tail), shares.get(track, rows[:0])
+        for test in [*retired, *self._versions.tests.values()]:
+            clock, share = Clock(now, flush or test in retired, self.joins_tail), shares.get(test, rows[:0])
             early = None
-            if isinstance(track, LateTrack):
-                early, share = track.watch(share, names, clock), labelled.pop(track.version, rows[:0])
-            tested, decision = track.feed(share, names, clock, self.tracer)
+            if isinstance(test, LateLabelsTest):
+                early, share = test.watch(share, names, clock), labelled.pop(test.version, rows[:0])
+            tested, decision = test.feed(share, names, clock, self.tracer)
             self.counts["tested"] += tested
             if (decision := decision or early) and decision.version not in self._announced:
                 self._announced = [*self._announced, decision.version][-ANNOUNCED_KEPT:]
@@ -184,7 +184,7 @@ class Monitor:
 
     def abandon(self) -> Cursor:
         """Give up this test. The cursor goes back for all that was read but not tested, so none of it is lost."""
-        batches = [track.shuffle.pending for track in self._versions.tracks.values()]
+        batches = [test.shuffle.pending for test in self._versions.tests.values()]
         waiting = Rows.join([self.merge.drain(), *([self._join.drop_observations()] if self._join else batches)])
         self.cursor.rewind(waiting.partitions, waiting.offsets)
         return self.cursor
@@ -214,9 +214,7 @@ class Monitor:
         if state["join"]:
             monitor._join = monitor._join or Join(LabelSettings(topic=""))  # `state show` goes without the settings
             monitor._join.load_state(state["join"])
-        monitor._versions.load_state(
-            state["versions"], lambda saved: restore_track(saved, settings.batch, monitor.seed)
-        )
+        monitor._versions.load_state(state["versions"], lambda saved: restore_test(saved, settings.batch, monitor.seed))
         monitor._announced = state["announced"]
         monitor.counts = Counter(state["counts"])
         return monitor

@@ -7,7 +7,7 @@ from detectors.common.arrays import Floats, Ints, compiled
 SAMPLING, TIES = 1, 2
 
 
-def lots(seed: int, purpose: int, partitions: Ints, offsets: Ints) -> Floats:
+def hashed_uniforms(seed: int, purpose: int, partitions: Ints, offsets: Ints) -> Floats:
     """One uniform number on [0, 1) per event, which does not depend on the event's values."""
     bits = np.full(len(offsets), seed, np.uint64)
     for part in (np.uint64(purpose), partitions.astype(np.uint64), offsets.astype(np.uint64)):
@@ -20,7 +20,7 @@ def lots(seed: int, purpose: int, partitions: Ints, offsets: Ints) -> Floats:
 
 
 @compiled
-def order_by_lot(groups: Ints, drawn: Floats) -> Ints:
+def sort_within_groups(groups: Ints, drawn: Floats) -> Ints:
     """The order that sorts each run of equal `groups` by the uniform numbers `drawn`, in linear time.
 
     A run has a bucket per member, so that few share one and an insertion sort has next to nothing left to do.

@@ -12,17 +12,17 @@ from consumer.decoding.records import Records
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.topic_watch import TopicWatch
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 
 if TYPE_CHECKING:
     from consumer.decoding.registry.wire import WireFormat
 
 
 @dataclass(frozen=True)
-class Post:
+class WorkerContext:
     settings: MonitorSettings
     state_topic: str
-    orders_topic: str
+    assignment_topic: str
     clients: Clients
     topic_watch: TopicWatch
     bundles: BundleWatch | None
@@ -30,22 +30,22 @@ class Post:
     log: Logger
 
     @classmethod
-    def make(cls, settings: Settings, monitor: MonitorSettings, clients: Clients) -> "Post":
+    def make(cls, settings: Settings, monitor: MonitorSettings, clients: Clients) -> "WorkerContext":
         log = get_logger(monitor=monitor.name)
         try:
             bundles = BundleWatch(monitor, log) if monitor.bundle else None
         except SettingError as error:
             raise error.under(settings.key_of(monitor)) from None
         watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log)
-        topics = settings.state_topic(monitor), settings.orders_topic(monitor)
+        topics = settings.state_topic(monitor), settings.assignment_topic(monitor)
         return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log)
 
     def bundle(self) -> Bundle | None:
         """Raises if there should be one and none has loaded."""
         return self.bundles.bundle if self.bundles else None
 
-    def as_json(self, records: Records, pulse: Pulse) -> Records:
-        return self.wire_format.to_json(records, pulse) if self.wire_format else records
+    def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:
+        return self.wire_format.to_json(records, heartbeat) if self.wire_format else records
 
 
 def _wire_format(settings: Settings, log: Logger) -> "WireFormat | None":

@@ -8,20 +8,20 @@ from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, readable_from
 from consumer.kafka.source import Source
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import Outgoing
-from consumer.pipeline.intake.block import Letter
+from consumer.pipeline.intake.block import DeadLetter
 from consumer.pipeline.monitor import Monitor
-from consumer.runtime.context import Post
+from consumer.runtime.context import WorkerContext
 from consumer.state import saved_state
 
 
 class Feed(ABC):
     """What it has to publish it leaves in `outbox`, for the transaction that also saves the monitor."""
 
-    def __init__(self, post: Post, source: Source, letters: DeadLetters, pulse: Pulse) -> None:
-        self._post, self._log, self._letters, self._pulse = post, post.log, letters, pulse
-        self._inputs = Inputs.of(post.settings)
+    def __init__(self, context: WorkerContext, source: Source, dead_letters: DeadLetters, heartbeat: Heartbeat) -> None:
+        self._context, self._log, self._dead_letters, self._heartbeat = context, context.log, dead_letters, heartbeat
+        self._inputs = Inputs.of(context.settings)
         self.source = source
         self.outbox: list[Outgoing] = []
 
@@ -38,11 +38,11 @@ class Feed(ABC):
         """Nothing has come for a long time, although the input has unread records."""
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
-        self._mail(map(self._letters.letter, rejections))
+        self._queue_dead_letters(map(self._dead_letters.dead_letter, rejections))
 
-    def _mail(self, letters: Iterable[Letter]) -> None:
-        for number, offset, reason, detail, key, value, headers in letters:
-            self.outbox.append(Outgoing(self._post.settings.dead_letter_topic, key, value, headers))
+    def _queue_dead_letters(self, dead_letters: Iterable[DeadLetter]) -> None:
+        for number, offset, reason, detail, key, value, headers in dead_letters:
+            self.outbox.append(Outgoing(self._context.settings.dead_letter_topic, key, value, headers))
             topic, partition = self._inputs.place(number)
             place = {"topic": topic, "partition": partition, "offset": offset}
             self._log.warning("event_rejected", reason=reason.value, problem=detail, **place)
@@ -51,9 +51,9 @@ class Feed(ABC):
         """Move the cursor past what retention has deleted. Returns its positions in the partitions that exist."""
         positions = dict(monitor.cursor.positions)
         try:
-            firsts = readable_from(self._post.clients.admin, self._inputs, positions, self._pulse)
+            firsts = readable_from(self._context.clients.admin, self._inputs, positions, self._heartbeat)
         except PastTheEndError as error:
-            raise saved_state.refusal(self._post.settings.name, str(error)) from None
+            raise saved_state.refusal(self._context.settings.name, str(error)) from None
         for number, first in firsts.items():
             if (lost := first - positions[number]) > 0:
                 problem = "records left the topic's retention before they were read"
@@ -65,10 +65,10 @@ class Feed(ABC):
 
 
 class DirectFeed(Feed):
-    def __init__(self, post: Post, room: int, pulse: Pulse) -> None:
-        memory = 0 if post.bundles else post.clients.crowd.buffer_bytes
-        source = Source(post.clients, Inputs.of(post.settings), post.log)
-        super().__init__(post, source, DeadLetters(post.settings, room, memory), pulse)
+    def __init__(self, context: WorkerContext, room: int, heartbeat: Heartbeat) -> None:
+        memory = 0 if context.bundles else context.clients.limits.buffer_bytes
+        source = Source(context.clients, Inputs.of(context.settings), context.log)
+        super().__init__(context, source, DeadLetters(context.settings, room, memory), heartbeat)
 
     def start(self, monitor: Monitor) -> None:
         self.source.forget()
@@ -77,10 +77,10 @@ class DirectFeed(Feed):
         self.source.follow(monitor.cursor.positions, paused)
         reading = self.source.read(wait)
         if reading.messages:
-            self._letters.remember(reading)
-            self.reject(monitor.accept(self._post.as_json(reading.records, self._pulse)))
+            self._dead_letters.remember(reading)
+            self.reject(monitor.accept(self._context.as_json(reading.records, self._heartbeat)))
             if not monitor.may_refuse:
-                self._letters.forget_last()
+                self._dead_letters.forget_last()
         for partition, end in reading.reached.items():
             monitor.cursor.move(partition, end)
         if reading.out_of_range:

@@ -8,7 +8,7 @@ from prometheus_client import Metric
 from prometheus_client.registry import Collector
 
 from consumer.decoding.records import Reason
-from consumer.pipeline.drift.decision import TrackStatus
+from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.labels.join import EXPIRIES, JOINED
 from consumer.runtime.worker import Worker
 from consumer.scorers.worker import ScorerWorker
@@ -80,7 +80,7 @@ def owner_samples(worker: OwnerWorker) -> Iterator[Sample]:
     yield "monitor_owner", {}, worker.owner
     if committed := worker.committed:
         yield from _monitor_samples(committed)
-        if ends := worker.post.topic_watch.ends:
+        if ends := worker.context.topic_watch.ends:
             yield "consumer_lag", {}, ends.lag(committed.positions)
 
 
@@ -92,12 +92,12 @@ def scorer_samples(worker: ScorerWorker) -> Iterator[Sample]:
 
 
 def _instance_samples(worker: Worker) -> Iterator[Sample]:
-    post = worker.post
-    yield "broker_connected", {}, post.topic_watch.connected
+    context = worker.context
+    yield "broker_connected", {}, context.topic_watch.connected
     yield "monitor_failed", {}, worker.failure is not None
-    yield "bundle_load_failed", {}, bool(post.bundles and post.bundles.failed)
-    if post.wire_format:
-        yield "registry_waiting", {}, post.wire_format.waiting
+    yield "bundle_load_failed", {}, bool(context.bundles and context.bundles.failed)
+    if context.wire_format:
+        yield "registry_waiting", {}, context.wire_format.waiting
 
 
 def _monitor_samples(committed: Committed) -> Iterator[Sample]:
@@ -119,37 +119,37 @@ def _monitor_samples(committed: Committed) -> Iterator[Sample]:
         yield "labels_joined_total", {}, counts[JOINED]
         for why in EXPIRIES:
             yield "labels_expired_total", {"reason": why}, counts[why]
-    for track in status.tracks:
-        for name, labels, value in _track_samples(track):
-            yield name, {"model_version": track.version, **labels}, value
+    for version in status.versions:
+        for name, labels, value in _version_samples(version):
+            yield name, {"model_version": version.version, **labels}, value
 
 
-def _track_samples(track: TrackStatus) -> Iterator[Sample]:
-    plan, signal = track.plan, {"signal": track.plan.signal}
-    yield "model_age_observations", {}, track.age
+def _version_samples(version: VersionStatus) -> Iterator[Sample]:
+    plan, signal = version.plan, {"signal": version.plan.signal}
+    yield "model_age_observations", {}, version.age
     yield "false_alarm_bound", {}, plan.guarantee.false_alarm_bound
     for rule in plan.rules:
         if isinstance(rule, Lifespan | ShiryaevRoberts):
             yield "lifespan_observations", {}, rule.observations if isinstance(rule, Lifespan) else rule.threshold
-    for fold, evidence in enumerate(track.evidence, 1):
+    for fold, evidence in enumerate(version.evidence, 1):
         for statistic, value in evidence._asdict().items():
             yield statistic, {**signal, "fold": str(fold)}, value
-    for name, level in plan.levels_log10(track.age).items():
+    for name, level in plan.levels_log10(version.age).items():
         yield "threshold_log10", {"rule": name}, level
-    for name, headroom in plan.headroom_log10(track.evidence, track.age).items() if plan.budget.main_share else ():
+    for name, headroom in plan.headroom_log10(version.evidence, version.age).items() if plan.budget.main_share else ():
         yield "headroom_log10", {**signal, "rule": name}, headroom
-    yield from _change_samples(track)
-    cumulative = list(accumulate(track.p_value_counts.sum(axis=0).tolist()))
+    yield from _change_samples(version)
+    cumulative = list(accumulate(version.p_value_counts.sum(axis=0).tolist()))
     for index, count in enumerate(cumulative, 1):
         yield "p_values_bucket", {**signal, "le": str(index / len(cumulative))}, count
     yield "p_values_bucket", {**signal, "le": "+Inf"}, cumulative[-1]
     yield "p_values_count", signal, cumulative[-1]
 
 
-def _change_samples(track: TrackStatus) -> Iterator[Sample]:
-    changes = track.changes
-    if track.input_headroom_log10 is not None:
-        yield "headroom_log10", {"signal": "inputs", "rule": Ville.name}, track.input_headroom_log10
+def _change_samples(version: VersionStatus) -> Iterator[Sample]:
+    changes = version.changes
+    if version.input_headroom_log10 is not None:
+        yield "headroom_log10", {"signal": "inputs", "rule": Ville.name}, version.input_headroom_log10
     for part, changed in {"errors": changes.errors, "inputs": changes.inputs}.items():
         if changed is not None:
             yield "changed", {"part": part}, changed

@@ -14,7 +14,7 @@ from consumer.config.settings import MonitorSettings, Settings
 from consumer.config.values import SettingError
 from consumer.kafka.clients import Clients
 from consumer.pipeline.drift.plan import Plan
-from consumer.runtime.context import Post
+from consumer.runtime.context import WorkerContext
 from consumer.runtime.http import HttpServer
 from consumer.runtime.metrics import Metrics, Sample
 from consumer.runtime.operating_system import return_free_memory
@@ -41,17 +41,17 @@ class Process(ABC, Generic[_Worker]):
         self._clients.check()
         for key in self._clients.ignored:
             self._log.warning("property_ignored", reason=key, problem=f"kafka.{key} is set by retrainwatch itself")
-        posts = [Post.make(settings, monitor, self._clients) for monitor in monitors]
-        if all(problems := [self._check(post) for post in posts]) and problems[0]:
+        contexts = [WorkerContext.make(settings, monitor, self._clients) for monitor in monitors]
+        if all(problems := [self._check(context) for context in contexts]) and problems[0]:
             raise problems[0]
-        self.workers = self._hire(posts)
-        self._heartbeat = self._trimmed = time.monotonic()
+        self.workers = self._make_workers(contexts)
+        self._last_heartbeat = self._trimmed = time.monotonic()
         registry = CollectorRegistry()
         registry.register(Metrics(self.workers, samples))
         self.http = HttpServer(settings.http, registry, self.stuck, self.unready)
 
     @abstractmethod
-    def _hire(self, posts: Sequence[Post]) -> list[_Worker]: ...
+    def _make_workers(self, contexts: Sequence[WorkerContext]) -> list[_Worker]: ...
 
     @abstractmethod
     def _wait(self, seconds: float) -> None:
@@ -65,7 +65,7 @@ class Process(ABC, Generic[_Worker]):
         """Until `stopping` is set, or no monitor can run. Either way it returns within 15 s, broker or no broker."""
         self._log.info("service_started", port=self.http.port, monitors=[worker.name for worker in self.workers])
         for worker in self.workers:
-            worker.post.topic_watch.start()
+            worker.context.topic_watch.start()
             worker.start()
         try:
             while not self._stopping.is_set():
@@ -75,7 +75,10 @@ class Process(ABC, Generic[_Worker]):
 
     def stuck(self) -> list[str]:
         """Waiting for a broker or for a restore is not being stuck: a restart would not help."""
-        beats = {"the group loop": self._heartbeat, **{f"monitor {each.name}": each.heartbeat for each in self.workers}}
+        beats = {
+            "the group loop": self._last_heartbeat,
+            **{f"monitor {each.name}": each.last_heartbeat for each in self.workers},
+        }
         now, limit = time.monotonic(), self._settings.http.stall_timeout
         return [f"{who} has been stuck for {now - beat:.0f} s" for who, beat in beats.items() if now - beat > limit]
 
@@ -85,32 +88,32 @@ class Process(ABC, Generic[_Worker]):
             return ["stopping"]
         problems = []
         for worker in [each for each in self.workers if not each.failure] or self.workers:
-            if not worker.post.topic_watch.connected:
+            if not worker.context.topic_watch.connected:
                 problems.append(f"monitor {worker.name} is waiting for the broker")
             elif not worker.started:
                 problems.append(f"monitor {worker.name} is starting")
         return problems
 
-    def _check(self, post: Post) -> SettingError | None:
+    def _check(self, context: WorkerContext) -> SettingError | None:
         """A mistake in the settings is raised. A bundle that does not load is returned, since it fails one monitor."""
-        monitor, key = post.settings, self._settings.key_of(post.settings)
+        monitor, key = context.settings, self._settings.key_of(context.settings)
         try:
-            plan = Plan.make(monitor, post.bundle())
+            plan = Plan.make(monitor, context.bundle())
         except SettingError as error:
             raise error.under(key) from None
         except UserError as error:
             return SettingError(f"{key}.bundle", str(error))
-        post.log.info("monitor_configured", schedule=monitor.schedule, lifespan=monitor.lifespan, **plan.summary())
+        context.log.info("monitor_configured", schedule=monitor.schedule, lifespan=monitor.lifespan, **plan.summary())
         return None
 
     def _step(self) -> None:
-        self._heartbeat = time.monotonic()
+        self._last_heartbeat = time.monotonic()
         self._wait(0.05)
         self._clients.admin.poll(0)
-        if len(self.workers) > 1 and self._heartbeat - self._trimmed > _TRIM_INTERVAL:
-            self._trimmed = self._heartbeat
+        if len(self.workers) > 1 and self._last_heartbeat - self._trimmed > _TRIM_INTERVAL:
+            self._trimmed = self._last_heartbeat
             return_free_memory()
-        if self._clients.refusal and not any(worker.post.topic_watch.ends for worker in self.workers):
+        if self._clients.refusal and not any(worker.context.topic_watch.ends for worker in self.workers):
             raise self._clients.refusal
         failures = [failure for worker in self.workers if (failure := worker.failure)]
         if len(failures) == len(self.workers):
@@ -119,7 +122,7 @@ class Process(ABC, Generic[_Worker]):
     def _stop(self) -> None:
         self._stopping.set()
         deadline = time.monotonic() + _WORKERS_STOP_SECONDS
-        watches = [worker.post.topic_watch for worker in self.workers]
+        watches = [worker.context.topic_watch for worker in self.workers]
         for watch in watches:
             watch.close()
         for thread in list[threading.Thread]([*self.workers, *watches]):

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from confluent_kafka import KafkaError, KafkaException
 
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 
 PATIENCE_SECONDS = 25.0
 
 
-class Stall:
+class StallTimer:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._since: float | None = None
@@ -26,11 +26,11 @@ class Stall:
         self._since = since if due and not overdue else None
         return overdue
 
-    def guard(self, pulse: Pulse, connected: Callable[[], bool], problem: str) -> Pulse:
+    def guard(self, heartbeat: Heartbeat, connected: Callable[[], bool], problem: str) -> Heartbeat:
         """A pulse for a writer, which also gives up on a stall. That is safe, since its work is then done again."""
 
         def guarded() -> None:
-            pulse()
+            heartbeat()
             if self.lasted(connected()):
                 raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"the broker answers, but {problem}"))
 

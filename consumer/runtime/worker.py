@@ -8,7 +8,7 @@ from confluent_kafka import KafkaException
 
 from consumer.common.errors import UserError
 from consumer.kafka.waiting import cause
-from consumer.runtime.context import Post
+from consumer.runtime.context import WorkerContext
 
 _AFTER_ERROR = 3.0  # long enough for a fenced owner to learn that the lease is gone, so that it does not fence back
 _AFTER_FAILURE = 30.0
@@ -23,11 +23,11 @@ class Worker(threading.Thread, ABC):
     _DROPPED: str
     """The log's name for work given up after a Kafka error."""
 
-    def __init__(self, post: Post, stopping: threading.Event) -> None:
-        super().__init__(name=post.settings.name, daemon=True)
-        self.post, self._stopping = post, stopping
+    def __init__(self, context: WorkerContext, stopping: threading.Event) -> None:
+        super().__init__(name=context.settings.name, daemon=True)
+        self.context, self._stopping = context, stopping
         self._bundle_checked = 0.0
-        self.heartbeat = time.monotonic()
+        self.last_heartbeat = time.monotonic()
         self.failure: Exception | None = None
         """What keeps the monitor from running until someone acts. It is tried again now and then."""
 
@@ -43,33 +43,33 @@ class Worker(threading.Thread, ABC):
     def run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self.post.bundle()
+                self.context.bundle()
                 self._serve()
             except LeaveError:
                 pass
             except KafkaException as error:
-                self.post.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
+                self.context.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
                 self._rest(_AFTER_ERROR)
             except Exception as error:
-                self.post.log.error("monitor_failed", problem=str(error), exc_info=not isinstance(error, UserError))
+                self.context.log.error("monitor_failed", problem=str(error), exc_info=not isinstance(error, UserError))
                 self.failure = error.with_traceback(None)
                 self._rest(_AFTER_FAILURE)
 
     def _check_bundle(self, at_once: bool = False) -> None:
-        if self.post.bundles and (at_once or time.monotonic() - self._bundle_checked >= _BUNDLE_CHECK_INTERVAL):
-            self.post.bundles.refresh()
+        if self.context.bundles and (at_once or time.monotonic() - self._bundle_checked >= _BUNDLE_CHECK_INTERVAL):
+            self.context.bundles.refresh()
             self._bundle_checked = time.monotonic()
 
-    def _pulse_until_stopped(self) -> None:
-        self.heartbeat = time.monotonic()
+    def _heartbeat_until_stopped(self) -> None:
+        self.last_heartbeat = time.monotonic()
         if self._stopping.is_set():
             raise LeaveError
 
     def _rest(self, seconds: float = 0.0) -> None:
         """For one beat at least."""
         until = time.monotonic() + seconds
-        while not self._stopping.wait(self.post.clients.crowd.pace):
-            self.heartbeat = time.monotonic()
+        while not self._stopping.wait(self.context.clients.limits.pace):
+            self.last_heartbeat = time.monotonic()
             self._check_bundle()
             if time.monotonic() >= until:
                 return

@@ -13,7 +13,7 @@ FORMAT = 1
 """The version of the order and of the blocks that answer it."""
 
 
-class Order(msgspec.Struct, frozen=True):
+class Assignment(msgspec.Struct, frozen=True):
     id: str
     """The key of every block that answers it. The owner ignores all others."""
     bundle: str | None
@@ -32,9 +32,9 @@ class Order(msgspec.Struct, frozen=True):
         return msgspec.json.encode(self)
 
     @classmethod
-    def decode(cls, content: bytes) -> "Order":
+    def decode(cls, content: bytes) -> "Assignment":
         try:
-            if (version := msgspec.json.decode(content, type=_AnyOrder).format) != FORMAT:
+            if (version := msgspec.json.decode(content, type=_AnyAssignment).format) != FORMAT:
                 raise UserError(f"the owner's order has format {version} and we read {FORMAT}; run one release on both")
             return msgspec.json.decode(content, type=cls)
         except msgspec.DecodeError:
@@ -48,7 +48,7 @@ class Order(msgspec.Struct, frozen=True):
             raise UserError(f"the owner runs the bundle {self.bundle}, and this scorer has {bundle}")
 
 
-class _AnyOrder(msgspec.Struct):
+class _AnyAssignment(msgspec.Struct):
     format: int
 
 

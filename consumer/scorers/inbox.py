@@ -39,6 +39,6 @@ class Inbox:
             while queue and events <= _ROWS_AT_ONCE // len(self._queues):
                 self._bytes[partition] -= len(content := queue.popleft())
                 yield (block := unpack(content))
-                events += len(block.rows) + len(block.letters) + 1
+                events += len(block.rows) + len(block.dead_letters) + 1
             if self._bytes[partition] <= self._share // 2:
                 self.full.discard(partition)

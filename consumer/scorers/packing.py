@@ -8,10 +8,10 @@ import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.decoding.records import Rows
-from consumer.pipeline.intake.block import Block, Letter
+from consumer.pipeline.intake.block import Block, DeadLetter
 from detectors.common.arrays import Ints
 
-LETTER_FRAMING = 2560
+DEAD_LETTER_FRAMING = 2560
 """More than a block adds to the one dead letter in it."""
 
 
@@ -50,8 +50,8 @@ class _Packed(msgspec.Struct, array_like=True):
     scores: bytes
     inputs: bytes
     features: list[str]
-    letters: list[Letter]
-    astray: bool
+    dead_letters: list[DeadLetter]
+    out_of_range: bool
 
 
 _decode = msgspec.msgpack.Decoder(_Packed).decode
@@ -83,7 +83,7 @@ def unpack(content: bytes) -> Block:
         raise DamagedBlockError(str(error)) from None
     rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs)
     stretch = packed.partition, packed.first, packed.end
-    return Block(*stretch, rows, packed.features, unsampled, packed.letters, packed.astray)
+    return Block(*stretch, rows, packed.features, unsampled, packed.dead_letters, packed.out_of_range)
 
 
 def _encode(block: Block) -> bytes:
@@ -99,7 +99,7 @@ def _encode(block: Block) -> bytes:
         np.asarray(rows.scores, "<f8").tobytes(),
         np.asarray(rows.inputs, "<f4").tobytes(),
         list(block.features),
-        list(block.letters),
-        block.astray,
+        list(block.dead_letters),
+        block.out_of_range,
     )
     return msgspec.msgpack.encode(packed)

@@ -11,7 +11,7 @@ _AT_ONCE = 4
 _TURN_SECONDS = 2.0
 
 
-class Turns:
+class BacklogScheduler:
     """First come, first served. A turn ends by itself while others wait, so a stuck monitor holds up nobody."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -10,17 +10,17 @@ from typing import NamedTuple
 from consumer.kafka import group_offsets
 from consumer.kafka.topic_watch import Ends
 from consumer.kafka.transaction import Transactions
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.ordering.merge import SOFT_LIMIT, Progress
 from consumer.pipeline.output.message import describe_changes
 from consumer.pipeline.output.retrain_event import RetrainEvent
-from consumer.runtime.context import Post
+from consumer.runtime.context import WorkerContext
 from consumer.runtime.feed import DirectFeed, Feed
-from consumer.runtime.stall import Stall
+from consumer.runtime.stall import StallTimer
 from consumer.scorers.scored_feed import ScoredFeed
-from consumer.service.backlog_scheduler import BACKLOG, Turns
+from consumer.service.backlog_scheduler import BACKLOG, BacklogScheduler
 from consumer.state import restore, saved_state
 from consumer.state.store import StateStore
 
@@ -38,34 +38,49 @@ class Committed(NamedTuple):
     state_bytes: int
 
 
-class Tenure:
+class MainLoop:
     """After any exception it is only fit to be closed: the next tenure starts from the last commit."""
 
     def __init__(
-        self, post: Post, message_limit: int, turns: Turns, pulse: Pulse, report: Callable[[Committed], None]
+        self,
+        context: WorkerContext,
+        message_limit: int,
+        scheduler: BacklogScheduler,
+        heartbeat: Heartbeat,
+        report: Callable[[Committed], None],
     ) -> None:
-        self._post, self._settings, self._log, self._pulse, self._report = post, post.settings, post.log, pulse, report
-        self._turns, self._unwritten, self._unread = turns, Stall(), Stall()
-        while_writing = self._unwritten.guard(pulse, lambda: post.topic_watch.connected, "the transaction is stuck")
-        self._transactions = Transactions(post.clients, post.state_topic, message_limit, while_writing)
-        self._store = StateStore(post.clients, post.state_topic, post.settings.name, pulse)
-        kind = ScoredFeed if post.settings.scores_topic else DirectFeed
-        self._feed: Feed = kind(post, self._transactions.room, pulse)
+        self._context, self._settings, self._log, self._heartbeat, self._report = (
+            context,
+            context.settings,
+            context.log,
+            heartbeat,
+            report,
+        )
+        self._scheduler, self._unwritten, self._unread = scheduler, StallTimer(), StallTimer()
+        while_writing = self._unwritten.guard(
+            heartbeat, lambda: context.topic_watch.connected, "the transaction is stuck"
+        )
+        self._transactions = Transactions(context.clients, context.state_topic, message_limit, while_writing)
+        self._store = StateStore(context.clients, context.state_topic, context.settings.name, heartbeat)
+        kind = ScoredFeed if context.settings.scores_topic else DirectFeed
+        self._feed: Feed = kind(context, self._transactions.room, heartbeat)
         self._events: list[RetrainEvent] = []
         self._committed_at, self._state_bytes = 0.0, 0
         self._saved_progress: object = None
         self._warned_of: set[str] = set()
 
     def open(self) -> None:
-        post = self._post
+        context = self._context
         self._transactions.fence()
         saved = restore.load_saved(self._store, self._settings.name)
         if saved is None:
-            restore.refuse_if_state_vanished(post.clients, self._feed.source.consumer, self._settings, self._pulse)
-        bundle, seen = post.bundle(), post.bundles.versions_seen if post.bundles else set[str]()
+            restore.refuse_if_state_vanished(
+                context.clients, self._feed.source.consumer, self._settings, self._heartbeat
+            )
+        bundle, seen = context.bundle(), context.bundles.versions_seen if context.bundles else set[str]()
         resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
-        self._monitor: Monitor = resumed or restore.begin(post.clients, self._settings, bundle, self._pulse)
-        self._monitor.merge.soft_limit = round(SOFT_LIMIT * post.clients.crowd.merge_share)
+        self._monitor: Monitor = resumed or restore.begin(context.clients, self._settings, bundle, self._heartbeat)
+        self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
         if bundle and saved and saved.get("bundle") not in (None, bundle.version):
             self._replace_bundle()
         else:
@@ -74,21 +89,21 @@ class Tenure:
         self._log.info("monitor_started", resumed=resumed is not None, tested=self._monitor.counts["tested"])
 
     def step(self) -> None:
-        monitor, watch = self._monitor, self._post.topic_watch
-        if self._post.bundle() is not monitor.bundle:
+        monitor, watch = self._monitor, self._context.topic_watch
+        if self._context.bundle() is not monitor.bundle:
             self._replace_bundle()
         ends = watch.ends
         for partition in (ends.now.keys() - monitor.cursor.positions.keys()) if ends else ():
             monitor.cursor.move(partition, 0)
         backlog = bool(ends and ends.lag(monitor.cursor.positions) > BACKLOG)
         paused = monitor.merge.paused if self._has_turn(backlog) else frozenset(monitor.cursor.positions)
-        if self._feed.read(monitor, paused, self._post.clients.crowd.pace):
+        if self._feed.read(monitor, paused, self._context.clients.limits.pace):
             self._unread.reset()
         if ends:
             self._test(ends, paused)
         watch.hurry = len(monitor.merge) > 0
         # Subscribers wait for an event, and scorers for an order.
-        awaited = self._events or any(each.topic == self._post.orders_topic for each in self._feed.outbox)
+        awaited = self._events or any(each.topic == self._context.assignment_topic for each in self._feed.outbox)
         self._send()
         if awaited or time.monotonic() - self._committed_at >= self._commit_interval(backlog):
             self.commit()
@@ -99,24 +114,26 @@ class Tenure:
         self._send()
         self._store.save(content, self._transactions)
         positions = dict(monitor.cursor.positions)
-        ends = self._post.topic_watch.ends
+        ends = self._context.topic_watch.ends
         known = {each: at for each, at in positions.items() if ends is None or each in ends.now}
         self._transactions.commit(group_offsets.to_commit(self._settings, known), self._feed.source.consumer)
         self._committed_at, self._saved_progress = time.monotonic(), self._progress()
         self._state_bytes = len(content)
         status = monitor.status()
         self._report(Committed(status, positions, len(content)))
-        for track in status.tracks:
-            if track.changes.inputs and track.version not in self._warned_of:
-                self._log.warning("inputs_changed", model_version=track.version, found=describe_changes(track.changes))
-        self._warned_of = {track.version for track in status.tracks if track.changes.inputs}
+        for version in status.versions:
+            if version.changes.inputs and version.version not in self._warned_of:
+                self._log.warning(
+                    "inputs_changed", model_version=version.version, found=describe_changes(version.changes)
+                )
+        self._warned_of = {version.version for version in status.versions if version.changes.inputs}
         for event in self._events:
             facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
             self._log.warning("retrain_published", id=event["id"], **facts)
         self._events = []
 
     def close(self) -> None:
-        self._turns.give_up(self._settings.name)
+        self._scheduler.give_up(self._settings.name)
         with ExitStack() as stack:
             stack.callback(self._feed.source.close)
             self._transactions.close()
@@ -124,18 +141,18 @@ class Tenure:
     def _commit_interval(self, backlog: bool) -> float:
         if self._progress() == self._saved_progress:
             return _IDLE_COMMIT_INTERVAL
-        least = max(self._post.clients.crowd.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
+        least = max(self._context.clients.limits.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
         for_size = self._state_bytes / (_BACKLOG_BYTES_PER_SECOND if backlog else _STATE_BYTES_PER_SECOND)
         return min(max(least, for_size), _LONGEST_COMMIT_INTERVAL)
 
     def _has_turn(self, backlog: bool) -> bool:
         if backlog:
-            return self._turns.take(self._settings.name)
-        self._turns.give_up(self._settings.name)
+            return self._scheduler.take(self._settings.name)
+        self._scheduler.give_up(self._settings.name)
         return True
 
     def _test(self, ends: Ends, paused: Collection[int]) -> None:
-        monitor, connected = self._monitor, self._post.topic_watch.connected
+        monitor, connected = self._monitor, self._context.topic_watch.connected
         progress = {
             partition: Progress(position < ends.now.get(partition, 0), ends.settled.get(partition, 0))
             for partition, position in monitor.cursor.positions.items()
@@ -150,7 +167,7 @@ class Tenure:
             self._feed.revive(monitor)
 
     def _replace_bundle(self) -> None:
-        bundle = self._post.bundle()
+        bundle = self._context.bundle()
         assert bundle
         self._note(self._monitor.replace_bundle(bundle))
         self._feed.start(self._monitor)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError
 from consumer.kafka.lease import Lease
-from consumer.runtime.context import Post
+from consumer.runtime.context import WorkerContext
 from consumer.runtime.metrics import owner_samples, scorer_samples
 from consumer.runtime.process import Process
 from consumer.scorers.worker import ScorerWorker
-from consumer.service.backlog_scheduler import Turns
+from consumer.service.backlog_scheduler import BacklogScheduler
 from consumer.service.owner import OwnerWorker
-from consumer.service.warm_up import rehearse
+from consumer.service.warm_up import warm_up
 
 _LEAVE_GROUP_SECONDS = 3.0
 
@@ -25,19 +25,19 @@ class Service(Process[OwnerWorker]):
         self._warming = threading.Thread(target=self._warm_up, daemon=True)
         super().__init__(settings, settings.monitors, owner_samples, stopping)
 
-    def _hire(self, posts: Sequence[Post]) -> list[OwnerWorker]:
-        self._lease, turns = Lease(self._clients, self._clients.group), Turns()
-        return [OwnerWorker(post, self._lease, turns, self._stopping) for post in posts]
+    def _make_workers(self, contexts: Sequence[WorkerContext]) -> list[OwnerWorker]:
+        self._lease, scheduler = Lease(self._clients, self._clients.group), BacklogScheduler()
+        return [OwnerWorker(context, self._lease, scheduler, self._stopping) for context in contexts]
 
     def _wait(self, seconds: float) -> None:
         if all(worker.prepared or worker.failure for worker in self.workers):  # so that we join the group once
-            self._wanted = frozenset(worker.post.state_topic for worker in self.workers if worker.prepared)
+            self._wanted = frozenset(worker.context.state_topic for worker in self.workers if worker.prepared)
         self._lease.poll(self._wanted, seconds)
         if self._warming.ident is None and not self.unready():  # not sooner, or it would hold up the start
             self._warming.start()
 
     def _warm_up(self) -> None:
-        rehearse(self._settings.monitors)
+        warm_up(self._settings.monitors)
         self._log.info("warmed_up")
 
     def _leave(self) -> None:
@@ -52,8 +52,8 @@ class ScoringService(Process[ScorerWorker]):
             raise SettingError("monitors", "none has a `scores_topic`, so there is nothing to score")
         super().__init__(settings, monitors, scorer_samples, stopping)
 
-    def _hire(self, posts: Sequence[Post]) -> list[ScorerWorker]:
-        return [ScorerWorker(post, self._stopping) for post in posts]
+    def _make_workers(self, contexts: Sequence[WorkerContext]) -> list[ScorerWorker]:
+        return [ScorerWorker(context, self._stopping) for context in contexts]
 
     def _wait(self, seconds: float) -> None:
         self._stopping.wait(seconds)

@@ -12,7 +12,7 @@ from consumer.pipeline.monitor import Monitor
 _EVENTS = 100
 
 
-def rehearse(monitors: Iterable[MonitorSettings]) -> None:
+def warm_up(monitors: Iterable[MonitorSettings]) -> None:
     events = ({"features": {"x": n}, "prediction": 0, "label": n / 7, "model_version": "v"} for n in range(_EVENTS))
     payloads = [json.dumps(event).encode() for event in events]
     for betting in {monitor.betting for monitor in monitors}:

@@ -22,11 +22,11 @@ class StateAdmin:
     def __init__(self, settings: Settings, monitor: MonitorSettings) -> None:
         self.monitor, self._topic = monitor, settings.state_topic(monitor)
         self._clients = Clients(settings.kafka)
-        self._pulse = self._clients.patience(_PATIENCE_SECONDS)
-        self._store = StateStore(self._clients, self._topic, monitor.name, self._pulse)
+        self._heartbeat = self._clients.deadline(_PATIENCE_SECONDS)
+        self._store = StateStore(self._clients, self._topic, monitor.name, self._heartbeat)
 
     def show(self) -> dict[str, Any]:
-        exists = topics.readable_partitions(self._clients.admin, self._topic, self._pulse)
+        exists = topics.readable_partitions(self._clients.admin, self._topic, self._heartbeat)
         saved = load_saved(self._store, self.monitor.name, fenced=False) if exists else None
         summary = {"monitor": self.monitor.name, "state_topic": self._topic}
         if saved is None or saved["monitor"] is None:
@@ -47,21 +47,22 @@ class StateAdmin:
             "label_offsets": {number - LABELS: offset for number, offset in positions if number >= LABELS},
             "models": [
                 {
-                    "model_version": track.version,
-                    "age": track.age,
-                    "alarm": track.alarm and {"rule": track.alarm.rule.name, "observation": track.alarm.observation},
-                    "changed": {"errors": track.changes.errors, "inputs": track.changes.inputs},
-                    "features": [finding._asdict() for finding in track.changes.features],
-                    "evidence": [evidence._asdict() for evidence in track.evidence],
+                    "model_version": version.version,
+                    "age": version.age,
+                    "alarm": version.alarm
+                    and {"rule": version.alarm.rule.name, "observation": version.alarm.observation},
+                    "changed": {"errors": version.changes.errors, "inputs": version.changes.inputs},
+                    "features": [finding._asdict() for finding in version.changes.features],
+                    "evidence": [evidence._asdict() for evidence in version.evidence],
                 }
-                for track in status.tracks
+                for version in status.versions
             ],
         }
 
     def reset(self, keep_offsets: bool) -> None:
         """It fences a running owner, which then restores, and so finds the reset."""
-        limit = topics.prepare(self._clients, [topics.Topic.for_state(self._topic)], self._pulse)
-        with closing(Transactions(self._clients, self._topic, limit, self._pulse)) as transactions:
+        limit = topics.prepare(self._clients, [topics.Topic.for_state(self._topic)], self._heartbeat)
+        with closing(Transactions(self._clients, self._topic, limit, self._heartbeat)) as transactions:
             transactions.fence()
             try:
                 saved = load_saved(self._store, self.monitor.name)

@@ -10,7 +10,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import readable_partitions
-from consumer.kafka.waiting import Pulse, retrying
+from consumer.kafka.waiting import Heartbeat, retrying
 from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
 from consumer.state.chunks import DamagedStateError
@@ -26,15 +26,17 @@ def load_saved(store: StateStore, monitor: str, fenced: bool = True) -> State | 
     return None if content is None else saved_state.decode(content, monitor)
 
 
-def refuse_if_state_vanished(clients: Clients, reader: Consumer, settings: MonitorSettings, pulse: Pulse) -> None:
-    partitions = readable_partitions(clients.admin, settings.topic, pulse)
-    if group_offsets.has_run(reader, clients.group, settings, partitions, pulse):
+def refuse_if_state_vanished(
+    clients: Clients, reader: Consumer, settings: MonitorSettings, heartbeat: Heartbeat
+) -> None:
+    partitions = readable_partitions(clients.admin, settings.topic, heartbeat)
+    if group_offsets.has_run(reader, clients.group, settings, partitions, heartbeat):
         problem = f"it is gone from its topic, although the group {clients.group} shows that this monitor has run"
         raise saved_state.refusal(settings.name, problem)
 
 
-def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, pulse: Pulse) -> Monitor:
-    starts = {base: _start(clients, topic, settings, pulse) for topic, base in Inputs.of(settings).bases.items()}
+def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, heartbeat: Heartbeat) -> Monitor:
+    starts = {base: _start(clients, topic, settings, heartbeat) for topic, base in Inputs.of(settings).bases.items()}
     if settings.start == "earliest" and len(starts[0]) > 1 and any(starts[0].values()):
         get_logger(monitor=settings.name).warning(
             "uneven_start",
@@ -46,6 +48,6 @@ def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, pu
     return monitor
 
 
-def _start(clients: Clients, topic: str, settings: MonitorSettings, pulse: Pulse) -> dict[int, int]:
-    partitions = readable_partitions(clients.admin, topic, pulse)
-    return retrying(lambda: offsets_at(clients.admin, topic, partitions, settings.start), pulse)
+def _start(clients: Clients, topic: str, settings: MonitorSettings, heartbeat: Heartbeat) -> dict[int, int]:
+    partitions = readable_partitions(clients.admin, topic, heartbeat)
+    return retrying(lambda: offsets_at(clients.admin, topic, partitions, settings.start), heartbeat)

@@ -70,7 +70,7 @@ def resume(
     _check_settings(saved, settings, _binding_settings(settings) if old == new else _topics(settings))
     chosen: list[tuple[str, object, object]] = [("seed", settings.seed, state["seed"])]
     if old == new:
-        chosen += [("betting", settings.betting, track["plan"]["betting"]) for track in state["versions"]["tracks"]]
+        chosen += [("betting", settings.betting, version["plan"]["betting"]) for version in state["versions"]["tracks"]]
     for key, now, then in chosen:
         if now is not None and now != then:
             raise _changed(settings, key, then, now)

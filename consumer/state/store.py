@@ -8,7 +8,7 @@ from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
-from consumer.kafka.waiting import Pulse, retrying
+from consumer.kafka.waiting import Heartbeat, retrying
 from consumer.kafka.writer import Outgoing
 from consumer.state import chunks
 
@@ -16,8 +16,8 @@ _FIRST_WINDOW = 16
 
 
 class StateStore:
-    def __init__(self, clients: Clients, topic: str, monitor: str, pulse: Pulse) -> None:
-        self._clients, self._topic, self._pulse = clients, topic, pulse
+    def __init__(self, clients: Clients, topic: str, monitor: str, heartbeat: Heartbeat) -> None:
+        self._clients, self._topic, self._heartbeat = clients, topic, heartbeat
         self._prefix = f"{monitor}/".encode()
         self._chunks = 0
 
@@ -44,14 +44,14 @@ class StateStore:
         self._chunks = len(parts)
 
     def _offset(self, place: str, committed: bool) -> int:
-        return retrying(lambda: offsets_at(self._clients.admin, self._topic, [0], place, committed), self._pulse)[0]
+        return retrying(lambda: offsets_at(self._clients.admin, self._topic, [0], place, committed), self._heartbeat)[0]
 
     def _read(self, start: int, end: int) -> dict[int, bytes | None]:
         latest: dict[int, bytes | None] = {}
         with closing(self._clients.consumer()) as consumer:
             consumer.assign([TopicPartition(self._topic, 0, start)])
             while True:
-                self._pulse()
+                self._heartbeat()
                 if (message := consumer.poll(0.1)) is None:
                     continue
                 error, offset = message.error(), message.offset() or 0

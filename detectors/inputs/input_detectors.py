@@ -35,7 +35,7 @@ class Steps(NamedTuple):
         return Steps(self.bins[:, rows], evidence, self.leaders[:, rows], self.varies[:, rows])
 
 
-class Bank:
+class InputDetectors:
     """A signal has changed once its martingale has reached its level: by Ville's inequality, a rare thing by chance.
 
     A signal that has never varied, such as the missing rate of a complete feature, has p-values that are mere
@@ -110,12 +110,12 @@ class Bank:
         }
 
     @classmethod
-    def from_state(cls, state: State, tolerance: float) -> "Bank":
-        bank = cls(Reference.from_state(state["reference"]), state["levels"], Uniforms(0), tolerance)
-        bank._tie_breaks.load_state(state["tie_breaks"])
-        bank._accounts, bank.evidence_log10 = np.array(state["accounts"]), state["evidence"]
-        bank._peaks, bank._leaders = np.array(state["peaks"]), np.array(state["leaders"])
-        return bank
+    def from_state(cls, state: State, tolerance: float) -> "InputDetectors":
+        detectors = cls(Reference.from_state(state["reference"]), state["levels"], Uniforms(0), tolerance)
+        detectors._tie_breaks.load_state(state["tie_breaks"])
+        detectors._accounts, detectors.evidence_log10 = np.array(state["accounts"]), state["evidence"]
+        detectors._peaks, detectors._leaders = np.array(state["peaks"]), np.array(state["leaders"])
+        return detectors
 
 
 def _direction(aspect: int, categorical: bool, bet: str) -> str:

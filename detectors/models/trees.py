@@ -38,18 +38,20 @@ class Trees:
             raise ValueError("the trees' nodes do not fit together")
 
     def predict(self, matrix: Floats) -> Floats:
-        return self._tally(matrix, SUM, np.full((len(matrix), 1), self.base))[:, 0] / self.divisor
+        return self._rank_by_counts(matrix, SUM, np.full((len(matrix), 1), self.base))[:, 0] / self.divisor
 
     def share_at_most(self, matrix: Floats, labels: Floats) -> Floats:
         """For each row, the share of the trees that predict its label or less."""
-        return self._tally(matrix, AT_MOST, np.column_stack([np.zeros(len(matrix)), labels]))[:, 0] / len(self.roots)
+        return self._rank_by_counts(matrix, AT_MOST, np.column_stack([np.zeros(len(matrix)), labels]))[:, 0] / len(
+            self.roots
+        )
 
     def votes(self, matrix: Floats, classes: int) -> Floats:
         """For leaves that hold a class's index: each class's share of the trees, of shape (rows, classes)."""
         leaves = self.value[self.children[:, 0] < 0]
         if not 0 <= leaves.min() <= leaves.max() < classes:
             raise ValueError("the trees do not fit these classes")
-        return self._tally(matrix, VOTE, np.zeros((len(matrix), classes))) / len(self.roots)
+        return self._rank_by_counts(matrix, VOTE, np.zeros((len(matrix), classes))) / len(self.roots)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -59,7 +61,7 @@ class Trees:
     def _columns(self) -> int:
         return int(self.feature.max()) + 1
 
-    def _tally(self, matrix: Floats, how: int, totals: Floats) -> Floats:
+    def _rank_by_counts(self, matrix: Floats, how: int, totals: Floats) -> Floats:
         if self._columns > matrix.shape[1]:
             raise ValueError("the trees do not fit these features")
         self._layout.walk(matrix, how, totals)

@@ -19,7 +19,7 @@ from consumer.decoding.json.tokens import LONG_NUMBER, NULL, Bytes
 from consumer.decoding.records import Payload
 from detectors.common.arrays import Bools, Floats, Ints
 
-_MOST_STENCILS = 4
+_MOST_TEMPLATES = 4
 _LONGEST_EXAMPLE = 1 << 16
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+"(\s*+:)?|[^\s",:\[\]{}\xef\xbb\xbf]++', re.DOTALL)
 
@@ -27,7 +27,7 @@ _decode_list = msgspec.json.Decoder(list).decode
 
 
 @dataclass(frozen=True)
-class Stencil:
+class Template:
     shape: dict[str, Any]
     """The event, with each scalar replaced by the number of its gap."""
     text: Bytes
@@ -35,7 +35,7 @@ class Stencil:
     """Where in `text` the run before each gap ends, and then the last run."""
 
     @classmethod
-    def cut(cls, example: bytes) -> "Stencil":
+    def cut(cls, example: bytes) -> "Template":
         """`example` is a valid event."""
         values = [token.span() for token in _TOKEN.finditer(example) if not token[1]]
         edges = [0, *(edge for span in values for edge in span), len(example)]
@@ -86,20 +86,20 @@ class Matches:
         return _decode_list(tokens.as_list(self._data, starts).data)
 
 
-class Stencils:
+class Templates:
     """Those of the latest shapes."""
 
     def __init__(self) -> None:
-        self._stencils: list[Stencil] = []
+        self._templates: list[Template] = []
 
     def learn(self, example: bytes) -> None:
         if len(example) <= _LONGEST_EXAMPLE:
-            new = Stencil.cut(example)
-            if not any(np.array_equal(new.text, known.text) for known in self._stencils):
-                self._stencils = [*self._stencils[: _MOST_STENCILS - 1], new]
+            new = Template.cut(example)
+            if not any(np.array_equal(new.text, known.text) for known in self._templates):
+                self._templates = [*self._templates[: _MOST_TEMPLATES - 1], new]
 
     def match(self, payloads: Sequence[Payload]) -> list[Matches]:
-        if not self._stencils:
+        if not self._templates:
             return []
         parts: Any = payloads
         try:
@@ -110,17 +110,19 @@ class Stencils:
         sizes = np.fromiter(map(len, parts), np.int64, len(parts))
         data, ends, is_utf8 = np.frombuffer(joined, np.uint8), np.cumsum(sizes), _is_utf8(joined)
         left, found = sizes <= parser.MAX_BYTES, []
-        for stencil in self._stencils:
-            gaps = len(stencil.ends) - 1
-            places = np.flatnonzero(left & (sizes >= stencil.ends[-1] + gaps))
+        for template in self._templates:
+            gaps = len(template.ends) - 1
+            places = np.flatnonzero(left & (sizes >= template.ends[-1] + gaps))
             size, worst = (len(places), gaps), np.zeros(gaps, np.uint8)
             tables = np.empty(size, np.uint8), np.empty(size), np.empty(size, np.int64)
-            count = tokens.match(data, ends - sizes, ends, is_utf8, stencil.text, stencil.ends, places, *tables, worst)
+            count = tokens.match(
+                data, ends - sizes, ends, is_utf8, template.text, template.ends, places, *tables, worst
+            )
             left[places[:count]] = False
             kinds, numbers, starts = tables[0][:count], tables[1][:count], tables[2][:count]
-            found.append(Matches(stencil.shape, places[:count], kinds, numbers, starts, worst, data))
+            found.append(Matches(template.shape, places[:count], kinds, numbers, starts, worst, data))
         order = np.argsort([-len(matches.positions) for matches in found], kind="stable").tolist()
-        self._stencils = [self._stencils[index] for index in order]
+        self._templates = [self._templates[index] for index in order]
         return [matches for matches in found if len(matches.positions)]
 
 

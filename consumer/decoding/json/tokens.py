@@ -20,7 +20,9 @@ NUMBER, LONG_NUMBER, NULL, OTHER, INVALID = range(5)
 _QUOTE, _BACKSLASH, _MINUS, _PLUS, _POINT, _ZERO, _E, _U, _D, _COMMA, _OPEN, _CLOSE = b'"\\-+.0eud,[]'
 _LOWER_CASE = 0x20
 _NULL, _TRUE, _FALSE = (np.uint64(int.from_bytes(text, "little")) for text in (b"null", b"true", b"false"))
-_ESCAPED, _HEX = (np.isin(np.arange(256), list(letters)) for letters in (b'"\\/bfnrt', b"0123456789abcdefABCDEF"))
+_ESCAPED, _HEX = (
+    np.isin(np.arange(256), list(dead_letters)) for dead_letters in (b'"\\/bfnrt', b"0123456789abcdefABCDEF")
+)
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
 _TENS = np.array([float(10**power) for power in range(16)])
 _EXACT_DIGITS, _MOST_DIGITS = 15, 30

@@ -13,7 +13,7 @@ from consumer.common.logs import Logger
 from consumer.decoding.records import BadEventError, Payload, Reason, Records
 from consumer.decoding.registry.client import NoAnswerError, Registry, UnknownSchemaError
 from consumer.decoding.registry.protobuf import ProtobufReader
-from consumer.kafka.waiting import Pulse
+from consumer.kafka.waiting import Heartbeat
 
 _HEADER = 5
 _MOST_READERS = 1000
@@ -33,14 +33,14 @@ class WireFormat:
         self.waiting = False
         """Whether reading stands still until the registry answers."""
 
-    def to_json(self, records: Records, pulse: Pulse) -> Records:
+    def to_json(self, records: Records, heartbeat: Heartbeat) -> Records:
         unknown: set[int] = set()
         try:
-            return records._replace(payloads=[self._convert(each, unknown, pulse) for each in records.payloads])
+            return records._replace(payloads=[self._convert(each, unknown, heartbeat) for each in records.payloads])
         finally:
             self.waiting = False
 
-    def _convert(self, payload: Payload, unknown: set[int], pulse: Pulse) -> Payload:
+    def _convert(self, payload: Payload, unknown: set[int], heartbeat: Heartbeat) -> Payload:
         if not isinstance(payload, bytes) or not payload.startswith(b"\0"):
             return payload
         if len(payload) < _HEADER:
@@ -50,7 +50,7 @@ class WireFormat:
             unknown.add(schema_id)
         while schema_id not in unknown:
             if schema_id not in self._readers:
-                pulse()
+                heartbeat()
             try:
                 return self._reader(schema_id)(payload)
             except UnknownSchemaError:
@@ -59,7 +59,7 @@ class WireFormat:
                 self.waiting = True
                 self._log.warning("registry_unavailable", problem=str(error), schema_id=schema_id)
                 time.sleep(_RETRY_SECONDS)
-                pulse()
+                heartbeat()
             except Exception as error:  # the decoders fail in many ways, and their messages may quote values
                 return BadEventError(
                     Reason.SCHEMA_MISMATCH, f"it does not fit schema {schema_id} ({type(error).__name__})"

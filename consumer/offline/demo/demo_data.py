@@ -17,7 +17,7 @@ POUNDS_PER_KILOGRAM = 2.20462
 _PATIENTS_BEFORE = 330
 
 
-class Story(NamedTuple):
+class DemoData(NamedTuple):
     bundle: bytes
     trained_on: int
     before: list[bytes]
@@ -45,7 +45,7 @@ def clinic_files(folder: Path, seed: int) -> tuple[Path, Path, str]:
     return *paths, "progression"
 
 
-def tell(before: Path, after: Path, label: str, excluded: list[str], seed: int) -> Story:
+def prepare_data(before: Path, after: Path, label: str, excluded: list[str], seed: int) -> DemoData:
     """A random two thirds of `before` train the model. Its other rows are the quiet stream."""
     first, second = open_table(before, expect=[label]), open_table(after, expect=[label])
     rows = list(first.rows())
@@ -55,7 +55,7 @@ def tell(before: Path, after: Path, label: str, excluded: list[str], seed: int) 
     for column in data.features.columns:
         second.require(column.name, "the model")
     quiet, changed = RowEvents.of_all_columns(first, label), RowEvents.of_all_columns(second, label)
-    return Story(
+    return DemoData(
         bundle=fit_bundle(data, "random-forest", "residual", 3, seed),
         trained_on=len(data.features),
         before=list(map(quiet.payload, rows[split:])),

@@ -26,7 +26,7 @@ from consumer.service.service import Service
 _PATIENCE_SECONDS = 120.0
 
 
-class Stage:
+class DemoService:
     def __init__(
         self, settings: Settings, clients: Clients, sender: Sender, service: Service, running: Future[None]
     ) -> None:
@@ -51,7 +51,7 @@ class Stage:
     def retrain_event(self) -> RetrainEvent:
         """Read from the retrain topic, as any subscriber would."""
         topic = self._monitor.retrain_topic
-        partitions = readable_partitions(self._clients.admin, topic, self._clients.patience(_PATIENCE_SECONDS))
+        partitions = readable_partitions(self._clients.admin, topic, self._clients.deadline(_PATIENCE_SECONDS))
         with closing(self._clients.consumer({"enable.partition.eof": False})) as consumer:
             consumer.assign([TopicPartition(topic, partition, OFFSET_BEGINNING) for partition in partitions])
             messages = (consumer.poll(0.1) for _ in self._waiting())
@@ -59,16 +59,16 @@ class Stage:
         return event
 
     def _waiting(self) -> Iterator[None]:
-        pulse = self._clients.patience(_PATIENCE_SECONDS)
+        heartbeat = self._clients.deadline(_PATIENCE_SECONDS)
         while True:
             if self._running.done():
                 self._running.result()
-            pulse()
+            heartbeat()
             yield
 
 
 @contextmanager
-def staged(bundle: Path, bootstrap_servers: str | None, batch_size: int, seed: int) -> Iterator[Stage]:
+def demo_service(bundle: Path, bootstrap_servers: str | None, batch_size: int, seed: int) -> Iterator[DemoService]:
     name = f"retrainwatch-demo-{secrets.token_hex(3)}"
     with ExitStack() as stack:
         servers = bootstrap_servers or stack.enter_context(_built_in_broker())
@@ -90,7 +90,7 @@ def staged(bundle: Path, bootstrap_servers: str | None, batch_size: int, seed: i
         service = Service(settings, stopping)
         running = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(stopping.set)
-        yield Stage(settings, clients, sender, service, running)
+        yield DemoService(settings, clients, sender, service, running)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from consumer.offline.replay import Replayed
 from consumer.offline.report import charts
 from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
-from consumer.pipeline.drift.decision import TrackStatus
+from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.output.message import DIRECTIONS
 from consumer.tables import Table
@@ -47,7 +47,7 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
     )
 
 
-def _changes(status: TrackStatus, result: Replayed) -> dict[str, Any]:
+def _changes(status: VersionStatus, result: Replayed) -> dict[str, Any]:
     """As the retrain event gave them, or else as they stand at the end of the file."""
     for data in (event["data"] for event in result.events):
         if data["model_version"] == status.version:

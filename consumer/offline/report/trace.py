@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from consumer.pipeline.drift.decision import Tracer, TrackStatus
+from consumer.pipeline.drift.decision import Tracer, VersionStatus
 from detectors import Evidence
 
 _POINTS = 800
@@ -11,7 +11,7 @@ _MOST_VERSIONS = 12
 
 @dataclass
 class History:
-    last: TrackStatus
+    last: VersionStatus
     kept: dict[int, tuple[Evidence, ...]] = field(default_factory=dict)
 
     def points(self) -> list[tuple[int, tuple[Evidence, ...]]]:
@@ -28,7 +28,7 @@ class Trace:
         self.histories: dict[str, History] = {}
         self.is_partial = False
 
-    def _note(self, status: TrackStatus) -> None:
+    def _note(self, status: VersionStatus) -> None:
         if status.version not in self.histories and len(self.histories) == _MOST_VERSIONS:
             self.is_partial = True
             return

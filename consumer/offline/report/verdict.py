@@ -16,7 +16,9 @@ def verdict(result: Replayed) -> tuple[str, list[str]]:
         ]
         if result.tested < _FEW:
             return "Too few observations to tell.", [*details, "Even a glaring change takes a few dozen to show."]
-        if changed := [track.changes for track in result.tracks if track.changes.errors or track.changes.inputs]:
+        if changed := [
+            version.changes for version in result.versions if version.changes.errors or version.changes.inputs
+        ]:
             found = [*map(describe_changes, changed), "No trigger met its rule, so this is a warning only."]
             return "No need to retrain, but something has changed.", found
         return "No need to retrain: no change was found.", details

@@ -10,9 +10,9 @@ from consumer.config.values import section
 from consumer.decoding.records import Rows
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.intake.sample import sample
-from consumer.pipeline.intake.score import Scorer
+from consumer.pipeline.intake.score import Scoring
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.shuffle import Clock
 
@@ -32,9 +32,9 @@ class Trial:
         """Unless a lifespan is given, it is so long that Shiryaev-Roberts is hardly met by chance within the rows."""
         seed, bundle = self._seed + attempt, self._monitor.bundle
         plan = Plan.make(replace(self._settings, lifespan=self._lifespan or max(1000 * len(rows), 10**6)), bundle)
-        track = Track("", plan, self._settings.batch, seed, Scorer(plan, self._settings, bundle).calibration()[0])
+        test = VersionTest("", plan, self._settings.batch, seed, Scoring(plan, self._settings, bundle).calibration()[0])
         rows = rows[sample(self._settings.sample, seed, rows.partitions, rows.offsets)]
-        return track.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
+        return test.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
 
     def stays_quiet(self, rows: Rows) -> bool:
         """From several starts to several ends, so that the batches fall differently each time."""

@@ -43,7 +43,7 @@ def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
             return result._replace(change=int(rows.offsets[move.index]))
     keys, span, lasts = _choose(history, count, monitor, lifespan)
     if decision := Trial(monitor, keys).run(rows):
-        return result._replace(change=decision.onset.safe_offsets[0] if decision.onset else 0)
+        return result._replace(change=decision.change_point.safe_offsets[0] if decision.change_point else 0)
     trial = Trial(monitor, keys, lifespan)
     delays = tuple((shift, trial.delay(rows, shift, span)) for shift in SHIFTS)
     return result._replace(keys=keys, lasts=lasts, delays=delays)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from consumer.pipeline.drift.history import Onset
+from consumer.pipeline.drift.history import ChangePoint
 from consumer.pipeline.drift.plan import Plan
 from detectors import Alarm, Evidence
 from detectors.common.arrays import Ints
@@ -40,10 +40,10 @@ class Decision(NamedTuple):
     offsets: dict[int, int]
     """Per partition, the offset after the last event tested, up to the end of the alarm's batch."""
     changes: Changes
-    onset: Onset | None
+    change_point: ChangePoint | None
 
 
-class TrackStatus(NamedTuple):
+class VersionStatus(NamedTuple):
     version: str
     plan: Plan
     age: int
@@ -58,4 +58,4 @@ class Tracer(NamedTuple):
     """Asks to be shown a track every `stride` observations, and after its last one."""
 
     stride: int
-    note: Callable[[TrackStatus], None]
+    note: Callable[[VersionStatus], None]

@@ -17,7 +17,7 @@ DEPTH = 4096
 _TIME_NEIGHBOURS = 7
 
 
-class Onset(NamedTuple):
+class ChangePoint(NamedTuple):
     """Positions count this version's observations from 1, in the order in which they arrived."""
 
     observation: int
@@ -66,7 +66,7 @@ class History:
         """Shape (folds, observations), from the first batch that is kept whole."""
         return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
 
-    def onset(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[Onset, Bools]:
+    def change_point(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[ChangePoint, Bools]:
         """Where `bins`, which end with a batch and run beside `self.bins()`, changed. And which of them came after."""
         count = bins.shape[1]
         kept = {key: column[-count:] for key, column in self._kept.items()}
@@ -85,7 +85,7 @@ class History:
         wanders = explains_shift(
             normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate, batch, tolerance
         )
-        return Onset(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
+        return ChangePoint(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
 
     def state(self) -> State:
         return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": dict(self._kept)}

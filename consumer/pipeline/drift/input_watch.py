@@ -11,7 +11,7 @@ from consumer.pipeline.drift.plan import Plan
 from detectors.common.arrays import Bools, State
 from detectors.common.randomness import Uniforms
 from detectors.common.values import Values
-from detectors.inputs.input_detectors import Bank, Finding, Steps
+from detectors.inputs.input_detectors import Finding, InputDetectors, Steps
 from detectors.inputs.reference import Reference
 from detectors.martingales.bets import SKIPPED, Bins
 
@@ -41,14 +41,14 @@ class InputWatch:
 
     def _use(self, reference: Reference) -> None:
         levels, self._triggering = self._budget.levels_log10(reference)
-        self.bank = Bank(reference, levels, Uniforms(self._seed, 3), self._tolerance)
+        self.detectors = InputDetectors(reference, levels, Uniforms(self._seed, 3), self._tolerance)
         self._columns = np.arange(len(reference.names))
         self._recent = np.empty((len(levels), 0), np.uint8)
 
     def test(self, values: Values, names: Sequence[str]) -> Steps:
         """`names` are those of the columns. The rows must not run across observation `PLACING_ROWS`."""
         if self._placing is None:
-            return self.bank.test(widen(values, self._columns.max(initial=-1) + 1)[:, self._columns])
+            return self.detectors.test(widen(values, self._columns.max(initial=-1) + 1)[:, self._columns])
         self._placing = np.vstack([widen(self._placing, len(names)), widen(values, len(names))])
         if len(self._placing) == PLACING_ROWS:
             present = np.sum(~np.isnan(self._placing), axis=0)
@@ -57,19 +57,19 @@ class InputWatch:
             indexes = np.array([index for _, index in columns], np.int64)
             self._use(Reference.around([name for name, _ in columns], self._placing[:, indexes]))
             self._columns, self._placing = indexes, None
-        return self.bank.test(np.empty((0, len(self._columns)), np.float32))
+        return self.detectors.test(np.empty((0, len(self._columns)), np.float32))
 
     def first_crossing(self, steps: Steps) -> Crossing | None:
         signals = np.flatnonzero(self._triggering)
-        excess = steps.evidence.log10(signals) - self.bank.levels_log10[signals, None]
+        excess = steps.evidence.log10(signals) - self.detectors.levels_log10[signals, None]
         if not len(rows := np.flatnonzero((excess >= 0).any(axis=0))):
             return None
-        signal, reference = int(signals[np.argmax(excess[:, rows[0]])]), self.bank.reference
+        signal, reference = int(signals[np.argmax(excess[:, rows[0]])]), self.detectors.reference
         name = reference.names[reference.signals[signal, 0]]
-        return Crossing(int(rows[0]), signal, name, float(self.bank.levels_log10[signal]))
+        return Crossing(int(rows[0]), signal, name, float(self.detectors.levels_log10[signal]))
 
     def note(self, steps: Steps) -> None:
-        self.bank.note(steps)
+        self.detectors.note(steps)
         depth = min(DEPTH, max(_MOST_RECENT_BINS // len(self._recent), _RECENT)) if self._triggering.any() else _RECENT
         self._recent = np.hstack([self._recent, steps.bins])[:, -depth:].copy()
 
@@ -82,22 +82,27 @@ class InputWatch:
         """`changed` tells for the last observations tested whether they came after the change."""
         count = min(len(changed), self._recent.shape[1])
         recent = self._recent[:, self._recent.shape[1] - count :]
-        return self.bank.review(recent[:, changed[len(changed) - count :]])
+        return self.detectors.review(recent[:, changed[len(changed) - count :]])
 
     @property
     def headroom_log10(self) -> float | None:
         """How far the nearest trigger is below its level."""
-        gaps = (self.bank.levels_log10 - self.bank.evidence_log10)[self._triggering]
+        gaps = (self.detectors.levels_log10 - self.detectors.evidence_log10)[self._triggering]
         return float(gaps.min()) if len(gaps) else None
 
     def state(self) -> State:
-        return {"placing": self._placing, "bank": self.bank.state(), "columns": self._columns, "recent": self._recent}
+        return {
+            "placing": self._placing,
+            "bank": self.detectors.state(),
+            "columns": self._columns,
+            "recent": self._recent,
+        }
 
     def load_state(self, state: State) -> None:
-        bank = Bank.from_state(state["bank"], self._tolerance)
-        self._use(bank.reference)
-        self.bank, self._placing, self._columns, self._recent = (
-            bank,
+        detectors = InputDetectors.from_state(state["bank"], self._tolerance)
+        self._use(detectors.reference)
+        self.detectors, self._placing, self._columns, self._recent = (
+            detectors,
             state["placing"],
             state["columns"],
             state["recent"],

@@ -7,10 +7,10 @@ import numpy as np
 
 from consumer.config.settings import BatchSettings
 from consumer.decoding.records import Rows
-from consumer.pipeline.drift.decision import Decision, Tracer, TrackStatus
+from consumer.pipeline.drift.decision import Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.input_watch import Crossing
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.ordering.shuffle import Clock
 from detectors import Alarm, Ville
 from detectors.common.arrays import Floats, State
@@ -18,7 +18,7 @@ from detectors.inputs.reference import Reference
 from detectors.martingales.bets import SKIPPED, Bins
 
 
-class _InputTrack(Track):
+class _InputsOnlyTest(VersionTest):
     """Its rows have no scores yet, so its folds stay idle."""
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
@@ -28,8 +28,8 @@ class _InputTrack(Track):
         return np.full((1, len(scores)), SKIPPED, np.uint8)
 
 
-class LateTrack(Track):
-    """As a `Track` it is fed the labelled rows. `watch` takes every observation as it comes."""
+class LateLabelsTest(VersionTest):
+    """As a `VersionTest` it is fed the labelled rows. `watch` takes every observation as it comes."""
 
     def __init__(
         self,
@@ -41,7 +41,9 @@ class LateTrack(Track):
         reference: Reference | None = None,
     ) -> None:
         super().__init__(version, plan, batch, seed, calibration)
-        self._early = _InputTrack(version, replace(plan, calibration_sizes=(0,), votes=1), batch, seed, (), reference)
+        self._early = _InputsOnlyTest(
+            version, replace(plan, calibration_sizes=(0,), votes=1), batch, seed, (), reference
+        )
 
     def watch(self, rows: Rows, names: Sequence[str], clock: Clock) -> Decision | None:
         _, decision = self._early.feed(rows, names, clock, None)
@@ -59,7 +61,7 @@ class LateTrack(Track):
             changes=self._early.status().changes._replace(errors=decision.changes.errors)
         )
 
-    def status(self) -> TrackStatus:
+    def status(self) -> VersionStatus:
         errors, inputs = super().status(), self._early.status()
         return errors._replace(
             alarm=errors.alarm or inputs.alarm,
@@ -75,8 +77,10 @@ class LateTrack(Track):
         self._early.load_state(state["early"])
 
 
-def restore_track(state: State, batch: BatchSettings, seed: int) -> Track:
+def restore_test(state: State, batch: BatchSettings, seed: int) -> VersionTest:
     """A saved track carries its own plan."""
-    track = (LateTrack if "early" in state else Track)(state["version"], Plan.from_state(state["plan"]), batch, seed)
-    track.load_state(state)
-    return track
+    test = (LateLabelsTest if "early" in state else VersionTest)(
+        state["version"], Plan.from_state(state["plan"]), batch, seed
+    )
+    test.load_state(state)
+    return test

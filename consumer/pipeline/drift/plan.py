@@ -9,7 +9,7 @@ import numpy as np
 from consumer.bundles.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.config.values import SettingError
-from consumer.pipeline.drift.risk_budget import Budget
+from consumer.pipeline.drift.risk_budget import RiskBudget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville
 from detectors.alarms import schedules
 from detectors.alarms.guarantee import Guarantee, guarantee
@@ -32,7 +32,7 @@ class Plan:
     rules: tuple[Rule, ...]
     votes: int
     calibration_sizes: tuple[int, ...]
-    budget: Budget
+    budget: RiskBudget
     tolerance: float
 
     @classmethod
@@ -49,7 +49,7 @@ class Plan:
         if settings.labels and signal not in (*RESIDUAL_MEASURES, CLASS_PROBABILITY):
             why = "needs its label at once" if signal == "pit" else "reads no label"
             raise SettingError("labels", f"the measure {signal} {why}")
-        budget = Budget.make(settings, bundle, signal)
+        budget = RiskBudget.make(settings, bundle, signal)
         fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
         rules = {rule.name: rule for rule in fitted}
         for name, threshold in asdict(settings.thresholds).items():
@@ -122,7 +122,7 @@ class Plan:
     @classmethod
     def from_state(cls, state: State) -> "Plan":
         rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
-        budget = Budget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
+        budget = RiskBudget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
         return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"])
 
 

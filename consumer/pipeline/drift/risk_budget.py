@@ -16,7 +16,7 @@ from detectors.inputs.reference import Reference
 
 
 @dataclass(frozen=True)
-class Budget:
+class RiskBudget:
     """The entries of `triggers` share the risk equally, and so do the signals of one entry.
 
     The signals that only warn share as much again among themselves, and take nothing from the triggers.
@@ -29,7 +29,7 @@ class Budget:
     triggers: tuple[str, ...]
 
     @classmethod
-    def make(cls, settings: MonitorSettings, bundle: Bundle | None, measure: str) -> "Budget":
+    def make(cls, settings: MonitorSettings, bundle: Bundle | None, measure: str) -> "RiskBudget":
         main = DISTANCE if measure in DISTANCE_MEASURES else PREDICTION if measure == PREDICTION else ERRORS
         inputs = bundle.reference.names if bundle else [PREDICTION]
         known = list(dict.fromkeys([main, *inputs, FEATURES]))

@@ -8,7 +8,7 @@ import numpy as np
 from consumer.config.settings import BatchSettings
 from consumer.config.values import ERRORS
 from consumer.decoding.records import Rows
-from consumer.pipeline.drift.decision import Changes, Decision, Tracer, TrackStatus
+from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.history import History
 from consumer.pipeline.drift.input_watch import PLACING_ROWS, Crossing, InputWatch
 from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
@@ -24,7 +24,7 @@ from detectors.martingales.mixture import gain_log10
 _VALUES_AT_ONCE = 1 << 16
 
 
-class Track:
+class VersionTest:
     def __init__(
         self,
         version: str,
@@ -74,11 +74,11 @@ class Track:
                 tracer.note(self.status())
         return count, decision
 
-    def status(self) -> TrackStatus:
+    def status(self) -> VersionStatus:
         detector, inputs = self._detector, self._inputs
-        changes = self._changes(inputs.bank.findings())
+        changes = self._changes(inputs.detectors.findings())
         facts = detector.observations, detector.evidence, detector.p_value_counts
-        return TrackStatus(self.version, self.plan, *facts, self._alarm, changes, inputs.headroom_log10)
+        return VersionStatus(self.version, self.plan, *facts, self._alarm, changes, inputs.headroom_log10)
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
         """The folds' p-values, as bins. The first alarm of any kind is kept, and a tie goes to the folds."""
@@ -101,19 +101,19 @@ class Track:
     def _decide(self) -> Decision:
         assert self._alarm
         history, inputs, crossing = self._history, self._inputs, self._crossing
-        trigger, onset, findings = None, None, inputs.bank.findings()
+        trigger, change_point, findings = None, None, inputs.detectors.findings()
         if not isinstance(self._alarm.rule, Lifespan):
             main = history.bins()
             trigger, bins, stakes = self.plan.budget.main, main, weights()
             if crossing:
-                trigger, stakes = crossing.name, inputs.bank.stakes[crossing.signal]
+                trigger, stakes = crossing.name, inputs.detectors.stakes[crossing.signal]
                 bins = inputs.recent(crossing.signal, main.shape[1])
-            onset, after = history.onset(bins, stakes, self.plan.tolerance, self._seed)
+            change_point, after = history.change_point(bins, stakes, self.plan.tolerance, self._seed)
             findings = inputs.review(after)
             voters = np.sum(gain_log10(main[:, after], weights(), self.plan.tolerance)[0] >= -np.log10(RISK))
             self._main_changed = bool(voters >= self.plan.votes)
         changes = self._changes(findings)
-        return Decision(self.version, self.plan, self._alarm, trigger, dict(history.offsets), changes, onset)
+        return Decision(self.version, self.plan, self._alarm, trigger, dict(history.offsets), changes, change_point)
 
     def _changes(self, findings: list[Finding]) -> Changes:
         alarm = self._detector.alarm

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.decoding.records import Rows
-from consumer.pipeline.drift.version_test import Track
+from consumer.pipeline.drift.version_test import VersionTest
 from detectors.common.arrays import State
 
 _GAPS_KEPT = 16
@@ -16,8 +16,8 @@ _PATIENCE_IN_GAPS = 20
 
 
 class Routing(NamedTuple):
-    shares: dict[Track, Rows]
-    retired: list[Track]
+    shares: dict[VersionTest, Rows]
+    retired: list[VersionTest]
     """Tracks that gave up their place. Their last rows are still to be tested."""
     refused: Rows
 
@@ -29,27 +29,27 @@ class Versions:
     in case of a roll-back, until a new one needs its place. Time is counted in events, so a restart changes nothing.
     """
 
-    def __init__(self, limit: int, new_track: Callable[[str], Track]) -> None:
-        self._limit, self._new_track = limit, new_track
-        self.tracks: dict[str, Track] = {}
+    def __init__(self, limit: int, new_test: Callable[[str], VersionTest]) -> None:
+        self._limit, self._new_test = limit, new_test
+        self.tests: dict[str, VersionTest] = {}
         self._sightings: dict[str, deque[int]] = {}
         self._count = 0
 
-    def serving(self) -> list[Track]:
-        return [track for version, track in self.tracks.items() if not self._is_replaced(version)]
+    def serving(self) -> list[VersionTest]:
+        return [test for version, test in self.tests.items() if not self._is_replaced(version)]
 
     def is_settled_on(self, versions: list[str]) -> bool:
         """Whether these are none, or the only one in service."""
-        return not versions or versions == [track.version for track in self.serving()] == versions[:1]
+        return not versions or versions == [test.version for test in self.serving()] == versions[:1]
 
     def reset(self, version: str) -> None:
         """Leave this version, newly armed, as the only one."""
-        self.tracks, self._sightings = {}, {}
+        self.tests, self._sightings = {}, {}
         self._arm(version)
 
     def route(self, rows: Rows) -> Routing:
         present = rows.distinct_versions()
-        if not self.tracks.keys() >= set(present):
+        if not self.tests.keys() >= set(present):
             return self._route_one_by_one(rows)
         shares = {}
         for version in present:
@@ -59,32 +59,32 @@ class Versions:
                 else np.flatnonzero(rows.versions == np.array(version, object))
             )
             self._sightings[version].extend((self._count + 1 + mine[-_GAPS_KEPT - 1 :]).tolist())
-            shares[self.tracks[version]] = rows if len(present) == 1 else rows[mine]
+            shares[self.tests[version]] = rows if len(present) == 1 else rows[mine]
         self._count += len(rows)
         return Routing(shares, [], Rows.none())
 
     def _route_one_by_one(self, rows: Rows) -> Routing:
-        members: dict[Track | None, list[int]] = {None: []}
-        retired: list[Track] = []
+        members: dict[VersionTest | None, list[int]] = {None: []}
+        retired: list[VersionTest] = []
         for index, version in enumerate(rows.versions):
             self._count += 1
-            if version not in self.tracks and (len(self.tracks) < self._limit or self._make_room(retired)):
+            if version not in self.tests and (len(self.tests) < self._limit or self._make_room(retired)):
                 self._arm(version)
-            if track := self.tracks.get(version):
+            if test := self.tests.get(version):
                 self._sightings[version].append(self._count)
-            members.setdefault(track, []).append(index)
-        shares = {track: rows[np.array(indexes)] for track, indexes in members.items() if track}
+            members.setdefault(test, []).append(index)
+        shares = {test: rows[np.array(indexes)] for test, indexes in members.items() if test}
         return Routing(shares, retired, rows[np.array(members[None], np.int64)])
 
     def _arm(self, version: str) -> None:
-        self.tracks[version] = self._new_track(version)
+        self.tests[version] = self._new_test(version)
         self._sightings[version] = deque(maxlen=_GAPS_KEPT + 1)
 
-    def _make_room(self, retired: list[Track]) -> bool:
-        replaced = [version for version in self.tracks if self._is_replaced(version)]
+    def _make_room(self, retired: list[VersionTest]) -> bool:
+        replaced = [version for version in self.tests if self._is_replaced(version)]
         if replaced:
             oldest = min(replaced, key=lambda version: self._sightings[version][-1])
-            retired.append(self.tracks.pop(oldest))
+            retired.append(self.tests.pop(oldest))
             del self._sightings[oldest]
         return bool(replaced)
 
@@ -95,10 +95,10 @@ class Versions:
         return self._count - seen[-1] >= max(_LEAST_PATIENCE, _PATIENCE_IN_GAPS * usual_gap)
 
     def state(self) -> State:
-        tracks = [{**track.state(), "sightings": list(self._sightings[name])} for name, track in self.tracks.items()]
-        return {"tracks": tracks, "count": self._count}
+        tests = [{**test.state(), "sightings": list(self._sightings[name])} for name, test in self.tests.items()]
+        return {"tracks": tests, "count": self._count}
 
-    def load_state(self, state: State, restore_track: Callable[[State], Track]) -> None:
-        self.tracks = {saved["version"]: restore_track(saved) for saved in state["tracks"]}
+    def load_state(self, state: State, restore_test: Callable[[State], VersionTest]) -> None:
+        self.tests = {saved["version"]: restore_test(saved) for saved in state["tracks"]}
         self._sightings = {saved["version"]: deque(saved["sightings"], _GAPS_KEPT + 1) for saved in state["tracks"]}
         self._count = state["count"]

@@ -10,7 +10,7 @@ from consumer.decoding.records import Reason, Records, Rows, by_partition
 from detectors.common.arrays import Ints
 
 
-class Letter(NamedTuple):
+class DeadLetter(NamedTuple):
     """A rejected event, ready for the dead-letter topic."""
 
     partition: int
@@ -33,12 +33,12 @@ class Block:
     features: Sequence[str] = ()
     """The names of the last columns of the rows' inputs, where no bundle fixes them."""
     unsampled: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    letters: Sequence[Letter] = ()
-    astray: bool = False
+    dead_letters: Sequence[DeadLetter] = ()
+    out_of_range: bool = False
     """The broker refused to read on from `end`."""
 
     def offsets(self) -> Ints:
-        rejected = np.array([letter.offset for letter in self.letters], np.int64)
+        rejected = np.array([dead_letter.offset for dead_letter in self.dead_letters], np.int64)
         return np.concatenate([self.rows.offsets, self.unsampled, rejected])
 
     def halves(self) -> tuple["Block", "Block"]:
@@ -56,7 +56,7 @@ class Block:
             rows=rows,
             features=self.features if len(rows) else (),
             unsampled=self.unsampled[slice(*np.searchsorted(self.unsampled, [first, end]))],
-            letters=[letter for letter in self.letters if first <= letter.offset < end],
+            dead_letters=[dead_letter for dead_letter in self.dead_letters if first <= dead_letter.offset < end],
         )
 
 
@@ -66,7 +66,7 @@ def make_blocks(
     reached: Mapping[int, int],
     rows: Rows,
     features: Sequence[str],
-    letters: Sequence[Letter],
+    dead_letters: Sequence[DeadLetter],
 ) -> list[Block]:
     """One for each partition that has moved on from its position, by `records` or as far as it has `reached`."""
     read = {partition: records.offsets[places] for partition, places in by_partition(records.partitions)}
@@ -75,8 +75,8 @@ def make_blocks(
         offsets = read.get(partition, records.offsets[:0])
         if (end := max(int(offsets.max(initial=-1)) + 1, reached.get(partition, 0))) > first:
             mine = rows[scored.get(partition, slice(0))]
-            rejected = [letter for letter in letters if letter.partition == partition]
-            block = Block(partition, first, end, mine, list(features) if len(mine) else (), letters=rejected)
+            rejected = [dead_letter for dead_letter in dead_letters if dead_letter.partition == partition]
+            block = Block(partition, first, end, mine, list(features) if len(mine) else (), dead_letters=rejected)
             if len(mine) + len(rejected) < len(offsets):
                 block = replace(block, unsampled=np.setdiff1d(offsets, block.offsets()))
             blocks.append(block)

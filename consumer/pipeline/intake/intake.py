@@ -12,7 +12,7 @@ from consumer.decoding.field_values import UNVERSIONED
 from consumer.decoding.records import LABELS, Records, Rejection, Rows
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.sample import sample
-from consumer.pipeline.intake.score import Errors, Scored, Scorer
+from consumer.pipeline.intake.score import Errors, Scored, Scoring
 from detectors.common.arrays import Ints, Objects
 
 
@@ -33,7 +33,7 @@ class Intake:
     def __init__(self, settings: MonitorSettings, plan: Plan, bundle: Bundle | None, seed: int) -> None:
         self._settings, self._seed = settings, seed
         self.version = bundle.version if bundle else UNVERSIONED
-        self.scorer = Scorer(plan, settings, bundle)
+        self.scorer = Scoring(plan, settings, bundle)
         self._observations = Decoder.of_observations(settings, bundle)
         self._labels = Decoder.of_labels(settings, bundle) if settings.labels else None
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consumer.pipeline.seeded_hash import SAMPLING, lots
+from consumer.pipeline.seeded_hash import SAMPLING, hashed_uniforms
 from detectors.common.arrays import Bools, Ints
 
 
@@ -10,4 +10,4 @@ def sample(share: float, seed: int, partitions: Ints, offsets: Ints) -> Bools:
     """Which events to keep. The choice is blind to their values, so an exchangeable stream stays exchangeable."""
     if share >= 1:
         return np.ones(len(offsets), bool)
-    return lots(seed, SAMPLING, partitions, offsets) < share
+    return hashed_uniforms(seed, SAMPLING, partitions, offsets) < share

@@ -30,7 +30,7 @@ class Scored(NamedTuple):
     errors: Errors
 
 
-class Scorer:
+class Scoring:
     """With late labels it stops at the folds' outputs, and `finish` makes scores of those once the label has come."""
 
     def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.decoding.records import Rows, by_partition
-from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS, Lane
-from consumer.pipeline.seeded_hash import TIES, lots, order_by_lot
+from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS, PartitionBuffer
+from consumer.pipeline.seeded_hash import TIES, hashed_uniforms, sort_within_groups
 from detectors.common.arrays import State
 
 SOFT_LIMIT = 120_000
@@ -39,36 +39,36 @@ class Merge:
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
-        self._lanes: dict[int, Lane] = {}
+        self._buffers: dict[int, PartitionBuffer] = {}
         self.paused: frozenset[int] = frozenset()
         """The partitions that the reader should leave alone for now."""
         self.soft_limit = SOFT_LIMIT
         self.overflows = 0
 
     def __len__(self) -> int:
-        return sum(len(lane.rows) for lane in self._lanes.values())
+        return sum(len(buffer.rows) for buffer in self._buffers.values())
 
     def add(self, rows: Rows) -> None:
         for partition, mine in by_partition(rows.partitions):
-            self._lanes.setdefault(partition, Lane()).add(rows[mine])
+            self._buffers.setdefault(partition, PartitionBuffer()).add(rows[mine])
 
     def release(self, progress: Mapping[int, Progress]) -> Rows:
         """The rows that nothing still to come can precede. `progress` covers every partition of the topic."""
-        if not self._lanes:
+        if not self._buffers:
             return Rows.none()
-        for partition in progress.keys() - self._lanes.keys():
-            self._lanes[partition] = Lane()
-        watermark = self._watermark(progress) if len(self._lanes) > 1 else LATEST
+        for partition in progress.keys() - self._buffers.keys():
+            self._buffers[partition] = PartitionBuffer()
+        watermark = self._watermark(progress) if len(self._buffers) > 1 else LATEST
         rows = self._take(watermark)
-        size = max([_USUAL_INPUTS, *(lane.rows.inputs.shape[1] for lane in self._lanes.values())]) / _USUAL_INPUTS
+        size = max([_USUAL_INPUTS, *(buffer.rows.inputs.shape[1] for buffer in self._buffers.values())]) / _USUAL_INPUTS
         if len(self) * size > HARD_LIMIT:
             self.overflows += 1
             rows = Rows.join([rows, self.drain()])
-        share = max(self.soft_limit // max(len(self._lanes), 1), 1000) // size + 2 * NEIGHBOURS
+        share = max(self.soft_limit // max(len(self._buffers), 1), 1000) // size + 2 * NEIGHBOURS
         self.paused = frozenset(
             partition
-            for partition, lane in self._lanes.items()
-            if lane.frontier > watermark and len(lane.rows) > (share // 2 if partition in self.paused else share)
+            for partition, buffer in self._buffers.items()
+            if buffer.frontier > watermark and len(buffer.rows) > (share // 2 if partition in self.paused else share)
         )
         return rows
 
@@ -78,19 +78,19 @@ class Merge:
 
     def _watermark(self, progress: Mapping[int, Progress]) -> int:
         backlog, unsettled = LATEST, LATEST
-        for partition, lane in self._lanes.items():
+        for partition, buffer in self._buffers.items():
             behind, settled = progress.get(partition, Progress(False, LATEST))
             if behind:
-                backlog = min(backlog, lane.frontier)
-            if (first := np.searchsorted(lane.rows.offsets, settled)) < len(lane.rows):
-                unsettled = min(unsettled, int(lane.times[first]))
-        everyone = min((lane.frontier for lane in self._lanes.values()), default=EARLIEST)
+                backlog = min(backlog, buffer.frontier)
+            if (first := np.searchsorted(buffer.rows.offsets, settled)) < len(buffer.rows):
+                unsettled = min(unsettled, int(buffer.times[first]))
+        everyone = min((buffer.frontier for buffer in self._buffers.values()), default=EARLIEST)
         return min(backlog, max(everyone, unsettled))
 
     def _take(self, watermark: int) -> Rows:
-        taken = [self._lanes[partition].take(watermark) for partition in sorted(self._lanes)]
+        taken = [self._buffers[partition].take(watermark) for partition in sorted(self._buffers)]
         if watermark == LATEST:
-            self._lanes = {}  # all is read, so a clock that once ran ahead has no hold on what comes next
+            self._buffers = {}  # all is read, so a clock that once ran ahead has no hold on what comes next
         rows = Rows.join([rows for rows, _ in taken])
         if not len(rows) or rows.partitions[0] == rows.partitions[-1]:
             return rows
@@ -98,15 +98,17 @@ class Merge:
         # offset order. So every interleaving of a tie is equally likely, whatever the partitions' sizes.
         times = np.concatenate([times for _, times in taken])
         by_time = np.argsort(times, kind="stable")
-        by_lot = order_by_lot(times[by_time], lots(self._seed, TIES, rows.partitions, rows.offsets)[by_time])
+        tie_broken = sort_within_groups(
+            times[by_time], hashed_uniforms(self._seed, TIES, rows.partitions, rows.offsets)[by_time]
+        )
         lanes = np.arange(len(taken), dtype=np.min_scalar_type(len(taken)))  # small numbers sort in linear time
-        turns = lanes.repeat([len(times) for _, times in taken])[by_time[by_lot]]
+        turns = lanes.repeat([len(times) for _, times in taken])[by_time[tie_broken]]
         order = np.empty(len(rows), np.int64)
         order[np.argsort(turns, kind="stable")] = np.arange(len(rows))
         return rows[order]
 
     def state(self) -> State:
-        return {"lanes": [[partition, lane.state()] for partition, lane in sorted(self._lanes.items())]}
+        return {"lanes": [[partition, buffer.state()] for partition, buffer in sorted(self._buffers.items())]}
 
     def load_state(self, state: State) -> None:
-        self._lanes = {partition: Lane.from_state(lane) for partition, lane in state["lanes"]}
+        self._buffers = {partition: PartitionBuffer.from_state(buffer) for partition, buffer in state["lanes"]}

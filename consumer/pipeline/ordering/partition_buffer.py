@@ -12,7 +12,7 @@ NEIGHBOURS = 15
 EARLIEST, LATEST = -(2**62), 2**62
 
 
-class Lane:
+class PartitionBuffer:
     """Rows keep their offset order. Times that already ascend are used as they are.
 
     Otherwise each is replaced by the median of itself and its neighbours, and then kept from falling. So an event
@@ -50,11 +50,11 @@ class Lane:
         return {"rows": self.rows.state(), "times": self.times, "before": self._before, "floor": self._floor}
 
     @classmethod
-    def from_state(cls, state: State) -> "Lane":
-        lane = cls()
-        lane.rows, lane.times = Rows.from_state(state["rows"]), state["times"]
-        lane._before, lane._floor = state["before"], state["floor"]
-        return lane
+    def from_state(cls, state: State) -> "PartitionBuffer":
+        buffer = cls()
+        buffer.rows, buffer.times = Rows.from_state(state["rows"]), state["times"]
+        buffer._before, buffer._floor = state["before"], state["floor"]
+        return buffer
 
 
 def _smooth(before: Ints, times: Ints, floor: int) -> Ints:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from consumer.config.settings import BatchSettings
 from consumer.decoding.records import Rows
 from consumer.pipeline.ordering.partition_buffer import NEIGHBOURS
-from consumer.pipeline.seeded_hash import order_by_lot
+from consumer.pipeline.seeded_hash import sort_within_groups
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.randomness import Uniforms
 
@@ -75,7 +75,7 @@ class Shuffle:
             self._opened = None
         places = np.arange(closed)
         batches = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-        order = order_by_lot(batches, self._uniforms.draw(closed))
+        order = sort_within_groups(batches, self._uniforms.draw(closed))
         return Batches(rows[order], (order - places).astype(np.int32), np.diff(batches, prepend=-1) > 0)
 
     def _window_ends(self, times: Ints) -> Ints:

@@ -19,8 +19,8 @@ _NAMED = 3
 
 
 def describe_decision(decision: Decision) -> str:
-    plan, alarm, changes, onset = decision.plan, decision.alarm, decision.changes, decision.onset
-    if onset is None:
+    plan, alarm, changes, change_point = decision.plan, decision.alarm, decision.changes, decision.change_point
+    if change_point is None:
         found = describe_changes(changes) if changes.errors or changes.inputs else "No change was found."
         return f"The model reached its planned lifespan of {alarm.observation:,} observations. {found}"
     who, what = "the evidence", decision.trigger
@@ -30,8 +30,8 @@ def describe_decision(decision: Decision) -> str:
     sentences = [f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on {what}."]
     if isinstance(alarm.rule, ShiryaevRoberts):
         sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
-    sentences += [describe_changes(changes), f"It began at about observation {onset.observation:,}."]
-    if onset.autocorrelation:
+    sentences += [describe_changes(changes), f"It began at about observation {change_point.observation:,}."]
+    if change_point.autocorrelation:
         sentences.append(
             "This looks more like autocorrelation or a cycle than a lasting change: run `retrainwatch tune` on a "
             "quiet history."

@@ -23,7 +23,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
 
     The id leaves out all that chance or timing can move, so a decision that is reached again has the same one.
     """
-    version, plan, alarm, trigger, offsets, changes, onset = decision
+    version, plan, alarm, trigger, offsets, changes, change_point = decision
     identity = [settings.name, version, sorted((partition, offset) for partition, offset in origin.items() if offset)]
     return {
         "specversion": "1.0",
@@ -49,10 +49,11 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             "changed": {"errors": changes.errors, "inputs": changes.inputs},
             "features": [finding._asdict() for finding in changes.features],
             "signals": [finding._asdict() for finding in changes.others],
-            "autocorrelation": bool(onset and onset.autocorrelation),
-            "change_point": onset and {"observation": onset.observation, "interval": list(onset.interval)},
-            "safe_from": onset
-            and {"time": _time(onset.safe_time), "offsets": _places(settings.topic, onset.safe_offsets)},
+            "autocorrelation": bool(change_point and change_point.autocorrelation),
+            "change_point": change_point
+            and {"observation": change_point.observation, "interval": list(change_point.interval)},
+            "safe_from": change_point
+            and {"time": _time(change_point.safe_time), "offsets": _places(settings.topic, change_point.safe_offsets)},
         },
     }
 

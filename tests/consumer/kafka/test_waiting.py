@@ -7,7 +7,7 @@ from consumer.kafka import waiting
 
 
 def test_a_call_that_hangs_is_given_up_and_not_tried_again(monkeypatch):
-    monkeypatch.setattr(waiting, "_PULSE_SECONDS", 0.01)
+    monkeypatch.setattr(waiting, "_HEARTBEAT_SECONDS", 0.01)
     calls, released = [], threading.Event()
 
     def hang():
@@ -15,6 +15,6 @@ def test_a_call_that_hangs_is_given_up_and_not_tried_again(monkeypatch):
         released.wait()
 
     with pytest.raises(KafkaException, match="outlasted its timeout"):
-        waiting.retrying(lambda: waiting.aside(hang, lambda: None), lambda: None)
+        waiting.retrying(lambda: waiting.call_in_thread(hang, lambda: None), lambda: None)
     released.set()
     assert len(calls) == 1

@@ -22,7 +22,7 @@ def monitor(**keys):
 
 
 def ages(watched):
-    return {track.version: track.age for track in watched.status().tracks}
+    return {version.version: version.age for version in watched.status().versions}
 
 
 def restarted(watched):
@@ -170,7 +170,9 @@ def test_restarts_at_any_points_change_no_event_count_or_evidence(cuts, batch, s
         shaken = restarted(shaken)
     assert sorted(events, key=str) == sorted(expected, key=str)
     assert shaken.state()["counts"] == calm.state()["counts"]
-    assert [track.evidence for track in shaken.status().tracks] == [track.evidence for track in calm.status().tracks]
+    assert [version.evidence for version in shaken.status().versions] == [
+        version.evidence for version in calm.status().versions
+    ]
 
 
 @pytest.mark.parametrize(

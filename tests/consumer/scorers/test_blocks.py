@@ -8,13 +8,13 @@ import pytest
 from consumer.common.errors import UserError
 from consumer.decoding.records import Reason, Records
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, Letter, make_blocks
+from consumer.pipeline.intake.block import Block, DeadLetter, make_blocks
 from consumer.pipeline.intake.intake import Intake
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
-from consumer.scorers.assignment import Order, digests
+from consumer.scorers.assignment import Assignment, digests
 from consumer.scorers.inbox import Inbox
-from consumer.scorers.packing import LETTER_FRAMING, DamagedBlockError, pack, unpack
+from consumer.scorers.packing import DEAD_LETTER_FRAMING, DamagedBlockError, pack, unpack
 from consumer.state import saved_state
 from tests.support.streams import monitor_settings
 
@@ -48,36 +48,36 @@ def score(records, start, stop, room=10**6):
     )
     intake = Intake(SETTINGS, Plan.make(SETTINGS, None), None, 0)
     taken = intake.take(records, np.arange(len(records.offsets)))
-    letters = [Letter(*each[:4], None, b"bad", [("why", None)]) for each in taken.rejections(records)]
+    dead_letters = [DeadLetter(*each[:4], None, b"bad", [("why", None)]) for each in taken.rejections(records)]
     [block] = make_blocks(
-        {int(records.partitions[0]): first}, records, {}, taken.rows, intake.scorer.found.names, letters
+        {int(records.partitions[0]): first}, records, {}, taken.rows, intake.scorer.found.names, dead_letters
     )
     return list(pack(block, room))
 
 
 def verdict(monitor):
     events = monitor.finish().events
-    return events, monitor.counts, monitor.cursor.positions, [each.evidence for each in monitor.status().tracks]
+    return events, monitor.counts, monitor.cursor.positions, [each.evidence for each in monitor.status().versions]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.commit.parametrize("seed", range(4))
 def test_overlapping_blocks_in_any_interleaving_count_as_the_records_once(seed):
     rng, topic = np.random.default_rng(seed), [partition(0), partition(1)]
     direct, owner = Monitor(SETTINGS, None), Monitor(SETTINGS, None)
     rejected = sorted(each[:2] for records in topic for each in direct.accept(records))
-    covered, letters = [0, 0], []
+    covered, dead_letters = [0, 0], []
     while min(covered) < COUNT:
         number = rng.integers(2)
         start = min(max(covered[number] - rng.integers(150), 0), COUNT - 1)
         stop = min(start + rng.integers(1, 400), COUNT)
-        letters += owner.accept_blocks([unpack(each) for each in score(topic[number], start, stop, room=2000)])
+        dead_letters += owner.accept_blocks([unpack(each) for each in score(topic[number], start, stop, room=2000)])
         covered[number] = max(covered[number], stop)
         if rng.random() < 0.2:
             owner = saved_state.resume(saved_state.decode(saved_state.encode(owner), "m"), SETTINGS, None)
     expected = verdict(direct)
     assert [event["data"]["trigger"] for event in expected[0]] == ["feature:a"] * 2
     assert verdict(owner) == expected
-    assert sorted(each[:2] for each in letters) == rejected
+    assert sorted(each[:2] for each in dead_letters) == rejected
 
 
 def test_a_partition_that_no_scorer_answers_holds_the_others_back():
@@ -112,9 +112,9 @@ def test_the_inbox_hands_a_flood_over_in_portions_and_stops_its_fetching():
 
 
 def test_the_largest_dead_letter_fits_a_block():
-    letter = Letter(1 << 20, 2**62, Reason.TOO_MANY_VERSIONS, "\U0001f600" * 500, b"", b"x" * 100_000, [])
-    [message] = pack(Block(1 << 20, 2**62, 2**62 + 1, letters=[letter]), 100_000 + LETTER_FRAMING)
-    assert unpack(message).letters == [letter]
+    dead_letter = DeadLetter(1 << 20, 2**62, Reason.TOO_MANY_VERSIONS, "\U0001f600" * 500, b"", b"x" * 100_000, [])
+    [message] = pack(Block(1 << 20, 2**62, 2**62 + 1, dead_letters=[dead_letter]), 100_000 + DEAD_LETTER_FRAMING)
+    assert unpack(message).dead_letters == [dead_letter]
 
 
 def test_a_damaged_block_is_refused():
@@ -124,20 +124,20 @@ def test_a_damaged_block_is_refused():
             unpack(content)
 
 
-def test_a_scorer_follows_an_order_only_with_the_owners_bundle_and_settings():
-    order = Order.decode(Order("id", "abc", digests(SETTINGS), 2**64 - 1, [(0, 5)], [], 1000).encode())
+def test_a_scorer_follows_an_assignment_only_with_the_owners_bundle_and_settings():
+    assignment = Assignment.decode(Assignment("id", "abc", digests(SETTINGS), 2**64 - 1, [(0, 5)], [], 1000).encode())
     same = {"sample": 0.9, "dedupe_window": 7, "triggers": ["errors", "features"]}
-    order.check(monitor_settings(**same, lifespan=99, batch={"size": 5}), "abc")
+    assignment.check(monitor_settings(**same, lifespan=99, batch={"size": 5}), "abc")
     with pytest.raises(UserError, match="the owner runs the bundle abc, and this scorer has def"):
-        order.check(SETTINGS, "def")
+        assignment.check(SETTINGS, "def")
     with pytest.raises(UserError, match="another value of `measure`, `fields`"):
-        order.check(monitor_settings(**same, measure="absolute-residual", fields={"label": "y"}), "abc")
+        assignment.check(monitor_settings(**same, measure="absolute-residual", fields={"label": "y"}), "abc")
 
 
-@pytest.mark.parametrize(
+@pytest.commit.parametrize(
     ("content", "words"),
     [(b'{"format": 2}', "has format 2"), (b'{"format": 1}', "not written"), (b"\xff", "not written")],
 )
-def test_a_strange_order_is_refused(content, words):
+def test_a_strange_assignment_is_refused(content, words):
     with pytest.raises(UserError, match=words):
-        Order.decode(content)
+        Assignment.decode(content)

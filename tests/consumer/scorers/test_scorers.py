@@ -20,14 +20,14 @@ def hot(deployment, **keys):
 
 
 def outcome(deployment):
-    letters = [(each.key(), each.value(), headers) for each, headers in deployment.dead_letters()]
-    letters.sort(key=lambda letter: [letter[2][key] for key in ("topic", "partition", "offset")])
-    return {**deployment.state(), "state_topic": ""}, [event["data"] for event in deployment.events()], letters
+    dead_letters = [(each.key(), each.value(), headers) for each, headers in deployment.dead_letters()]
+    dead_letters.sort(key=lambda dead_letter: [dead_letter[2][key] for key in ("topic", "partition", "offset")])
+    return {**deployment.state(), "state_topic": ""}, [event["data"] for event in deployment.events()], dead_letters
 
 
 def test_scorers_come_to_the_same_result_as_one_pod(deployment, tmp_path):
     rng, count = np.random.default_rng(0), 30_000
-    payloads = linear_events(count - 3000) + linear_events(3000, shift=0.5, seed=1)
+    payloads = linear_events(count - 3000) + linear_events(3000, session=0.5, seed=1)
     payloads[100::1000] = [b"bad %d" % index for index in range(count // 1000)]
     settings = {"bundle": linear_bundle(tmp_path / "m.bundle"), "sample": 0.8}
     deployment.create_topic(4)
@@ -44,9 +44,9 @@ def test_scorers_come_to_the_same_result_as_one_pod(deployment, tmp_path):
         scorers = deployment.start_scorers(2)
         finish(owner)
         finish(single)
-        state, events, letters = outcome(deployment)
-        assert (state, events, letters) == outcome(alone)
-    assert (len(events), len(letters), state["counts"]["unsampled"] > 5000) == (1, 30, True)
+        state, events, dead_letters = outcome(deployment)
+        assert (state, events, dead_letters) == outcome(alone)
+    assert (len(events), len(dead_letters), state["counts"]["unsampled"] > 5000) == (1, 30, True)
     assert deployment.cluster.partitions(deployment.scores_topic) == 4
     assert [each.metric("monitor_owner") for each in scorers] == [None, None]
     for each in (*scorers, owner):
@@ -107,18 +107,18 @@ def test_a_quiet_stream_stays_quiet_whoever_is_slowed_or_killed(deployment):
 def test_scores_wait_for_the_owners_bundle_and_follow_a_new_one(deployment, tmp_path):
     owners, scorers = linear_bundle(tmp_path / "m.bundle"), tmp_path / "copy.bundle"
     scorers.write_bytes(owners.read_bytes())
-    new = linear_bundle(tmp_path / "new.bundle", shift=3, seed=5)
+    new = linear_bundle(tmp_path / "new.bundle", session=3, seed=5)
     deployment.create_topic()
     owner = hot(deployment, bundle=owners).start()
     [scorer] = hot(deployment, bundle=scorers).start_scorers(1)
-    deployment.produce(linear_events(300) + linear_events(200, shift=3, seed=1))
+    deployment.produce(linear_events(300) + linear_events(200, session=3, seed=1))
     owner.wait_for("observations_tested_total", 500)
 
     owners.write_bytes(new.read_bytes())
     scorer.wait_for("scorer_waiting", 1)
     assert load_bundle(new).version in scorer.logs("scorer_waiting")[-1]["problem"]
     assert scorer.get("/readyz")[0] == 200
-    deployment.produce(linear_events(1000, shift=3, seed=2))
+    deployment.produce(linear_events(1000, session=3, seed=2))
     owner.wait_for("consumer_lag", 1000)
 
     scorers.write_bytes(new.read_bytes())
@@ -126,7 +126,7 @@ def test_scores_wait_for_the_owners_bundle_and_follow_a_new_one(deployment, tmp_
     assert (owner.metric("retrain_required"), len(deployment.events())) == (0, 1)
 
 
-def test_the_owner_orders_again_whatever_is_missing(deployment):
+def test_the_owner_assigns_again_whatever_is_missing(deployment):
     cluster, scores = deployment.cluster, deployment.scores_topic
     scorer = hot(deployment).start(command="score")
     scorer.wait_for("scorer_waiting", 1)
@@ -177,7 +177,7 @@ def test_scorers_carry_late_labels_and_refuse_other_settings(deployment):
     assert (stray.metric("scorer_events_total"), stray.metric("scorer_partitions")) == (0, 0)
 
 
-def test_an_owner_that_gets_no_scores_says_so_and_repeats_its_order(deployment):
+def test_an_owner_that_gets_no_scores_says_so_and_repeats_its_assignment(deployment):
     deployment.create_topic()
     owner = hot(deployment).start()
     deployment.cluster.produce(f"{deployment.name}-orders-m", [b"junk"], key=b"m")

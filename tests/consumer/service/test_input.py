@@ -106,13 +106,13 @@ def test_each_bad_event_is_dead_lettered_whole_and_spares_its_neighbours(deploym
     service = deployment.configure(bundle=linear_bundle(tmp_path / "m.bundle")).start()
     service.wait_for("model_age_observations", 200)
 
-    letters = deployment.dead_letters()
-    assert [(message.value(), headers["reason"]) for message, headers in letters] == bad
-    for index, (message, headers) in enumerate(letters):
+    dead_letters = deployment.dead_letters()
+    assert [(message.value(), headers["reason"]) for message, headers in dead_letters] == bad
+    for index, (message, headers) in enumerate(dead_letters):
         origin = headers["monitor"], headers["topic"], headers["partition"], int(headers["offset"])
         assert origin == ("m", deployment.topic, "0", 2 * index + 1)
         assert (message.key(), headers["trace"], "truncated" in headers) == (b"k", "7", False)
-    assert "features.b is missing" in letters[10][1]["detail"]
+    assert "features.b is missing" in dead_letters[10][1]["detail"]
     assert (service.metric("events_rejected_total"), service.metric("events_rejected_total", reason="empty")) == (12, 3)
 
 

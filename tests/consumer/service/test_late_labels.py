@@ -50,8 +50,8 @@ def test_a_live_join_waits_for_its_topic_expires_in_silence_and_survives_a_reset
     deployment.cluster.produce(labels, [b"broken", *(label(id, id) for id in range(1, 10))], partitions=[1] * 10)
     service.wait_for("model_age_observations", 9)
     assert (service.metric("labels_expired_total", reason="no_label"), service.metric("labels_pending")) == (1, 0)
-    [(letter, headers)] = deployment.dead_letters()
-    assert (letter.value(), headers["topic"], headers["partition"]) == (b"broken", labels, "1")
+    [(dead_letter, headers)] = deployment.dead_letters()
+    assert (dead_letter.value(), headers["topic"], headers["partition"]) == (b"broken", labels, "1")
 
     service.stop()
     assert (deployment.state()["offsets"], deployment.state()["label_offsets"]) == ({"0": 10}, {"0": 0, "1": 10})

@@ -89,8 +89,8 @@ def test_versions_in_the_events_are_tested_apart_up_to_the_limit(deployment):
     )
     assert [event["data"]["model_version"] for event in deployment.events()] == ["v1"]
     assert service.metric("retrain_required") == 1
-    [(letter, headers)] = deployment.dead_letters()
-    assert (letter.value(), headers["reason"]) == (third[0], "too_many_versions")
+    [(dead_letter, headers)] = deployment.dead_letters()
+    assert (dead_letter.value(), headers["reason"]) == (third[0], "too_many_versions")
 
     produce(judged(300, shift=5, seed=4, model_version="canary"))
     assert (service.metric("retrain_required"), service.metric("model_age_observations")) == (0, 1000)

@@ -104,7 +104,7 @@ def test_a_monitor_that_cannot_run_leaves_the_others_running(deployment, tmp_pat
     assert service.metric("monitor_failed", monitor="unbundled") == 0
 
 
-def test_more_monitors_than_turns_all_get_through_a_backlog(deployment):
+def test_many_monitors_all_get_through_a_backlog(deployment):
     count, names = 60_000, [f"m{number}" for number in range(1, 12)]
     deployment.create_topic(3)
     deployment.produce(judged(count), partitions=[0, 1, 2] * (count // 3), times=range(10**12, 10**12 + count))

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from detectors.common.randomness import Uniforms
 from detectors.common.values import of_category, of_features
-from detectors.inputs.input_detectors import Bank
+from detectors.inputs.input_detectors import InputDetectors
 from detectors.inputs.landmarks import Landmarks
 from detectors.inputs.reference import Reference
 from tests.support import naive
@@ -43,8 +43,8 @@ def test_villes_inequality_holds_for_every_signal_even_one_that_rarely_varies(ra
     for seed in range(runs):
         data = values(rng, 700, gaps=rarity)
         data[rng.random(700) < rarity, 1] = of_category("rare")
-        bank = Bank(Reference.of_training(NAMES, data[:60]), np.ones(5), Uniforms(seed))
-        crossings += bank.test(data[60:]).evidence.log10().max(axis=1) >= np.log10(level)
+        detectors = InputDetectors(Reference.of_training(NAMES, data[:60]), np.ones(5), Uniforms(seed))
+        crossings += detectors.test(data[60:]).evidence.log10().max(axis=1) >= np.log10(level)
     assert crossings.sum() > 0
     assert stats.binomtest(crossings.max(), runs, 1 / level, alternative="greater").pvalue > 1e-4
 
@@ -63,22 +63,22 @@ def test_villes_inequality_holds_for_every_signal_even_one_that_rarely_varies(ra
 )
 def test_a_finding_names_the_input_and_its_direction(change, name, direction):
     rng = np.random.default_rng(0)
-    bank = Bank(Reference.of_training(NAMES, values(rng, 1500)), np.full(5, 3.0), Uniforms(0))
-    bank.note(bank.test(values(rng, 1000)))
-    assert not any(finding.changed for finding in bank.findings())
-    bank.note(bank.test(change(rng)))
-    first, second = bank.findings()
+    detectors = InputDetectors(Reference.of_training(NAMES, values(rng, 1500)), np.full(5, 3.0), Uniforms(0))
+    detectors.note(detectors.test(values(rng, 1000)))
+    assert not any(finding.changed for finding in detectors.findings())
+    detectors.note(detectors.test(change(rng)))
+    first, second = detectors.findings()
     assert (first.name, first.direction, first.changed, second.changed) == (name, direction, True, False)
 
 
 def test_empty_and_constant_columns_and_new_categories_are_no_trouble(training, unseen):
     features, _ = training
     reference = Reference.of_training([f"feature:{column.name}" for column in features.columns], of_features(features))
-    bank = Bank(reference, np.full(len(reference.signals), 3.0), Uniforms(0))
-    bank.note(bank.test(of_features(unseen[0])))
-    changed = {finding.name for finding in bank.findings() if finding.changed}
+    detectors = InputDetectors(reference, np.full(len(reference.signals), 3.0), Uniforms(0))
+    detectors.note(detectors.test(of_features(unseen[0])))
+    changed = {finding.name for finding in detectors.findings() if finding.changed}
     assert changed - {"feature:blank"} == {"feature:colour", "feature:size", "feature:constant"}
-    assert np.isfinite([finding.evidence_log10 for finding in bank.findings()]).all()
+    assert np.isfinite([finding.evidence_log10 for finding in detectors.findings()]).all()
 
 
 def test_the_distance_is_that_to_the_nearest_landmark(training, unseen):

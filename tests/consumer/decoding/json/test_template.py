@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from consumer.decoding.json.template import Stencils
+from consumer.decoding.json.template import Templates
 from consumer.decoding.records import Records
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.intake import Intake
@@ -45,11 +45,11 @@ def event(gap, spelling):
     return SHAPE % (*USUAL[:gap], spelling, *USUAL[gap + 1 :])
 
 
-def taken(payloads, stencils):
+def taken(payloads, templates):
     monitor = monitor_settings(dedupe_window=9)
     intake = Intake(monitor, Plan.make(monitor, None), None, 0)
-    if not stencils:
-        intake._observations._stencils.learn = lambda _: None
+    if not templates:
+        intake._observations._templates.learn = lambda _: None
     for batch in ([SHAPE % USUAL], payloads):
         places = np.arange(len(batch))
         rows, errors, _ = intake.take(Records(batch, 0 * places, places, places), places)
@@ -59,44 +59,44 @@ def taken(payloads, stencils):
 
 
 @pytest.mark.parametrize("gap", range(len(USUAL)))
-def test_odd_spellings_mean_the_same_with_and_without_a_stencil(gap):
+def test_odd_spellings_mean_the_same_with_and_without_a_template(gap):
     for batch in (ODD, *([each, USUAL[gap]] for each in ODD)):
         payloads = [event(gap, spelling) for spelling in batch]
-        assert taken(payloads, stencils=True) == taken(payloads, stencils=False)
+        assert taken(payloads, templates=True) == taken(payloads, templates=False)
 
 
 @settings(max_examples=150)
 @given(st.lists(st.builds(event, st.integers(0, len(USUAL) - 1), SPELLINGS), min_size=1, max_size=6))
-def test_any_spelling_means_the_same_with_and_without_a_stencil(payloads):
-    assert taken(payloads, stencils=True) == taken(payloads, stencils=False)
+def test_any_spelling_means_the_same_with_and_without_a_template(payloads):
+    assert taken(payloads, templates=True) == taken(payloads, templates=False)
 
 
-def test_damage_to_any_byte_means_the_same_with_and_without_a_stencil():
+def test_damage_to_any_byte_means_the_same_with_and_without_a_template():
     whole = SHAPE % USUAL
     payloads = [whole[:cut] for cut in range(len(whole))] + [None, whole + b" ", whole + b"x"]
     payloads += [whole[:at] + byte + whole[at + 1 :] for at in range(len(whole)) for byte in (b"", b'"', b"0", b"\\")]
-    assert taken(payloads, stencils=True) == taken(payloads, stencils=False)
+    assert taken(payloads, templates=True) == taken(payloads, templates=False)
 
 
 def test_regular_events_fit_and_their_numbers_are_exact():
-    rng, stencils = np.random.default_rng(0), Stencils()
+    rng, templates = np.random.default_rng(0), Templates()
     values = (rng.normal(size=20_000) * 10.0 ** rng.integers(-8, 12, size=20_000)).tolist()
     texts = [
         repr(round(value, digits)) for value, digits in zip(values, rng.integers(20, size=20_000).tolist(), strict=True)
     ]
-    stencils.learn(SHAPE % USUAL)
-    [matches] = stencils.match([event(1, text.encode()) for text in texts])
+    templates.learn(SHAPE % USUAL)
+    [matches] = templates.match([event(1, text.encode()) for text in texts])
     assert matches.numbers([matches.shape["features"]["a"]])[:, 0].tolist() == list(map(float, texts))
 
 
-def test_several_producers_each_get_a_stencil():
-    shapes, stencils = [b'{"a": 1, "b": 2}', b'{"b":1,"a":2}', b'{"a": 1}'], Stencils()
+def test_several_producers_each_get_a_template():
+    shapes, templates = [b'{"a": 1, "b": 2}', b'{"b":1,"a":2}', b'{"a": 1}'], Templates()
     for shape in shapes:
-        stencils.learn(shape)
-    assert sorted(matches.positions.tolist() for matches in stencils.match(shapes * 2)) == [[0, 3], [1, 4], [2, 5]]
+        templates.learn(shape)
+    assert sorted(matches.positions.tolist() for matches in templates.match(shapes * 2)) == [[0, 3], [1, 4], [2, 5]]
 
 
 @pytest.mark.parametrize("spelling", [b'"caf\xe9"', b"9" * 5000])
 def test_a_feature_that_cannot_be_read_does_not_cost_the_event(spelling):
-    (offsets, *_), _, rejected, _ = taken([event(2, spelling)], stencils=True)
+    (offsets, *_), _, rejected, _ = taken([event(2, spelling)], templates=True)
     assert (offsets, rejected) == ([0], {})

@@ -151,8 +151,8 @@ def test_outages_are_waited_out_and_a_change_across_formats_gives_one_event(depl
         service.wait_for("model_age_observations", 200 * (done + 1))
     deployment.produce([parts[0][0][:-3]])
     service.wait_for("events_rejected_total", 1)
-    [(letter, headers)] = deployment.dead_letters()
-    assert (letter.value(), headers["reason"]) == (parts[0][0][:-3], "schema_mismatch")
+    [(dead_letter, headers)] = deployment.dead_letters()
+    assert (dead_letter.value(), headers["reason"]) == (parts[0][0][:-3], "schema_mismatch")
     assert [600 < event["data"]["observation"] <= 700 for event in deployment.events()] == [True]
     assert "Basic bW9uaXRvcjphLWxvbmctc2VjcmV0" in registry.authorizations
     assert "a-long-secret" not in service.output()

@@ -8,7 +8,7 @@ from scipy import stats
 
 from consumer.config.values import SettingError
 from consumer.pipeline.monitor import Monitor
-from consumer.runtime.metrics import _track_samples
+from consumer.runtime.metrics import _version_samples
 from consumer.state import saved_state
 from tests.support.changes import bundle_of, decision, events
 from tests.support.streams import feed, judged, monitor_settings
@@ -55,7 +55,7 @@ def test_the_event_says_whether_the_inputs_changed_too(fitted, change, changed):
 def test_a_shift_that_the_model_copes_with_warns_and_no_more(fitted):
     watched = Monitor(monitor_settings(), fitted)
     assert feed(watched, stream(shifted=5)) == ([], [])
-    changes = watched.status().tracks[0].changes
+    changes = watched.status().versions[0].changes
     assert (changes.errors, changes.inputs, changes.features[0].name) == (False, True, "x5")
 
 
@@ -144,7 +144,7 @@ def test_the_series_stay_few_with_a_thousand_features():
     def series(width):
         rng, watched = np.random.default_rng(0), Monitor(monitor_settings(), None)
         feed(watched, events(rng, 300, width) + events(rng, 200, width, shifted=width - 1))
-        return [labels for _, labels, _ in _track_samples(watched.status().tracks[0])]
+        return [labels for _, labels, _ in _version_samples(watched.status().versions[0])]
 
     many = series(1000)
     assert len(many) == len(series(10))

@@ -31,8 +31,8 @@ def counted(watched):
 
 
 def waiting_scores(watched):
-    [track] = watched._versions.tracks.values()
-    return track.shuffle.pending.scores.ravel().tolist()
+    [version] = watched._versions.tests.values()
+    return version.shuffle.pending.scores.ravel().tolist()
 
 
 def split(payloads, delays):
@@ -109,7 +109,7 @@ def test_inputs_are_tested_before_any_label_comes():
     observations, _ = split(events(rng, 500) + events(rng, 200, shifted=3), [0] * 700)
     warned = monitor(wait="1d")
     assert deliver(warned, observations) == ([], [])
-    assert warned.status().tracks[0].changes.features[0][::3] == ("x3", True)
+    assert warned.status().versions[0].changes.features[0][::3] == ("x3", True)
     [event], _ = deliver(monitor(wait="1d", triggers=["errors", "features"]), observations)
     assert (event["data"]["trigger"], event["data"]["changed"]) == ("feature:x3", {"errors": False, "inputs": True})
 
@@ -159,5 +159,5 @@ def test_restarts_at_any_points_change_nothing(cuts, cap):
         )[0]
         shaken = saved_state.resume(saved_state.decode(saved_state.encode(shaken), "m"), shaken.settings, None)
     assert (counted(shaken), shaken.status().unjoined) == (counted(calm), calm.status().unjoined)
-    assert shaken.status().tracks[0].evidence == calm.status().tracks[0].evidence
+    assert shaken.status().versions[0].evidence == calm.status().versions[0].evidence
     assert [event["data"]["observation"] for event in found] == [event["data"]["observation"] for event in expected]

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from consumer.decoding.records import by_partition
-from consumer.pipeline.seeded_hash import order_by_lot
+from consumer.pipeline.seeded_hash import sort_within_groups
 
 
 @pytest.mark.parametrize(("count", "groups"), [(0, 1), (1, 1), (5000, 1), (5000, 50), (5000, 10_000)])
 @pytest.mark.parametrize("decimals", [1, 16])
-def test_the_order_by_lot_is_that_of_a_stable_sort(count, groups, decimals):
+def test_sorting_within_groups_equals_a_stable_sort(count, groups, decimals):
     rng = np.random.default_rng(0)
     members, drawn = np.sort(rng.integers(groups, size=count)), rng.random(count).round(decimals)
-    assert order_by_lot(members, drawn).tolist() == np.lexsort((drawn, members)).tolist()
+    assert sort_within_groups(members, drawn).tolist() == np.lexsort((drawn, members)).tolist()
 
 
 @pytest.mark.parametrize(
