@@ -1,16 +1,19 @@
 """Noticing a new bundle at a monitor's configured path."""
 
+from collections.abc import Callable
+
 from consumer.bundles.bundle import Bundle, load_bundle
 from consumer.common.errors import UserError
 from consumer.common.logs import Logger
 from consumer.config.settings import MonitorSettings
-from consumer.pipeline.drift.plan import Plan
 
 
 class BundleWatch:
     """Holds the last bundle that loaded. Once one has, a broken file changes only `failed`."""
 
-    def __init__(self, settings: MonitorSettings, log: Logger) -> None:
+    def __init__(self, settings: MonitorSettings, log: Logger, check: Callable[[Bundle], object]) -> None:
+        """`check` raises for a bundle that does not go with the settings."""
+        self._check = check
         assert settings.bundle
         self._settings, self._path, self._log = settings, settings.bundle, log
         self._signature = self._look()
@@ -45,7 +48,7 @@ class BundleWatch:
                 self.failed = True
 
     def _use(self, bundle: Bundle) -> None:
-        Plan.make(self._settings, bundle)  # refuses a bundle with fewer folds than `votes`
+        self._check(bundle)
         self.failed = False
         if self._bundle is None or bundle.version != self._bundle.version:
             self._bundle = bundle

@@ -44,7 +44,8 @@ def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
     from consumer.common.logs import configure_logs, get_logger
     from consumer.config.loader import load_settings
     from consumer.runtime.operating_system import allow_many_sockets
-    from consumer.service.service import ScoringService, Service
+    from consumer.scorers.service import ScoringService
+    from consumer.service.service import Service
 
     configure_logs(log_level)
     allow_many_sockets()

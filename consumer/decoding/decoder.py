@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from consumer.bundles.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.decoding.field_values import (
     LARGEST_NUMBER,
@@ -16,7 +15,7 @@ from consumer.decoding.field_values import (
 from consumer.decoding.json import parser
 from consumer.decoding.json.parser import ABSENT
 from consumer.decoding.json.template import Matches, Templates
-from consumer.decoding.needed_fields import Field, label_fields, observation_fields
+from consumer.decoding.needed_fields import Field, ModelInputs, label_fields, observation_fields
 from consumer.decoding.records import BadEventError, Payload
 from detectors.common.arrays import Floats, Ints, Objects
 from detectors.common.features import Column, Features
@@ -60,11 +59,11 @@ class Decoder:
         self._nullable = np.array([field.is_feature for field in self._numbers.values()], bool)
 
     @classmethod
-    def of_observations(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
+    def of_observations(cls, settings: MonitorSettings, bundle: ModelInputs | None) -> "Decoder":
         return cls(observation_fields(settings, bundle), bundle.columns if bundle else ())
 
     @classmethod
-    def of_labels(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Decoder":
+    def of_labels(cls, settings: MonitorSettings, bundle: ModelInputs | None) -> "Decoder":
         return cls(label_fields(settings, bundle))
 
     def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:

@@ -14,7 +14,6 @@ from consumer.decoding.json import parser
 from consumer.decoding.json.template import Matches
 from consumer.decoding.json.tokens import NULL
 from consumer.decoding.records import BadEventError
-from consumer.pipeline.drift.risk_budget import RiskBudget
 from consumer.tables.suspicion import suspect
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.values import FEATURE, Values, of_category, of_numbers
@@ -31,19 +30,19 @@ class FoundFeatures:
     One that looks like an id or a time always drifts, so it is left out unless the settings name it.
     """
 
-    def __init__(self, fields: FieldSettings, budget: RiskBudget) -> None:
-        self._budget, self._path, self._moved = budget, fields.features, dict(fields.feature_paths)
+    def __init__(self, fields: FieldSettings, watch: Sequence[str]) -> None:
+        self._watch, self._path, self._moved = watch, fields.features, dict(fields.feature_paths)
         others = (fields.id, fields.prediction, fields.label, fields.model_version, fields.time or ())
         self._taken = {path[-1] for path in others if path and path[:-1] == self._path}
         self._typed = None
         if self._path and not self._moved:
             self._typed = parser.typed_parser([parser.Leaf(self._path, dict[str, Any] | None, optional=True)])
-        self.names = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
+        self.names = [entry.removeprefix(FEATURE) for entry in watch if entry.startswith(FEATURE)]
         self._seen = set(self.names)
 
     def read(self, payloads: Sequence[Any], positions: Ints, matched: Sequence[Matches]) -> tuple[Values, Bools]:
         """The features of the events at `positions`, which the decoder has accepted, and whether each has any."""
-        if not self.names and FEATURES not in self._budget.watch:
+        if not self.names and FEATURES not in self._watch:
             return np.empty((len(positions), 0), np.float32), np.zeros(len(positions), bool)
         rows = np.full(len(payloads), -1)
         rows[positions] = np.arange(len(positions))
@@ -53,7 +52,7 @@ class FoundFeatures:
             parsed[matches.positions] = False
             parsed[self._first_sightings(matches, shape)] = True
         events = [self._features(payloads[position]) for position in np.flatnonzero(parsed).tolist()]
-        for event in events if FEATURES in self._budget.watch else ():
+        for event in events if FEATURES in self._watch else ():
             if not event.keys() <= self._seen:
                 self._register(event)
         values, has_any = np.empty((len(positions), len(self.names)), np.float32), np.empty(len(positions), bool)
@@ -71,7 +70,7 @@ class FoundFeatures:
 
     def _first_sightings(self, matches: Matches, shape: dict[str, Any]) -> Ints:
         """The positions at which a new feature first has a value."""
-        new = [shape[name] for name in shape.keys() - self._seen] if FEATURES in self._budget.watch else []
+        new = [shape[name] for name in shape.keys() - self._seen] if FEATURES in self._watch else []
         rows = [
             np.argmax(matches.kinds[:, gap] != NULL) if isinstance(gap, int) else 0
             for gap in new

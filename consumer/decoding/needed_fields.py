@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
-from consumer.bundles.bundle import Bundle
 from consumer.config.settings import FieldPath, MonitorSettings
 from consumer.decoding.class_values import as_class, as_class_prediction
 from consumer.decoding.field_values import (
@@ -20,6 +19,7 @@ from consumer.decoding.json import parser
 from consumer.decoding.json.parser import ABSENT, Leaf
 from consumer.decoding.records import BadEventError, Reason
 from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.features import Column
 from detectors.common.values import PREDICTION
 
 _SCALAR = str | int | float | bool | None
@@ -69,7 +69,20 @@ class Field:
             raise BadEventError(error.reason, error.detail + self.hint * (error.reason == Reason.WRONG_TYPE)) from None
 
 
-def observation_fields(settings: MonitorSettings, bundle: Bundle | None) -> dict[Any, Field]:
+class ModelInputs(Protocol):
+    """What decoding needs to know of a bundle."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]: ...
+
+    @property
+    def measure(self) -> str: ...
+
+    @property
+    def needs_label(self) -> bool: ...
+
+
+def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None) -> dict[Any, Field]:
     """The bundle's columns first, and then the others by role."""
     paths, moved, classes = settings.fields, dict(settings.fields.feature_paths), _has_classes(settings, bundle)
     fields: dict[Any, Field] = {}
@@ -91,14 +104,14 @@ def observation_fields(settings: MonitorSettings, bundle: Bundle | None) -> dict
     return fields
 
 
-def label_fields(settings: MonitorSettings, bundle: Bundle | None) -> dict[Any, Field]:
+def label_fields(settings: MonitorSettings, bundle: ModelInputs | None) -> dict[Any, Field]:
     assert settings.labels
     paths, convert = settings.labels, as_class if _has_classes(settings, bundle) else None
     fields = {"label": Field(paths.label, convert, hint=_hint(settings)), "id": Field(paths.id, as_needed_id)}
     return fields | ({"time": Field(paths.time, as_time)} if paths.time else {})
 
 
-def _has_classes(settings: MonitorSettings, bundle: Bundle | None) -> bool:
+def _has_classes(settings: MonitorSettings, bundle: ModelInputs | None) -> bool:
     return (bundle.measure if bundle else settings.measure) == CLASS_PROBABILITY
 
 

@@ -1,17 +1,10 @@
-"""What goes into a monitor, what it refuses, and what moves between its steps."""
+"""Raw Kafka records, and the reasons for which one is rejected."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numpy as np
-
-from detectors.common.arrays import Bools, Floats, Ints, Objects, State
-from detectors.common.values import Values
-
-_Table = TypeVar("_Table", Floats, Values)
-_MOST_RUNS = 256
+from detectors.common.arrays import Ints
 
 
 class Reason(StrEnum):
@@ -67,87 +60,3 @@ class Rejection(NamedTuple):
     detail: str
     position: int | None = None
     """Where the event stands in the `Records` just given, or None if it came in earlier ones."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Scored observations, as columns."""
-
-    partitions: Ints
-    offsets: Ints
-    times: Ints
-    """Event time, in milliseconds."""
-    ids: Ints
-    """A digest of the event's id, or 0."""
-    versions: Objects
-    scores: Floats
-    """Shape (rows, folds). Before a join, a label's row holds the label, and an observation's the folds' outputs."""
-    inputs: Values
-    """Shape (rows, inputs). Rows from before a feature was first seen lack its column."""
-
-    @classmethod
-    def none(cls) -> "Rows":
-        empty = np.empty(0, np.int64)
-        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)), np.empty((0, 0), np.float32))
-
-    @classmethod
-    def join(cls, parts: Sequence["Rows"]) -> "Rows":
-        parts = [part for part in parts if len(part)]
-        if len(parts) <= 1:
-            return parts[0] if parts else cls.none()
-        if len(widths := {(part.scores.shape[1], part.inputs.shape[1]) for part in parts}) > 1:
-            scores, inputs = map(max, zip(*widths, strict=True))
-            parts = [replace(it, scores=widen(it.scores, scores), inputs=widen(it.inputs, inputs)) for it in parts]
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.offsets)
-
-    def __getitem__(self, rows: slice | Ints | Bools) -> "Rows":
-        if isinstance(rows, slice):
-            return Rows(*(column[rows] for column in vars(self).values()))
-        indexes = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Rows(*(column.take(indexes, axis=0) for column in vars(self).values()))
-
-    def rest(self, start: int) -> "Rows":
-        """The rows from `start` on. If they are the lesser part they are copied, so that the others can be freed."""
-        return self[np.arange(start, len(self))] if 2 * start > len(self) else self[start:]
-
-    def distinct_versions(self) -> list[str]:
-        """In the order of their first rows."""
-        versions = self.versions.tolist()
-        return versions[:1] if versions and versions.count(versions[0]) == len(versions) else [*dict.fromkeys(versions)]
-
-    def state(self) -> State:
-        codes = {name: code for code, name in enumerate(self.distinct_versions())}
-        versions = np.zeros(len(self), np.int32)
-        if len(codes) > 1:
-            versions = np.fromiter(map(codes.__getitem__, self.versions), np.int32, len(self))
-        return {**vars(self), "versions": versions, "version_names": list(codes)}
-
-    @classmethod
-    def from_state(cls, state: State) -> "Rows":
-        versions = np.array(state["version_names"], object)[state["versions"]]
-        return cls(**{**{field.name: state[field.name] for field in fields(cls)}, "versions": versions})
-
-
-def by_partition(partitions: Ints) -> list[tuple[int, slice | Ints]]:
-    """Each partition, and where its entries are. Records mostly come in one run per partition."""
-    if not len(partitions):
-        return []
-    edges = [0, *(np.flatnonzero(partitions[1:] != partitions[:-1])[:_MOST_RUNS] + 1).tolist(), len(partitions)]
-    numbers = partitions[edges[:-1]].tolist()
-    if len(set(numbers)) == len(numbers) <= _MOST_RUNS:
-        return list(zip(numbers, map(slice, edges, edges[1:]), strict=True))
-    order = np.argsort(partitions, kind="stable")
-    return [
-        (int(partitions[each[0]]), each) for each in np.split(order, np.flatnonzero(np.diff(partitions[order])) + 1)
-    ]
-
-
-def widen(values: _Table, width: int) -> _Table:
-    """Add columns of NaN."""
-    lacking = width - values.shape[1]
-    if lacking <= 0:
-        return values
-    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)

@@ -11,10 +11,11 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from consumer.common.errors import UserError
+from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import get_logger, redact
 from consumer.config.resource_limits import ResourceLimits
 from consumer.config.values import SettingError
-from consumer.kafka.waiting import Heartbeat, cause
+from consumer.kafka.waiting import cause
 
 _Client = TypeVar("_Client")
 

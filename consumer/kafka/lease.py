@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
+from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.common.logs import get_logger
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, cause, retrying
+from consumer.kafka.waiting import cause, retrying
 
 Place = tuple[str, int]
 """A topic and a partition."""

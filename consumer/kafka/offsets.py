@@ -7,9 +7,10 @@ from confluent_kafka import IsolationLevel, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 from consumer.common.errors import UserError
+from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.topics import readable_partitions
-from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, retrying
+from consumer.kafka.waiting import retrying
 
 
 class PastTheEndError(UserError):

@@ -9,9 +9,10 @@ from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic, ResourceType
 
 from consumer.common.errors import UserError
+from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.kafka.access import missing_acl, raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, cause, retrying
+from consumer.kafka.waiting import cause, retrying
 
 _COMPACT = {"cleanup.policy": "compact"}
 _SMALL_SEGMENTS = {"segment.bytes": str(16 << 20)}  # only closed segments are compacted

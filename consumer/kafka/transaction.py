@@ -5,9 +5,10 @@ from contextlib import contextmanager, suppress
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
+from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import TRY_SECONDS, Heartbeat, call_in_thread, cause, retrying
+from consumer.kafka.waiting import call_in_thread, cause, retrying
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 
 

@@ -8,10 +8,7 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
 
-Heartbeat = Callable[[], None]
-"""Called between tries. It shows that the caller is not stuck, and raises to stop the wait."""
-
-TRY_SECONDS = 3.0
+from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 
 _HEARTBEAT_SECONDS = 0.5
 _HUNG_AFTER_HEARTBEATS = round(3 * TRY_SECONDS / _HEARTBEAT_SECONDS)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import Heartbeat
 
 FRAMING_BYTES = 256
 """More than Kafka adds to one message's key, value and headers."""

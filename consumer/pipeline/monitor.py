@@ -11,7 +11,7 @@ import numpy as np
 
 from consumer.bundles.bundle import Bundle
 from consumer.config.settings import LabelSettings, MonitorSettings
-from consumer.decoding.records import LABELS, Reason, Records, Rejection, Rows
+from consumer.decoding.records import LABELS, Reason, Records, Rejection
 from consumer.pipeline.drift.decision import Tracer, VersionStatus
 from consumer.pipeline.drift.late_labels import LateLabelsTest, restore_test
 from consumer.pipeline.drift.plan import Plan
@@ -25,6 +25,7 @@ from consumer.pipeline.ordering.dedupe import Dedupe
 from consumer.pipeline.ordering.merge import Merge, Progress
 from consumer.pipeline.ordering.shuffle import Clock
 from consumer.pipeline.output.retrain_event import RetrainEvent, retrain_event
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import State
 
 ANNOUNCED_KEPT = 1000

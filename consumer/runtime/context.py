@@ -1,10 +1,12 @@
 """What a monitor's thread works with, whether it owns the monitor or scores for it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from consumer.bundles.bundle import Bundle
 from consumer.bundles.watch import BundleWatch
+from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import Logger, get_logger, redact
 from consumer.config.settings import MonitorSettings, Settings
 from consumer.config.values import SettingError
@@ -12,7 +14,7 @@ from consumer.decoding.records import Records
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.topic_watch import TopicWatch
-from consumer.kafka.waiting import Heartbeat
+from consumer.pipeline.drift.plan import Plan
 
 if TYPE_CHECKING:
     from consumer.decoding.registry.wire import WireFormat
@@ -33,7 +35,7 @@ class WorkerContext:
     def make(cls, settings: Settings, monitor: MonitorSettings, clients: Clients) -> "WorkerContext":
         log = get_logger(monitor=monitor.name)
         try:
-            bundles = BundleWatch(monitor, log) if monitor.bundle else None
+            bundles = BundleWatch(monitor, log, partial(Plan.make, monitor)) if monitor.bundle else None
         except SettingError as error:
             raise error.under(settings.key_of(monitor)) from None
         watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log)

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.decoding.records import Rejection
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, readable_from
 from consumer.kafka.source import Source
-from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.intake.block import DeadLetter
 from consumer.pipeline.monitor import Monitor
@@ -62,31 +62,3 @@ class Feed(ABC):
                 monitor.counts["lost"] += lost
                 monitor.cursor.move(number, first)
         return firsts
-
-
-class DirectFeed(Feed):
-    def __init__(self, context: WorkerContext, room: int, heartbeat: Heartbeat) -> None:
-        memory = 0 if context.bundles else context.clients.limits.buffer_bytes
-        source = Source(context.clients, Inputs.of(context.settings), context.log)
-        super().__init__(context, source, DeadLetters(context.settings, room, memory), heartbeat)
-
-    def start(self, monitor: Monitor) -> None:
-        self.source.forget()
-
-    def read(self, monitor: Monitor, paused: Collection[int], wait: float) -> bool:
-        self.source.follow(monitor.cursor.positions, paused)
-        reading = self.source.read(wait)
-        if reading.messages:
-            self._dead_letters.remember(reading)
-            self.reject(monitor.accept(self._context.as_json(reading.records, self._heartbeat)))
-            if not monitor.may_refuse:
-                self._dead_letters.forget_last()
-        for partition, end in reading.reached.items():
-            monitor.cursor.move(partition, end)
-        if reading.out_of_range:
-            self._skip_lost(monitor)
-        return bool(reading.messages)
-
-    def revive(self, monitor: Monitor) -> None:
-        self._log.warning("read_stalled", problem="the broker has records that the client does not fetch")
-        self.source.forget()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from confluent_kafka import KafkaError, KafkaException
 
-from consumer.kafka.waiting import Heartbeat
+from consumer.common.heartbeat import Heartbeat
 
 PATIENCE_SECONDS = 25.0
 

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from consumer.common.errors import UserError
-from consumer.decoding.records import Rows
 from consumer.pipeline.intake.block import Block, DeadLetter
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 
 DEAD_LETTER_FRAMING = 2560

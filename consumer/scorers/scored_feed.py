@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.kafka import topics
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, bounds, readable_from
 from consumer.kafka.source import Source
-from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing
 from consumer.pipeline.intake.block import Block
 from consumer.pipeline.monitor import Monitor

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
+from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
 from consumer.kafka.source import Reading, Source
-from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.block import Block, make_blocks

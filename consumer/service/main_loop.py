@@ -7,20 +7,21 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.kafka import group_offsets
 from consumer.kafka.topic_watch import Ends
 from consumer.kafka.transaction import Transactions
-from consumer.kafka.waiting import Heartbeat
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.ordering.merge import SOFT_LIMIT, Progress
 from consumer.pipeline.output.message import describe_changes
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.runtime.context import WorkerContext
-from consumer.runtime.feed import DirectFeed, Feed
+from consumer.runtime.feed import Feed
 from consumer.runtime.stall import StallTimer
 from consumer.scorers.scored_feed import ScoredFeed
 from consumer.service.backlog_scheduler import BACKLOG, BacklogScheduler
+from consumer.service.direct_feed import DirectFeed
 from consumer.state import restore, saved_state
 from consumer.state.store import StateStore
 

@@ -1,16 +1,14 @@
-"""The two kinds of process: `run`, which owns monitors, and `score`, which scores for their owners."""
+"""The process behind `retrainwatch run`: it competes for each monitor, and owns those that it is given."""
 
 import threading
 from collections.abc import Sequence
 
 from consumer.config.settings import Settings
-from consumer.config.values import SettingError
 from consumer.kafka.lease import Lease
 from consumer.runtime.context import WorkerContext
-from consumer.runtime.metrics import owner_samples, scorer_samples
 from consumer.runtime.process import Process
-from consumer.scorers.worker import ScorerWorker
 from consumer.service.backlog_scheduler import BacklogScheduler
+from consumer.service.metrics import owner_samples
 from consumer.service.owner import OwnerWorker
 from consumer.service.warm_up import warm_up
 
@@ -44,19 +42,3 @@ class Service(Process[OwnerWorker]):
         leaving = threading.Thread(target=self._lease.close, daemon=True)  # it can hang while the broker is gone
         leaving.start()
         leaving.join(_LEAVE_GROUP_SECONDS)
-
-
-class ScoringService(Process[ScorerWorker]):
-    def __init__(self, settings: Settings, stopping: threading.Event) -> None:
-        if not (monitors := [monitor for monitor in settings.monitors if monitor.scores_topic]):
-            raise SettingError("monitors", "none has a `scores_topic`, so there is nothing to score")
-        super().__init__(settings, monitors, scorer_samples, stopping)
-
-    def _make_workers(self, contexts: Sequence[WorkerContext]) -> list[ScorerWorker]:
-        return [ScorerWorker(context, self._stopping) for context in contexts]
-
-    def _wait(self, seconds: float) -> None:
-        self._stopping.wait(seconds)
-
-    def _leave(self) -> None:
-        """Each worker has left a group of its own."""

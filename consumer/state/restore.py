@@ -3,6 +3,7 @@
 from confluent_kafka import Consumer
 
 from consumer.bundles.bundle import Bundle
+from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import get_logger
 from consumer.config.settings import MonitorSettings
 from consumer.kafka import group_offsets
@@ -10,7 +11,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import readable_partitions
-from consumer.kafka.waiting import Heartbeat, retrying
+from consumer.kafka.waiting import retrying
 from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
 from consumer.state.chunks import DamagedStateError

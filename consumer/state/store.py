@@ -4,11 +4,12 @@ from contextlib import closing
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
-from consumer.kafka.waiting import Heartbeat, retrying
+from consumer.kafka.waiting import retrying
 from consumer.kafka.writer import Outgoing
 from consumer.state import chunks
 

@@ -15,6 +15,7 @@ from detectors.models.encoder import Encoder
 from detectors.models.estimator import Estimator
 from detectors.models.neighbours import Neighbours
 from detectors.models.perceptron import Perceptron
+from detectors.models.regressors import Model
 from detectors.models.support_vectors import SupportVectors
 from detectors.models.trees import Trees
 
@@ -23,7 +24,6 @@ RESIDUAL_MEASURES = ("residual", "absolute-residual")
 DISTANCE_MEASURES = ("nearest-distance", "rank-nearest-distance")
 MEASURES = (*RESIDUAL_MEASURES, "pit", *DISTANCE_MEASURES, CLASS_PROBABILITY)
 
-Model = Trees | Perceptron | SupportVectors | Neighbours
 
 # Bundles store these names, and each class's field names.
 _STORED_MODELS: dict[str, type[Model]] = {

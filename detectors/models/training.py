@@ -25,11 +25,11 @@ from sklearn.svm import SVR
 
 from detectors.common.arrays import Floats, Labels
 from detectors.common.features import Features
-from detectors.conformal.measures import Model
 from detectors.models.encoder import Encoder
 from detectors.models.estimator import data_frame
 from detectors.models.neighbours import Neighbours
 from detectors.models.perceptron import Perceptron
+from detectors.models.regressors import Model
 from detectors.models.support_vectors import SupportVectors
 from detectors.models.trees import Trees
 

@@ -6,7 +6,7 @@ from typing import Any
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
-from consumer.kafka.waiting import TRY_SECONDS
+from consumer.common.heartbeat import TRY_SECONDS
 
 _NO_SUCH_SCHEMA = 40403
 _NUMBERS = (

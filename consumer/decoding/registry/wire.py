@@ -9,11 +9,11 @@ from typing import Any
 
 from confluent_kafka.schema_registry.avro import AvroDeserializer
 
+from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import Logger
 from consumer.decoding.records import BadEventError, Payload, Reason, Records
 from consumer.decoding.registry.client import NoAnswerError, Registry, UnknownSchemaError
 from consumer.decoding.registry.protobuf import ProtobufReader
-from consumer.kafka.waiting import Heartbeat
 
 _HEADER = 5
 _MOST_READERS = 1000

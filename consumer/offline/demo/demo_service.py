@@ -13,12 +13,12 @@ from pathlib import Path
 from confluent_kafka import OFFSET_BEGINNING, Producer, TopicPartition
 
 from consumer.common.errors import UserError
+from consumer.common.heartbeat import TRY_SECONDS
 from consumer.config.settings import Settings
 from consumer.config.values import section
 from consumer.kafka.clients import Clients
 from consumer.kafka.sender import Sender
 from consumer.kafka.topics import readable_partitions
-from consumer.kafka.waiting import TRY_SECONDS
 from consumer.pipeline.monitor import Status
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.service.service import Service

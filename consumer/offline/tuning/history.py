@@ -8,9 +8,10 @@ import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.common.words import counted
-from consumer.decoding.records import Records, Rows
+from consumer.decoding.records import Records
 from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.replay import chunks
+from consumer.pipeline.rows import Rows
 
 FEWEST_ROWS, MOST_ROWS = 300, 1_000_000
 

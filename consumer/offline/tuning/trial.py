@@ -7,7 +7,6 @@ import numpy as np
 
 from consumer.config.settings import BatchSettings
 from consumer.config.values import section
-from consumer.decoding.records import Rows
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.version_test import VersionTest
@@ -15,6 +14,7 @@ from consumer.pipeline.intake.sample import sample
 from consumer.pipeline.intake.score import Scoring
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.shuffle import Clock
+from consumer.pipeline.rows import Rows
 
 SHIFTS = (0.25, 0.5, 1.0, 2.0)
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.decoding.records import widen
 from consumer.pipeline.drift.history import DEPTH
 from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.rows import widen
 from detectors.common.arrays import Bools, State
 from detectors.common.randomness import Uniforms
 from detectors.common.values import Values

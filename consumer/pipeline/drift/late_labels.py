@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from consumer.config.settings import BatchSettings
-from consumer.decoding.records import Rows
 from consumer.pipeline.drift.decision import Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.input_watch import Crossing
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.ordering.shuffle import Clock
+from consumer.pipeline.rows import Rows
 from detectors import Alarm, Ville
 from detectors.common.arrays import Floats, State
 from detectors.inputs.reference import Reference

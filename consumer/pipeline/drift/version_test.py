@@ -7,12 +7,12 @@ import numpy as np
 
 from consumer.config.settings import BatchSettings
 from consumer.config.values import ERRORS
-from consumer.decoding.records import Rows
 from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.history import History
 from consumer.pipeline.drift.input_watch import PLACING_ROWS, Crossing, InputWatch
 from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
 from consumer.pipeline.ordering.shuffle import Clock, Shuffle
+from consumer.pipeline.rows import Rows
 from detectors import Alarm, Detector, Evidence, Lifespan, Rule, Ville
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Floats, State

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.decoding.records import Rows
 from consumer.pipeline.drift.version_test import VersionTest
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import State
 
 _GAPS_KEPT = 16

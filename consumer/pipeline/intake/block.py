@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.decoding.records import Reason, Records, Rows, by_partition
+from consumer.decoding.records import Reason, Records
+from consumer.pipeline.rows import Rows, by_partition
 from detectors.common.arrays import Ints
 
 

@@ -9,10 +9,11 @@ from consumer.bundles.bundle import Bundle
 from consumer.config.settings import MonitorSettings
 from consumer.decoding.decoder import Decoded, Decoder
 from consumer.decoding.field_values import UNVERSIONED
-from consumer.decoding.records import LABELS, Records, Rejection, Rows
+from consumer.decoding.records import LABELS, Records, Rejection
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.sample import sample
 from consumer.pipeline.intake.score import Errors, Scored, Scoring
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints, Objects
 
 

@@ -10,8 +10,9 @@ from consumer.config.settings import MonitorSettings
 from consumer.config.values import FEATURES
 from consumer.decoding.decoder import Decoded
 from consumer.decoding.found_features import FoundFeatures
-from consumer.decoding.records import BadEventError, Payload, Reason, widen
+from consumer.decoding.records import BadEventError, Payload, Reason
 from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.rows import widen
 from detectors.common.arrays import Floats, Ints
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Features
@@ -37,7 +38,7 @@ class Scoring:
         self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
         self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
         self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
-        self.found = FoundFeatures(settings.fields, plan.budget)
+        self.found = FoundFeatures(settings.fields, plan.budget.watch)
         known = bundle.reference.names if bundle else [PREDICTION]
         self._known = [name for name in known if plan.budget.watches(name)]
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from consumer.config.settings import LabelSettings
-from consumer.decoding.records import LABELS, Rows
+from consumer.decoding.records import LABELS
 from consumer.pipeline.labels.id_queue import IdQueue
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Floats, Ints, State
 
 JOINED = "joined"

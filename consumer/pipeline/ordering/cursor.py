@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consumer.decoding.records import by_partition
+from consumer.pipeline.rows import by_partition
 from detectors.common.arrays import Bools, Ints, State
 
 

@@ -4,7 +4,8 @@ from collections import OrderedDict
 
 import numpy as np
 
-from consumer.decoding.records import LABELS, Rows
+from consumer.decoding.records import LABELS
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import State
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.decoding.records import Rows, by_partition
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS, PartitionBuffer
+from consumer.pipeline.rows import Rows, by_partition
 from consumer.pipeline.seeded_hash import TIES, hashed_uniforms, sort_within_groups
 from detectors.common.arrays import State
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from consumer.decoding.records import Rows
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints, State
 
 NEIGHBOURS = 15

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consumer.config.settings import BatchSettings
-from consumer.decoding.records import Rows
 from consumer.pipeline.ordering.partition_buffer import NEIGHBOURS
+from consumer.pipeline.rows import Rows
 from consumer.pipeline.seeded_hash import sort_within_groups
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.randomness import Uniforms

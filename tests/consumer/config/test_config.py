@@ -10,7 +10,8 @@ import pytest
 from consumer.common.errors import UserError
 from consumer.config.loader import load_settings
 from consumer.config.settings import HttpSettings, LabelSettings, MonitorSettings
-from consumer.service.service import ScoringService, Service
+from consumer.scorers.service import ScoringService
+from consumer.service.service import Service
 from tests.support.broker import free_port
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment

@@ -8,7 +8,7 @@ from scipy import stats
 
 from consumer.config.values import SettingError
 from consumer.pipeline.monitor import Monitor
-from consumer.runtime.metrics import _version_samples
+from consumer.service.metrics import _version_samples
 from consumer.state import saved_state
 from tests.support.changes import bundle_of, decision, events
 from tests.support.streams import feed, judged, monitor_settings

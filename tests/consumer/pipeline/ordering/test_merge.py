@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from consumer.common import archive
-from consumer.decoding.records import Rows
 from consumer.pipeline.ordering import merge as merge_module
 from consumer.pipeline.ordering.merge import Merge, Progress
+from consumer.pipeline.rows import Rows
 
 
 def rows(partition, times, start=0):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from consumer.decoding.records import by_partition
+from consumer.pipeline.rows import by_partition
 from consumer.pipeline.seeded_hash import sort_within_groups
 
 

@@ -1,0 +1,9 @@
+"""What a call that may have to wait is given, so that its caller stays alive and can give up."""
+
+from collections.abc import Callable
+
+Heartbeat = Callable[[], None]
+"""Called between tries. It shows that the caller is not stuck, and raises to stop the wait."""
+
+TRY_SECONDS = 3.0
+"""The longest that one try at a remote call may take."""
