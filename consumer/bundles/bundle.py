@@ -32,9 +32,9 @@ class Bundle:
     """The label's column in the training file."""
     folds: tuple[Fold, ...]
     reference: Reference
-    """The inputs in training. Never ranked in itself: each test takes a copy."""
+    """The reference sample of the training inputs. It is never updated: each version test takes a copy."""
     landmarks: Landmarks | None
-    """None where the folds measure a distance themselves."""
+    """The landmarks for the nearest-distance signal, or None if the folds' own measure is a distance."""
 
     @property
     def measure(self) -> str:
@@ -45,7 +45,7 @@ class Bundle:
         return self.measure not in DISTANCE_MEASURES
 
     def score(self, features: Features, labels: Floats) -> Floats:
-        """Shape (rows, folds)."""
+        """The conformity scores, with shape (rows, folds)."""
         return np.column_stack([fold.measure.score(features, labels) for fold in self.folds])
 
 
@@ -74,12 +74,12 @@ def encode_bundle(
 
 
 def load_bundle(path: Path, trusted: Collection[str] = ()) -> Bundle:
-    """Equal files share one bundle in memory."""
+    """Load a bundle file. Monitors whose files are identical share one bundle in memory."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise UserError(f"cannot read the bundle {path}: {error.strerror}") from error
-    if trusted:  # the user's own code may not bear calls from several threads
+    if trusted:  # the user's own code may not be thread-safe
         return decode_bundle(content, f"the bundle {path}", trusted)
     digest = hashlib.sha256(content).digest()
     with _loading:

@@ -20,7 +20,7 @@ FEWEST_ROWS_PER_FOLD = 10
 
 
 def choose_measure(table: Table, label: str | None, model: Any, measure: str | None) -> tuple[str, bool]:
-    """The measure, and whether the labels are classes. A text label makes them so, unless a regressor was asked for."""
+    """The conformity measure, and whether the labels are classes. Text labels are, unless the model is a regressor."""
     from sklearn.base import is_classifier
 
     is_text = label is not None and table.columns[table.require(label, "the label")].kind == "text"
@@ -58,6 +58,7 @@ def fit_predictor(data: TrainingSet, model: Any, seed: int) -> bytes:
 
 @contextmanager
 def _blaming(model: Any) -> Iterator[None]:
+    """Report an exception from the user's own estimator as a UserError."""
     try:
         yield
     except (UserError, MemoryError):

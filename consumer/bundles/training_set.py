@@ -39,7 +39,7 @@ def training_set(
     keep_order: bool = False,
     rows: Iterable[Row] | None = None,
 ) -> TrainingSet:
-    """Features are sorted by name unless `keep_order`, so that the order of a file's columns changes nothing."""
+    """Extract features and labels. Features are sorted by name unless `keep_order`, so column order has no effect."""
     warnings = list(table.notes)
     target = None if label is None else table.require(label, "the label")
     classes = classes and needs_label
@@ -128,7 +128,7 @@ def _feature_indexes(
 
 
 def _named(table: Table, names: Sequence[str], flag: str) -> list[int]:
-    """A name with commas is a list of names, unless a column has that very name."""
+    """The indexes of the named columns. A name with commas is a list, unless a column has that exact name."""
     single = [part for name in names for part in ([name] if table.find(name) is not None else name.split(","))]
     return list(dict.fromkeys(table.require(name, flag) for name in single))
 

@@ -12,7 +12,7 @@ class BundleWatch:
     """Holds the last bundle that loaded. Once one has, a broken file changes only `failed`."""
 
     def __init__(self, settings: MonitorSettings, log: Logger, check: Callable[[Bundle], object]) -> None:
-        """`check` raises for a bundle that does not go with the settings."""
+        """Load the bundle. `check` must raise for a bundle that does not fit the settings."""
         self._check = check
         assert settings.bundle
         self._settings, self._path, self._log = settings, settings.bundle, log
@@ -35,7 +35,7 @@ class BundleWatch:
         return self._bundle
 
     def refresh(self) -> None:
-        """`bundle` stays the same object unless the file's content has changed."""
+        """Reload the file if it has changed. `bundle` stays the same object unless the content differs."""
         if (signature := self._look()) == self._signature:
             return
         self._signature = signature

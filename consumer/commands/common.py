@@ -41,7 +41,7 @@ def warn(messages: Iterable[str]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
-    """On standard error, and only on a terminal."""
+    """A progress bar on standard error, shown only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -52,7 +52,7 @@ def progress_bar() -> Iterator["Progress"]:
 
 @contextmanager
 def kafka_errors() -> Iterator[None]:
-    """For commands that talk to a broker once: what the broker refuses is the user's to put right."""
+    """Report a KafkaException as a UserError, for one-shot commands that do not retry."""
     from confluent_kafka import KafkaException
 
     from consumer.common.errors import UserError

@@ -71,7 +71,7 @@ def demo(
 
 
 def _play(service: "DemoService", data: "DemoData", batch_size: int, change: str, say: Callable[[str], None]) -> bool:
-    """Whether the alarm came."""
+    """Send the rows from before and after the change, printing progress. Returns whether the alarm was raised."""
     acts = [
         ("Rows like those it was trained on:", data.before, len(data.before)),
         (change, data.after, data.after_count),
@@ -91,7 +91,7 @@ def _play(service: "DemoService", data: "DemoData", batch_size: int, change: str
 
 
 def _line(status: "Status") -> str:
-    """The bar is the deciding fold's way from its usual level to the nearest threshold, on a log scale."""
+    """A progress line. Its bar shows how close the deciding fold is to the nearest threshold, on a log scale."""
     from consumer.decoding.records import Reason
 
     version = status.versions[0]

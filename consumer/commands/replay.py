@@ -11,7 +11,7 @@ from consumer.common.words import counted
 
 
 def _setting(metavar: str, meaning: str) -> Any:
-    """Taken as text and parsed like the configuration key, so that 1e6 works in both."""
+    """A flag that is taken as text and parsed like its configuration key, so that 1e6 works in both."""
     return typer.Option(metavar=metavar, help=meaning)
 
 

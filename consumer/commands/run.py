@@ -50,7 +50,7 @@ def _serve(config: Path, log_level: LogLevel, scoring: bool) -> None:
     configure_logs(log_level)
     allow_many_sockets()
     service = (ScoringService if scoring else Service)(load_settings(config), stopping)
-    # Every message is an object that the collector tracks. At its default pace it would cost a third of the throughput.
+    # The garbage collector tracks every message, and at its default threshold would cost a third of the throughput.
     gc.freeze()
     gc.set_threshold(100_000)
     status = 0

@@ -1,4 +1,4 @@
-"""Nested plain data and arrays in one ZIP file, without pickle. Bundles and saved state are both written this way.
+"""Nested plain data and arrays in one ZIP file, without pickle. Bundles are written this way.
 
 `manifest.json` holds the data. Each array stands in it as {"$array": N}, and in the archive as the file `N.npy`.
 """
@@ -21,7 +21,7 @@ class ArchiveError(Exception):
 
 
 def pack(data: State) -> bytes:
-    """Equal data gives equal bytes."""
+    """Serialise `data` as an archive. Equal data gives equal bytes."""
     arrays: list[Any] = []
 
     def refer(array: object) -> dict[str, int]:

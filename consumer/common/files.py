@@ -1,4 +1,4 @@
-"""Writing a file so that no reader ever sees half of it."""
+"""Atomic file writes, so that no reader sees a partly written file."""
 
 import os
 import uuid
@@ -8,7 +8,7 @@ from consumer.common.errors import UserError
 
 
 def check_writable(path: Path, *inputs: Path | None) -> None:
-    """Fail before a long job instead of after it, and never write over one of its inputs."""
+    """Check an output path before a long job starts, and refuse one that is also among its inputs."""
     if path.is_dir():
         raise UserError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

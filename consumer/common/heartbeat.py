@@ -1,4 +1,4 @@
-"""What a call that may have to wait is given, so that its caller stays alive and can give up."""
+"""The callback that a blocking call takes, so that its caller can report liveness and cancel the wait."""
 
 from collections.abc import Callable
 

@@ -16,7 +16,7 @@ _secrets: set[str] = set()
 
 
 def conceal(secrets: Iterable[str]) -> None:
-    """From now on `redact` removes these values."""
+    """Register secrets for `redact` to remove from now on."""
     _secrets.update(secret for secret in secrets if secret)
 
 
@@ -76,7 +76,7 @@ class RepeatLimit:
 
 
 def _redact_fields(_logger: object, _level: str, line: EventDict) -> EventDict:
-    """Text from outside the program goes only into these fields."""
+    """Remove secrets from the only two fields that may hold text from outside the program."""
     for key in ("problem", "exception"):
         if key in line:
             line[key] = redact(str(line[key]))

@@ -19,7 +19,7 @@ _URL_PASSWORD = re.compile(r"://[^/:@]*:([^/@]+)@")
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML lets the last of two equal keys win silently."""
+    """A YAML loader that rejects duplicate keys. The standard one silently keeps the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -31,7 +31,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def load_settings(path: Path) -> Settings:
-    """Relative paths in the file start from its own folder."""
+    """Read and validate a configuration file. Relative paths in it start from the file's folder."""
     try:
         raw = _expand(_read(path), path.parent)
         if not isinstance(raw, dict):

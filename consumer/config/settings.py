@@ -28,7 +28,7 @@ class BatchSettings:
     window: float | None = setting(values.duration, None)
 
     def __post_init__(self) -> None:
-        """With a window, the other two are only safety limits."""
+        """Fill in the defaults. With a `window`, `size` and `max_wait` are only safety limits."""
         object.__setattr__(self, "size", self.size or (200_000 if self.window else 100))
         object.__setattr__(self, "max_wait", self.max_wait or (2 * self.window + 60 if self.window else 30.0))
 
@@ -116,7 +116,7 @@ class HttpSettings:
 
 
 def _properties(raw: Any, client: str, example: str) -> dict[str, str]:
-    """Values are never quoted in an error, since any of them may be a secret."""
+    """Parse a client's properties. An error never quotes a value, since any of them may be a secret."""
     if not isinstance(raw, dict):
         raise SettingError("", f"expected a mapping of {client} properties")
     properties = {}
@@ -172,7 +172,7 @@ class Settings:
         return f"monitors[{self.monitors.index(monitor)}]"
 
     def state_topic(self, monitor: MonitorSettings) -> str:
-        """Also the monitor's transactional id, which is thus tied to the work and not to the pod."""
+        """The state topic's name. It is also the transactional id, which thus follows the monitor from pod to pod."""
         return f"{self.kafka['group.id']}-state-{monitor.name}"
 
     def assignment_topic(self, monitor: MonitorSettings) -> str:

@@ -36,6 +36,8 @@ def setting(parser: Parser, default: Any = MISSING) -> Any:
 
 
 def section(kind: type[_Section]) -> Callable[[Any], _Section]:
+    """A parser that builds the dataclass `kind` from a mapping, and rejects unknown and missing keys."""
+
     def parse(raw: Any) -> _Section:
         known = {item.name: item for item in fields(kind)}  # type: ignore[arg-type]
         if not isinstance(raw, dict):
@@ -53,6 +55,7 @@ def section(kind: type[_Section]) -> Callable[[Any], _Section]:
 
 
 def parse_at(key: str, parser: Parser, value: Any) -> Any:
+    """Run `parser` on `value`, and put `key` in front of the path in any error."""
     try:
         return parser(value)
     except SettingError as error:
@@ -98,7 +101,7 @@ def one_of(choices: Collection[str]) -> Parser:
 
 
 def signals(raw: Any) -> tuple[str, ...]:
-    """One name or a list of them. Which of them a monitor has is known only with its bundle."""
+    """Parse one signal name or a list. Whether the monitor has them is checked later, against its bundle."""
     names: tuple[str, ...] = list_of(text)([raw] if isinstance(raw, str) else raw)
     for name in names:
         if name not in _SIGNALS and not name.startswith(FEATURE):
@@ -113,7 +116,7 @@ def flag(raw: Any) -> bool:
 
 
 def _number(raw: Any) -> float:
-    """NaN for anything else. Text counts, since YAML reads 1e6 as text and so does the environment."""
+    """The value as a float, or NaN. Text is accepted, since YAML reads 1e6 as text and variables are always text."""
     try:
         return float(raw) if not isinstance(raw, bool) else math.nan
     except (TypeError, ValueError, OverflowError):
@@ -141,7 +144,7 @@ def number(accept: Callable[[float], bool], expected: str) -> Parser:
 
 
 def duration(raw: Any) -> float:
-    """In seconds. A bare number means seconds."""
+    """Parse a duration such as `1h30m` into seconds. A bare number means seconds."""
     seconds = _number(raw)
     if isinstance(raw, str) and re.fullmatch(f"({_DURATION_PART})+", raw):
         seconds = sum(float(amount) * _SECONDS[unit] for amount, unit in re.findall(_DURATION_PART, raw))
@@ -151,7 +154,7 @@ def duration(raw: Any) -> float:
 
 
 def rate(raw: Any) -> float:
-    """Per second. A bare number means that too."""
+    """Parse a rate such as `20/m` into events per second. A bare number is per second."""
     count, _, unit = str(raw).partition("/")
     if not 0 < (value := _number(count) / _SECONDS.get(unit.strip() or "s", math.nan)) < math.inf:
         raise ValueError("a rate such as 100/s, 20/m, 300/h or 5000/d")

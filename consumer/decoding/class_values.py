@@ -31,7 +31,10 @@ def as_class(value: object, name: str) -> float:
 
 
 def as_class_prediction(value: object, name: str) -> tuple[float, ...]:
-    """As `detectors.common.classes.likeliest` gives it. A number between 0 and 1 is the probability of class 1."""
+    """A prediction as class and probability pairs, in the layout of `detectors.common.classes.likeliest`.
+
+    A number between 0 and 1 is the probability of class 1.
+    """
     if isinstance(value, str) and re.fullmatch(r"\s*(0?\.\d+|\d(\.\d+)?[eE]-\d+)\s*", value):
         value = float(value)
     if isinstance(value, float) and 0 < value < 1:

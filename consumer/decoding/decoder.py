@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
     ids: Objects | None
     times: Objects | None
     matched: list[Matches]
-    """All of the fields of those payloads, good or bad, that fit a stencil."""
+    """All the fields of the payloads, accepted or rejected, that match a JSON template."""
 
 
 class _Columns(NamedTuple):
@@ -46,7 +46,11 @@ class _Columns(NamedTuple):
 
 
 class Decoder:
-    """The lenient parser defines what an event means. Stencils, then the typed parser, only get there faster."""
+    """Decodes a batch of payloads into columns.
+
+    The lenient parser defines what an event means. JSON templates and the typed parser are tried first, as fast paths
+    that give the same result.
+    """
 
     def __init__(self, fields: dict[Any, Field], columns: tuple[Column, ...] = ()) -> None:
         self._columns = columns
@@ -89,7 +93,7 @@ class Decoder:
         return self._arrange(good, numbers[rows].T, others[:, rows], matched), errors
 
     def _pick(self, matches: Matches) -> _Columns | None:
-        """Of the events that fit a stencil, those whose fields are regular."""
+        """The columns of those events that match a JSON template and whose fields have the expected types."""
         try:
             gaps = [parser.find(matches.shape, field.path, loosely=field.is_feature) for field in self._fields]
         except BadEventError:
@@ -159,7 +163,7 @@ def _outputs(predictions: Any) -> Floats:
 
 
 def _convert_all(field: Field, values: Sequence[Any], positions: Ints, errors: dict[int, BadEventError]) -> Objects:
-    """One value, if it stands for them all."""
+    """Convert a column of values. If all are equal, the result has one element, to be broadcast."""
     assert field.convert
     convert, name = field.convert, field.name
     alike = values and values.count(values[0]) == len(values)  # as the version mostly is

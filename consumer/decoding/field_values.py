@@ -23,7 +23,7 @@ def json_type(value: object) -> str:
 
 
 def as_number(value: object, name: str, nan_allowed: bool = False) -> float:
-    """Text that spells a number counts as one."""
+    """The value as a float. Text that spells a number is accepted."""
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         value = float(value.strip())
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -55,7 +55,7 @@ def as_text(value: object, name: str) -> str:
 
 
 def as_category(value: object, name: str) -> str:
-    """Spelled as the file reader spells it, so that an event's value matches the training file's."""
+    """The value as a category, normalised as the file reader does, so that it matches the training file's."""
     return text_cell(as_text(value, name)) or ""
 
 

@@ -1,4 +1,4 @@
-"""Without a bundle, nothing says which features there are. They are taken as the events bring them."""
+"""Discovering the features from the events themselves, for a monitor that has no bundle to list them."""
 
 import math
 from collections.abc import Sequence
@@ -25,9 +25,9 @@ _PLAIN = {float, int, type(None)}
 
 
 class FoundFeatures:
-    """A feature keeps its column for good. A value that is neither a number nor a category counts as missing.
+    """The features seen so far, each with a fixed column. A value that is no number or category counts as missing.
 
-    One that looks like an id or a time always drifts, so it is left out unless the settings name it.
+    A feature that looks like an id or a time always drifts, so it is left out unless the settings name it.
     """
 
     def __init__(self, fields: FieldSettings, watch: Sequence[str]) -> None:

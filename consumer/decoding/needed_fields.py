@@ -27,6 +27,8 @@ _SCALAR = str | int | float | bool | None
 
 @dataclass(frozen=True)
 class Field:
+    """A field to read from each event: its path, and how to check and convert its value."""
+
     path: FieldPath
     convert: Callable[[object, str], Any] | None = None
     """None for a number."""
@@ -34,7 +36,7 @@ class Field:
     optional: bool = False
     """Whether the key may be left out. A feature may always be null."""
     hint: str = ""
-    """Follows the error for a wrong type."""
+    """Text to append to the error for a wrong type."""
 
     @property
     def name(self) -> str:
@@ -83,7 +85,7 @@ class ModelInputs(Protocol):
 
 
 def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None) -> dict[Any, Field]:
-    """The bundle's columns first, and then the others by role."""
+    """The fields of an observation: the bundle's columns first, and then the others, keyed by role."""
     paths, moved, classes = settings.fields, dict(settings.fields.feature_paths), _has_classes(settings, bundle)
     fields: dict[Any, Field] = {}
     for column in bundle.columns if bundle else ():

@@ -26,14 +26,14 @@ class Reason(StrEnum):
 
 
 class BadEventError(Exception):
-    """`detail` names fields but never quotes their values, since it is logged."""
+    """An event must be rejected. `detail` is logged, so it names fields but never quotes their values."""
 
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.reason, self.detail = reason, detail
 
     def bare(self) -> "BadEventError":
-        """A copy that is fit to keep. A traceback or a context would pin the frames, and so the whole reading."""
+        """A copy without traceback or context, which would keep the frames, and so the whole batch, in memory."""
         return BadEventError(self.reason, self.detail)
 
 

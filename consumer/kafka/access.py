@@ -1,4 +1,4 @@
-"""Naming the ACL behind a refusal."""
+"""Turning Kafka's authorization errors into messages that name the missing ACL."""
 
 from confluent_kafka import KafkaError
 
@@ -10,7 +10,7 @@ def missing_acl(operation: str, kind: str, name: str) -> str:
 
 
 def raise_if_denied(error: KafkaError, *, group: str = "", transactional_id: str = "", **topics: str) -> None:
-    """`topics` gives the topic that was in use, as `read` or as `write`."""
+    """Raise a UserError for an authorization error. `topics` names the topic in use, as `read=` or `write=`."""
     code = error.code()
     if code == KafkaError.GROUP_AUTHORIZATION_FAILED:
         raise UserError(missing_acl("Read", "group", group))

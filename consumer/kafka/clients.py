@@ -53,13 +53,15 @@ _COMMON_PROPERTIES = (
 
 
 class Clients:
+    """The factory for a process's consumers and producers, and its shared admin client."""
+
     def __init__(self, properties: Mapping[str, str], monitors: int = 1) -> None:
         self.limits = ResourceLimits(monitors)
         self.ignored = sorted(properties.keys() & _RESERVED)
         self._properties = {key: value for key, value in properties.items() if key not in _RESERVED}
         self._last_problem = ""
         self.refusal: UserError | None = None
-        """Set when a broker turned our credentials down, or we its certificate."""
+        """Set when a broker rejects our credentials, or its certificate fails verification."""
         self.admin = self._make(AdminClient, {}, {})
 
     @property
@@ -71,7 +73,7 @@ class Clients:
         return int(self._properties.get("message.max.bytes", 1_000_000))
 
     def check(self) -> None:
-        """Some properties are wrong only for one kind of client. Find those at start-up too."""
+        """Create a producer and a consumer, so that a property that is invalid for either fails at start-up."""
         self.producer({"transactional.id": self.group})
         self.consumer().close()
 
@@ -86,7 +88,7 @@ class Clients:
         return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_FIXED, **(overrides or {})})
 
     def deadline(self, seconds: float) -> Heartbeat:
-        """A pulse for commands, which give up where the service would wait."""
+        """A heartbeat that raises after `seconds`, for commands that must time out where the service would wait."""
         deadline = time.monotonic() + seconds
 
         def heartbeat() -> None:
@@ -112,6 +114,7 @@ class Clients:
             raise self._blame(str(error)) from None
 
     def _blame(self, problem: str) -> SettingError:
+        """Turn a client's configuration error into a SettingError for the property that it names."""
         words = re.findall(r"[\w.]*\w", problem)
         key = next((word for word in words if word in self._properties), "")
         if problem.startswith("No such configuration property"):

@@ -1,4 +1,4 @@
-"""A rejected event as a message: its own key, value and headers, plus headers that say whence and why."""
+"""Dead letters: a rejected event's key, value and headers, plus headers that give its origin and the reason."""
 
 from collections import deque
 from typing import Any
@@ -18,7 +18,7 @@ _MESSAGE_BYTES = 400  # what the client holds for a message besides its value
 
 
 class DeadLetters:
-    """Remembers the latest messages, because a model version too many is noticed only after the merge."""
+    """Builds dead letters. It caches recent messages, because `too_many_versions` is decided only after the merge."""
 
     def __init__(self, settings: MonitorSettings, room: int, memory_bytes: int = 0) -> None:
         self._settings, self._inputs, self._room = settings, Inputs.of(settings), room
@@ -37,7 +37,7 @@ class DeadLetters:
         self._bytes -= self._recent.pop()[1]
 
     def dead_letter(self, rejection: Rejection) -> DeadLetter:
-        """A letter that is too large loses its own headers first, then the end of its value."""
+        """Build the dead letter. One that is too large loses the event's headers first, then the end of its value."""
         topic, partition = self._inputs.place(rejection.partition)
         detail = rejection.detail[:_LONGEST_DETAIL].encode(errors="replace").decode()
         facts = {

@@ -1,6 +1,6 @@
 """The consumer group's offsets. Reading never starts from them: the saved state holds the positions.
 
-They are committed for the usual lag tools, and as a witness that a monitor has run before.
+They are committed for the usual lag tools, and as evidence that a monitor has run before.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,6 +22,7 @@ def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[To
 def has_run(
     consumer: Consumer, group: str, monitor: MonitorSettings, partitions: Sequence[int], heartbeat: Heartbeat
 ) -> bool:
+    """Whether the group has an offset that this monitor committed, as its metadata shows."""
     asked = [TopicPartition(monitor.topic, partition) for partition in partitions]
     try:
         committed = retrying(lambda: consumer.committed(asked, TRY_SECONDS), heartbeat) if asked else []

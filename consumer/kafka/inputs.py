@@ -7,6 +7,8 @@ from consumer.decoding.records import LABELS
 
 
 class Inputs(NamedTuple):
+    """Maps each topic and partition to one number, so that a cursor and a merge can cover both input topics."""
+
     bases: dict[str, int]
     """Per topic, what is added to a partition's own number."""
 

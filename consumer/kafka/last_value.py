@@ -15,7 +15,7 @@ class LastValue:
         self._last: bytes | None = None
 
     def poll(self) -> bytes | None:
-        """None until the topic has been read to its end, so that an old value is never taken for the last."""
+        """The key's latest value. None until the topic is read to its end, so that a stale value is never returned."""
         while (message := self._consumer.poll(0)) is not None:
             if (error := message.error()) is None:
                 self._seen = message.value() if message.key() == self._key else self._seen

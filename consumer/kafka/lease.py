@@ -1,6 +1,6 @@
-"""Which instance does which work: the one to which a consumer group assigns its partition.
+"""Leases: an instance holds a piece of work while a consumer group assigns it the matching partition.
 
-A lease only keeps instances from fighting. Safety comes from the transactional id, which fences a stale owner, and
+A lease only avoids duplicate work. Safety comes from the transactional id, which fences a stale owner, and
 from the owner's cursor, which lets each record through once however many scorers send it.
 """
 
@@ -19,7 +19,7 @@ Place = tuple[str, int]
 
 
 class Lease:
-    """A member of the group that reads nothing."""
+    """A group member that keeps its partitions paused, and is used only for its partition assignment."""
 
     def __init__(self, clients: Clients, group: str) -> None:
         self._group = group
@@ -27,10 +27,10 @@ class Lease:
         self._wanted: frozenset[str] = frozenset()
         self.held: frozenset[Place] = frozenset()
         self.decided: frozenset[str] = frozenset()
-        """The topics that the group is known to have given to someone. Empty while we are out of the group."""
+        """The topics that the group is known to have assigned to a member. Empty while we are out of the group."""
 
     def poll(self, wanted: frozenset[str], seconds: float) -> None:
-        """Wanting nothing leaves the group."""
+        """Subscribe to the `wanted` topics and serve rebalances. An empty set leaves the group."""
         if wanted != self._wanted:
             self._wanted = wanted
             if wanted:
@@ -45,14 +45,14 @@ class Lease:
             get_logger().warning("group_error", reason=error.name(), problem=error.str())
 
     def commit_offsets(self, offsets: Mapping[Place, int], note: str) -> None:
-        """Commit these offsets, without waiting. A mark that is lost only makes the next holder start earlier."""
+        """Commit asynchronously, with `note` as metadata. A lost commit only makes the next holder start earlier."""
         if committed_offsets := [
             TopicPartition(*place, offset, note) for place, offset in offsets.items() if place in self.held
         ]:
             self._consumer.commit(offsets=committed_offsets, asynchronous=True)
 
     def committed_offsets(self, places: Sequence[Place], note: str, heartbeat: Heartbeat) -> dict[Place, int]:
-        """The offsets that were left with this note."""
+        """The committed offsets whose metadata is `note`."""
         asked = [TopicPartition(*place) for place in places]
         try:
             found = retrying(lambda: self._consumer.committed(asked, TRY_SECONDS), heartbeat)
@@ -62,7 +62,7 @@ class Lease:
         return {(each.topic, each.partition): each.offset for each in found if each.metadata == note}
 
     def close(self) -> None:
-        """Leaving the group lets another take over at once."""
+        """Leave the group, so that another instance can take over at once."""
         self._consumer.close()
 
     def _gain(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:

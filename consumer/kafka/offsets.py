@@ -1,4 +1,4 @@
-"""Asking where partitions begin and end."""
+"""Looking up the start and end offsets of partitions."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -20,7 +20,10 @@ class PastTheEndError(UserError):
 def offsets_at(
     admin: AdminClient, topic: str, partitions: Sequence[int], place: str | datetime, committed: bool = True
 ) -> dict[int, int]:
-    """`place` is `earliest`, `latest` or a time. With `committed`, a partition ends at its first open transaction."""
+    """Each partition's offset at `place`, which is `earliest`, `latest` or a time.
+
+    With `committed`, a partition ends at its last stable offset, before the first open transaction.
+    """
     if not partitions:
         return {}
     if isinstance(place, datetime):
@@ -50,7 +53,7 @@ def bounds(admin: AdminClient, inputs: Inputs, place: str, heartbeat: Heartbeat)
 def readable_from(
     admin: AdminClient, inputs: Inputs, positions: Mapping[int, int], heartbeat: Heartbeat
 ) -> dict[int, int]:
-    """Where reading can go on from these positions, in those of the partitions that exist."""
+    """The positions, moved past records that retention has deleted, in those partitions that exist."""
     for number, end in bounds(admin, inputs, "latest", heartbeat).items():
         if positions.get(number, 0) > end:
             topic, partition = inputs.place(number)

@@ -23,17 +23,17 @@ _USUAL_BYTES = 4 << 20
 class Reading(NamedTuple):
     records: Records
     messages: list[Message]
-    """The same records as the client gave them."""
+    """The same records, as the client's message objects."""
     size: int
-    """Their values' bytes."""
+    """The total size of their values, in bytes."""
     reached: dict[int, int]
-    """Where partitions ended. This is how a cursor gets past commit markers, which are never delivered."""
+    """The offsets of end-of-partition events. They move a cursor past commit markers, which are never delivered."""
     out_of_range: set[int]
-    """The partitions whose position the broker refused."""
+    """The partitions whose position was out of range."""
 
 
 class Source:
-    """The partitions are assigned by hand, and nothing is committed."""
+    """A consumer with manually assigned partitions, which commits no offsets."""
 
     def __init__(self, clients: Clients, inputs: Inputs, log: Logger) -> None:
         self._clients, self._inputs, self._log = clients, inputs, log
@@ -45,13 +45,13 @@ class Source:
         self.consumer.close()
 
     def forget(self) -> None:
-        """Drop the client, and all that it has fetched, if it was reading."""
+        """Replace the consumer if it has partitions, discarding all that it has prefetched."""
         if self._assigned:
             stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(), set()
             stale.close()
 
     def follow(self, positions: Mapping[int, int], paused: Collection[int]) -> None:
-        """Read these partitions, but for the paused. One that was not being read starts at its position."""
+        """Assign these partitions, except the paused ones. A newly assigned one starts at its position."""
         wanted = positions.keys() - paused
         self._drop(self._assigned - wanted)
         if added := wanted - self._assigned:
@@ -61,7 +61,7 @@ class Source:
         self._assigned = wanted
 
     def read(self, wait: float) -> Reading:
-        """Waits for the first message only, and takes fewer where they are large."""
+        """Read a batch, waiting only for the first message. The batch has fewer messages when they are large."""
         messages, payloads, size = list[Message](), list[Any](), 0
         partitions, offsets, timestamps = list[Any](), list[Any](), list[int]()
         reached, out_of_range = dict[int, int](), set[int]()
@@ -87,7 +87,7 @@ class Source:
         return Reading(Records(payloads, *columns), messages, size, reached, out_of_range)
 
     def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
-        """Those that are records. The others are noted."""
+        """Filter out the error events, and record partition ends and out-of-range positions."""
         if not any(map(is_not, map(Message.error, events), repeat(None))):
             return events
         for event in events:

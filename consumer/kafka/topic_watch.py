@@ -1,4 +1,4 @@
-"""Following the input's partitions and their ends from the side, so that the reader never waits for an answer."""
+"""Polling the input's partitions and end offsets in a background thread, so that the reader never blocks on them."""
 
 import math
 import threading
@@ -18,6 +18,8 @@ from consumer.kafka.waiting import cause
 
 
 class Ends(NamedTuple):
+    """The end offset of each input partition."""
+
     now: Mapping[int, int]
     settled: Mapping[int, int]
     """The ends as they were at least `merge_wait` before `now`."""
@@ -27,7 +29,7 @@ class Ends(NamedTuple):
 
 
 class TopicWatch(threading.Thread):
-    """A consumer cannot tell a dead broker from an idle topic. This can, since its questions go unanswered."""
+    """Polls the end offsets. A failed request also reveals a dead broker, which to a consumer looks like no traffic."""
 
     def __init__(self, clients: Clients, inputs: Inputs, merge_wait: float, log: Logger) -> None:
         super().__init__(daemon=True)
@@ -39,7 +41,7 @@ class TopicWatch(threading.Thread):
         self.ends: Ends | None = None
         self.connected = False
         self.hurry = False
-        """Set by the reader while rows wait in the merge."""
+        """Set by the reader while rows wait in the merge, to poll more often."""
 
     def run(self) -> None:
         last_look = -math.inf

@@ -22,15 +22,17 @@ _UNKNOWN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_TOPIC)
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic that retrainwatch needs, with the ACL operations and the configuration that it requires."""
+
     name: str
     operations: tuple[str, ...] = ("Write",)
     settings: Mapping[str, str] = field(default_factory=dict)
-    """Without these, what it `holds` would be deleted too soon."""
+    """Required configuration. Without it, the content that `holds` describes would be deleted too soon."""
     holds: str = ""
     preferences: Mapping[str, str] = field(default_factory=dict)
-    """Settings that a managed cluster may forbid."""
+    """Optional configuration, which a managed cluster may forbid."""
     partitions: int = 1
-    """At least so many."""
+    """The minimum number of partitions."""
 
     @classmethod
     def for_state(cls, name: str) -> "Topic":
@@ -38,7 +40,7 @@ class Topic:
 
     @classmethod
     def for_assignments(cls, name: str) -> "Topic":
-        return cls(name, ("Write",), _COMPACT, "the scorers' order", _SMALL_SEGMENTS)
+        return cls(name, ("Write",), _COMPACT, "the scorers' assignment", _SMALL_SEGMENTS)
 
     @classmethod
     def for_scores(cls, name: str, partitions: int) -> "Topic":
@@ -46,7 +48,7 @@ class Topic:
 
 
 def partitions_of(admin: AdminClient, topic: str) -> list[int]:
-    """No partitions means no such topic."""
+    """The topic's partition numbers, or an empty list if it does not exist."""
     metadata = admin.list_topics(topic, timeout=TRY_SECONDS).topics[topic]
     if metadata.error is None:
         return sorted(metadata.partitions)
@@ -64,7 +66,7 @@ def readable_partitions(admin: AdminClient, topic: str, heartbeat: Heartbeat) ->
 
 
 def prepare(clients: Clients, topics: Sequence[Topic], heartbeat: Heartbeat) -> int:
-    """Returns the largest message, in bytes, that the client and all of these topics take."""
+    """Create and check the topics. Returns the largest message, in bytes, that the client and all of them accept."""
     admin, problems, limit = clients.admin, [], clients.message_limit
     for topic in topics:
         try:
@@ -82,7 +84,10 @@ def prepare(clients: Clients, topics: Sequence[Topic], heartbeat: Heartbeat) -> 
 
 
 def _has_controller(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> bool:
-    """The client's built-in broker has none. It describes no topic, and creates one only when it is looked up."""
+    """Whether the cluster has a controller.
+
+    librdkafka's mock broker has none. It cannot describe topics, and creates one only on a metadata request.
+    """
     cluster = retrying(lambda: admin.list_topics(topic.name, timeout=TRY_SECONDS), heartbeat)
     return cluster.controller_id in cluster.brokers
 
@@ -140,7 +145,7 @@ def _add_partitions(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> N
 
 
 def _check_operations(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> None:
-    """Without this, a missing right to write the retrain event would come to light only at the alarm."""
+    """Check the topic's ACLs now. Otherwise a missing Write on the retrain topic would show only at the alarm."""
 
     def allowed() -> set[str]:
         names = TopicCollection([topic.name])
@@ -156,7 +161,7 @@ def _check_operations(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) ->
 
 
 def _check_settings(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> int | None:
-    """Returns the topic's message limit, or None if we may not see its settings."""
+    """Check the topic's configuration. Returns its message size limit, or None if we may not describe it."""
     resource = ConfigResource(ResourceType.TOPIC, topic.name)
     try:
         found = retrying(

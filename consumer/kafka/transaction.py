@@ -1,4 +1,4 @@
-"""The one writer of a monitor's output: all that it sends between two commits appears together or not at all."""
+"""The transactional producer of a monitor's output: all that it sends between two commits is published atomically."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,7 +13,10 @@ from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 
 
 class Transactions:
-    """After any KafkaException, close this and drop all that changed in memory since the last commit."""
+    """A series of transactions under one transactional id.
+
+    After any KafkaException, close it and discard all that changed in memory since the last commit.
+    """
 
     def __init__(self, clients: Clients, transactional_id: str, message_limit: int, heartbeat: Heartbeat) -> None:
         self._group, self._id, self._heartbeat = clients.group, transactional_id, heartbeat
@@ -24,7 +27,7 @@ class Transactions:
         self._open = False
 
     def fence(self) -> None:
-        """Shut out every earlier writer with this id, and settle the transaction that it left open."""
+        """Fence every earlier producer with this id, and complete or abort the transaction that it left open."""
         with self._explained():
             retrying(lambda: self._producer.init_transactions(TRY_SECONDS), self._heartbeat)
 
@@ -45,14 +48,14 @@ class Transactions:
         producer.poll(0)
 
     def close(self) -> None:
-        """An open transaction would hold up `read_committed` subscribers until it timed out."""
+        """Abort any open transaction, which would block `read_committed` consumers until it timed out, and close."""
         with suppress(KafkaException):
             if self._open:
                 self._producer.abort_transaction(1.0)
         self._writer.close()
 
     def _call_until_done(self, call: Callable[[], None]) -> None:
-        """After a broker's restart these calls can block past their timeout, and for good."""
+        """Retry `call` in a thread of its own, since after a broker's restart it can ignore its timeout and hang."""
         retrying(lambda: call_in_thread(call, self._heartbeat), self._heartbeat)
 
     def _begin(self) -> None:

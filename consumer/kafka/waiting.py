@@ -1,4 +1,4 @@
-"""Waiting on a broker in short steps, so that the caller stays alive and can give up."""
+"""Retrying broker calls with short timeouts, so that the caller keeps up its heartbeat and can cancel."""
 
 import threading
 import time

@@ -1,4 +1,4 @@
-"""Writing in order, and knowing when all has arrived."""
+"""An idempotent producer that keeps the order of messages and reports failed deliveries."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,7 +11,7 @@ from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 
 FRAMING_BYTES = 256
-"""More than Kafka adds to one message's key, value and headers."""
+"""An upper bound on the bytes that Kafka adds to one message's key, value and headers."""
 
 
 class Outgoing(NamedTuple):
@@ -23,7 +23,7 @@ class Outgoing(NamedTuple):
 
 
 class Writer:
-    """After any KafkaException it is only fit to be closed."""
+    """A producer that calls the heartbeat while it waits. After any KafkaException it must be closed."""
 
     def __init__(self, clients: Clients, room: int, heartbeat: Heartbeat, transactional_id: str = "") -> None:
         self._heartbeat, self._id = heartbeat, transactional_id
@@ -63,7 +63,10 @@ class Writer:
 
 
 def _noting(failures: list[tuple[str, KafkaError]]) -> Callable[[KafkaError | None, Message], None]:
-    """Not a method, since a producer that referred to its owner would outlive it."""
+    """A delivery callback that records the first failure.
+
+    A bound method would form a reference cycle, which would keep the producer alive after its Writer.
+    """
 
     def note(error: KafkaError | None, message: Message) -> None:
         if error and not failures:

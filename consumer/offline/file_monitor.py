@@ -20,7 +20,7 @@ _SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
 
 
 class Columns(NamedTuple):
-    """Those that the user named."""
+    """The columns that the user named with --label, --prediction and --time."""
 
     label: str | None
     prediction: str | None
@@ -34,7 +34,7 @@ class FileMonitor(NamedTuple):
 
 
 def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) -> FileMonitor:
-    """`keys` are a monitor's settings, as flags gave them. A column that no row could do without is an error here."""
+    """Open a file and build its monitor from the settings in `keys`. A missing required column is an error here."""
     name = re.sub(r"[^A-Za-z0-9_-]+", "-", path.stem)[:200] or "replay"
     try:
         settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
@@ -74,7 +74,10 @@ def _complete(named: Columns, table: Table, bundle: Bundle | None, needs_time: b
 
 
 def _holds_classes(table: Table, named: Columns) -> bool:
-    """Text labels beside predictions that are text too, or probabilities. Else the text is more likely a mistake."""
+    """Whether the file is a classifier's: text labels with text predictions, or with probabilities.
+
+    Any other text among the labels is more likely a mistake.
+    """
     label, prediction = (table.find(name or "") for name in named[:2])
     if prediction is None:
         return bool(probability_columns(table, named.prediction))

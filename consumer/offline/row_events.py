@@ -12,7 +12,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 class RowEvents:
-    """`fields` and `features` map names in the event to columns' indexes, and `chances` maps classes."""
+    """Encodes rows as JSON events. `fields`, `features` and `chances` (by class) map names to column indexes."""
 
     def __init__(
         self, fields: Mapping[str, int], features: Mapping[str, int], chances: Mapping[str, int] | None = None
@@ -21,14 +21,14 @@ class RowEvents:
 
     @classmethod
     def of_all_columns(cls, table: Table, label: str | None, prediction: str | None = None) -> "RowEvents":
-        """A column named `id` is also kept as a feature, in case a model was trained on it."""
+        """Use every other column as a feature. That includes `id`, in case a model was trained on it."""
         chances = probability_columns(table, prediction or "prediction")
         fields = event_fields(table, label, None if chances else prediction)
         taken = {index for name, index in fields.items() if name != "id"} | {*chances.values()}
         return cls(fields, {column.name: i for i, column in enumerate(table.columns) if i not in taken}, chances)
 
     def payload(self, row: Row) -> bytes:
-        """A broken row goes as its raw text, so that the monitor rejects it in the open and nothing vanishes."""
+        """The row as an event. A broken row is sent as its raw text, so that it is rejected and not silently lost."""
         if row.problem:
             return row.text.encode(errors="replace")
         cells = row.cells

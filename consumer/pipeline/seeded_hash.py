@@ -1,4 +1,4 @@
-"""Random numbers tied to an event's place in the log, so that they are the same however it is fetched."""
+"""A seeded hash of an event's partition and offset: random numbers that do not depend on how it was fetched."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a monitor's thread works with, whether it owns the monitor or scores for it."""
+"""The worker context: the settings, clients, watchers and logger of one monitor's thread, as owner or as scorer."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -43,7 +43,7 @@ class WorkerContext:
         return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log)
 
     def bundle(self) -> Bundle | None:
-        """Raises if there should be one and none has loaded."""
+        """The current bundle, or None if none is configured. Raises if one is configured and none has loaded."""
         return self.bundles.bundle if self.bundles else None
 
     def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:

@@ -14,7 +14,7 @@ from consumer.config.settings import HttpSettings
 from consumer.config.values import SettingError
 
 Check = Callable[[], list[str]]
-"""Returns what is wrong, or nothing."""
+"""A health check. It returns a line per problem, so an empty list means healthy."""
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -59,11 +59,11 @@ class _Handler(BaseHTTPRequestHandler):
     def handle(self) -> None:
         try:
             super().handle()
-        except ConnectionError:  # a probe that hangs up early is no news
+        except ConnectionError:  # a probe that disconnects early is not worth a log line
             return
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Scrapes and probes would drown the log."""
+        """Log no requests, since scrapes and probes would flood the log."""
 
     def _answer(self, status: HTTPStatus, body: bytes, content_type: str = "text/plain; charset=utf-8") -> None:
         self.send_response(status)

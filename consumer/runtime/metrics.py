@@ -1,4 +1,4 @@
-"""Every metric, with its meaning. Values are those of the last commit, so none ever goes back after a crash."""
+"""The Prometheus metrics and their collector. Values come from the last commit, so none goes back after a crash."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, TypeVar
@@ -45,7 +45,7 @@ METRICS = {
     "bundle_load_failed": ("gauge", "1 while the file at the bundle's path is broken and an older bundle runs."),
     "scorer_events": ("counter", "Events that this scorer has taken in since it started."),
     "scorer_partitions": ("gauge", "The input partitions that this scorer reads."),
-    "scorer_waiting": ("gauge", "1 while this scorer has no order that it can follow. The log says why."),
+    "scorer_waiting": ("gauge", "1 while this scorer has no assignment that it can follow. The log says why."),
 }
 
 Sample = tuple[str, dict[str, str], float]
@@ -67,6 +67,7 @@ class Metrics(Collector, Generic[_Worker]):
 
 
 def instance_samples(worker: Worker) -> Iterator[Sample]:
+    """The samples that both owners and scorers report."""
     context = worker.context
     yield "broker_connected", {}, context.topic_watch.connected
     yield "monitor_failed", {}, worker.failure is not None

@@ -1,11 +1,11 @@
-"""What a process with many monitors needs of the operating system. Where it is not to be had, the process runs on."""
+"""Operating-system tuning for a process with many monitors. Each step is skipped where the platform lacks it."""
 
 import ctypes
 from contextlib import suppress
 
 
 def allow_many_sockets() -> None:
-    """A monitor takes 16 open files with one broker, so the usual soft limit of 1,024 would be used up by 60."""
+    """Raise the soft limit on open files. A monitor takes 16 with one broker, so about 60 would use up 1,024."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -14,6 +14,6 @@ def allow_many_sockets() -> None:
 
 
 def return_free_memory() -> None:
-    """glibc keeps a heap for every few threads, and each would stay as large as it ever was."""
+    """Release free heap memory. glibc keeps a heap for every few threads, and each would stay at its peak size."""
     with suppress(AttributeError, TypeError, OSError):
         ctypes.CDLL(None).malloc_trim(0)

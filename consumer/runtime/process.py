@@ -1,4 +1,4 @@
-"""A long-running process as a whole: its workers, its health and its stop."""
+"""The life cycle of a long-running process: starting the workers, health checks and shutdown."""
 
 import threading
 import time
@@ -27,7 +27,7 @@ _Worker = TypeVar("_Worker", bound=Worker)
 
 
 class Process(ABC, Generic[_Worker]):
-    """Building it checks all that can be checked without a broker."""
+    """The base of the `run` and `score` services. The constructor checks all that can be checked without a broker."""
 
     def __init__(
         self,
@@ -55,14 +55,14 @@ class Process(ABC, Generic[_Worker]):
 
     @abstractmethod
     def _wait(self, seconds: float) -> None:
-        """Do what the main thread has to, for this long."""
+        """Do the main thread's periodic work for this many seconds."""
 
     @abstractmethod
     def _leave(self) -> None:
-        """The workers have stopped. It must return within a few seconds."""
+        """Leave the consumer group, after the workers have stopped. It must return within a few seconds."""
 
     def run(self) -> None:
-        """Until `stopping` is set, or no monitor can run. Either way it returns within 15 s, broker or no broker."""
+        """Run until `stopping` is set or every monitor has failed. Shutdown takes at most 15 s, even with no broker."""
         self._log.info("service_started", port=self.http.port, monitors=[worker.name for worker in self.workers])
         for worker in self.workers:
             worker.context.topic_watch.start()
@@ -74,7 +74,10 @@ class Process(ABC, Generic[_Worker]):
             self._stop()
 
     def stuck(self) -> list[str]:
-        """Waiting for a broker or for a restore is not being stuck: a restart would not help."""
+        """The liveness check: threads with an overdue heartbeat.
+
+        A thread that waits for a broker or for a restore does not count, since a restart would not help.
+        """
         beats = {
             "the group loop": self._last_heartbeat,
             **{f"monitor {each.name}": each.last_heartbeat for each in self.workers},
@@ -83,7 +86,10 @@ class Process(ABC, Generic[_Worker]):
         return [f"{who} has been stuck for {now - beat:.0f} s" for who, beat in beats.items() if now - beat > limit]
 
     def unready(self) -> list[str]:
-        """A spare is ready, or a rolling update would never end. One failed monitor does not hold up the others."""
+        """The readiness check: monitors that are starting or have no broker.
+
+        A spare counts as ready, or a rolling update would never end. One failed monitor does not hold up the others.
+        """
         if self._stopping.is_set():
             return ["stopping"]
         problems = []
@@ -95,7 +101,7 @@ class Process(ABC, Generic[_Worker]):
         return problems
 
     def _check(self, context: WorkerContext) -> SettingError | None:
-        """A mistake in the settings is raised. A bundle that does not load is returned, since it fails one monitor."""
+        """Validate a monitor. A bad setting is raised; a bad bundle is returned, since it fails only that monitor."""
         monitor, key = context.settings, self._settings.key_of(context.settings)
         try:
             plan = Plan.make(monitor, context.bundle())

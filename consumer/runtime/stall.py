@@ -19,7 +19,7 @@ class StallTimer:
         self._since = None
 
     def lasted(self, due: bool) -> bool:
-        """Whether progress has been `due` at every call for too long, with no reset. The wait then starts anew."""
+        """Whether `due` was true at every call for `PATIENCE_SECONDS`, with no reset. If so, the timer restarts."""
         now = self._clock()
         since = now if self._since is None else self._since
         overdue = due and now - since > PATIENCE_SECONDS
@@ -27,7 +27,7 @@ class StallTimer:
         return overdue
 
     def guard(self, heartbeat: Heartbeat, connected: Callable[[], bool], problem: str) -> Heartbeat:
-        """A pulse for a writer, which also gives up on a stall. That is safe, since its work is then done again."""
+        """Wrap a writer's heartbeat so that it raises on a stall. That is safe, since the work is then done again."""
 
         def guarded() -> None:
             heartbeat()

@@ -1,4 +1,4 @@
-"""One monitor's thread. Whatever goes wrong in it stays in it, and it tries again."""
+"""The thread that runs one monitor. It catches its own errors and retries, so other monitors are not affected."""
 
 import threading
 import time
@@ -21,7 +21,7 @@ class LeaveError(Exception):
 
 class Worker(threading.Thread, ABC):
     _DROPPED: str
-    """The log's name for work given up after a Kafka error."""
+    """The name of the log event for work that is dropped after a Kafka error."""
 
     def __init__(self, context: WorkerContext, stopping: threading.Event) -> None:
         super().__init__(name=context.settings.name, daemon=True)
@@ -29,16 +29,16 @@ class Worker(threading.Thread, ABC):
         self._bundle_checked = 0.0
         self.last_heartbeat = time.monotonic()
         self.failure: Exception | None = None
-        """What keeps the monitor from running until someone acts. It is tried again now and then."""
+        """The error that stops the monitor until an operator acts. The worker retries periodically."""
 
     @property
     @abstractmethod
     def started(self) -> bool:
-        """Whether it works, or stands by to."""
+        """Whether the worker is running, or is on standby."""
 
     @abstractmethod
     def _serve(self) -> None:
-        """It is called again whenever it returns or raises."""
+        """Do the worker's job. It is called again whenever it returns or raises."""
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -66,7 +66,7 @@ class Worker(threading.Thread, ABC):
             raise LeaveError
 
     def _rest(self, seconds: float = 0.0) -> None:
-        """For one beat at least."""
+        """Sleep for `seconds`, and at least one poll interval, while keeping up the heartbeat and the bundle check."""
         until = time.monotonic() + seconds
         while not self._stopping.wait(self.context.clients.limits.pace):
             self.last_heartbeat = time.monotonic()

@@ -1,4 +1,4 @@
-"""What a monitor's owner and its scorers say to each other: orders one way, and blocks of scores the other.
+"""The scorers, and their protocol with a monitor's owner: assignments one way, and blocks of scores the other.
 
-Neither is a stored format. A new owner gives a new order, and the scorers then start again from its saved positions.
+Neither is a stored format. A new owner publishes a new assignment, and the scorers restart from its saved positions.
 """

@@ -1,4 +1,4 @@
-"""The owner's word to its scorers: what to score with, and from where."""
+"""The assignment that an owner publishes to its scorers: the bundle, the settings and the start offsets."""
 
 import hashlib
 import json
@@ -10,22 +10,22 @@ from consumer.common.errors import UserError
 from consumer.config.settings import MonitorSettings
 
 FORMAT = 1
-"""The version of the order and of the blocks that answer it."""
+"""The format version of assignments and of blocks."""
 
 
 class Assignment(msgspec.Struct, frozen=True):
     id: str
-    """The key of every block that answers it. The owner ignores all others."""
+    """The message key of every block scored under this assignment. The owner ignores blocks with any other key."""
     bundle: str | None
     settings: dict[str, str]
-    """A digest of each setting that bears on a score."""
+    """A digest of each setting that affects a score."""
     seed: int
     starts: list[tuple[int, int]]
-    """Each input partition and its first offset. The n-th is answered in partition n of the scores topic."""
+    """Each input partition and its first offset. Scores of the n-th go to partition n of the scores topic."""
     features: list[str]
-    """Those found so far, which every scorer must read. They may grow while the id stays."""
+    """The features found so far, which every scorer must read. The list may grow under the same id."""
     room: int
-    """The bytes that one block may take."""
+    """The largest size of one block, in bytes."""
     format: int = FORMAT
 
     def encode(self) -> bytes:
@@ -35,13 +35,18 @@ class Assignment(msgspec.Struct, frozen=True):
     def decode(cls, content: bytes) -> "Assignment":
         try:
             if (version := msgspec.json.decode(content, type=_AnyAssignment).format) != FORMAT:
-                raise UserError(f"the owner's order has format {version} and we read {FORMAT}; run one release on both")
+                raise UserError(f"the owner's assignment has format {version}, not {FORMAT}; run one release on both")
             return msgspec.json.decode(content, type=cls)
         except msgspec.DecodeError:
-            raise UserError("the last order was not written by retrainwatch; the owner will repeat its own") from None
+            raise UserError(
+                "the last assignment was not written by retrainwatch; the owner will publish its own again"
+            ) from None
 
     def check(self, settings: MonitorSettings, bundle: str | None) -> None:
-        """Scores made in another way, in some partitions only, would look like a change."""
+        """Raise unless this scorer has the owner's settings and bundle.
+
+        Scores that are computed differently in some partitions would look like drift.
+        """
         if differing := [key for key, digest in digests(settings).items() if self.settings.get(key) != digest]:
             raise UserError(f"the owner runs with another value of {', '.join(f'`{key}`' for key in differing)}")
         if bundle != self.bundle:

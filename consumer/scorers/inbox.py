@@ -1,4 +1,4 @@
-"""Blocks that the owner has fetched and not yet given to its merge.
+"""The owner's buffer of blocks that are fetched but not yet passed to the merge.
 
 A score may take as few as ten bytes, so one fetch can bring more rows than the merge may hold. They wait here, packed.
 """
@@ -33,7 +33,7 @@ class Inbox:
             self.full.add(partition)
 
     def take(self, partitions: Collection[int]) -> Iterator[Block]:
-        """From each of these about as many events as from any other, and one block at least."""
+        """Unpack about as many events from each of these partitions, and at least one block if it has any."""
         for partition in partitions:
             queue, events = self._queues[partition], 0
             while queue and events <= _ROWS_AT_ONCE // len(self._queues):

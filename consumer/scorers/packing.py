@@ -1,4 +1,4 @@
-"""A block as messages: MessagePack around the bytes of its columns."""
+"""The wire format of a block: MessagePack, with each column as raw bytes."""
 
 import sys
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 
 DEAD_LETTER_FRAMING = 2560
-"""More than a block adds to the one dead letter in it."""
+"""An upper bound on the bytes that a block adds around a single dead letter."""
 
 
 class DamagedBlockError(Exception):
@@ -20,7 +20,7 @@ class DamagedBlockError(Exception):
 
 
 class _Whole(msgspec.Struct, array_like=True):
-    """Whole numbers as the least of them plus as few bytes each as they need, which is none if they are equal."""
+    """Integers in frame-of-reference encoding: the minimum, and each one's excess in 0, 1, 2, 4 or 8 bytes."""
 
     count: int
     least: int
@@ -58,7 +58,7 @@ _decode = msgspec.msgpack.Decoder(_Packed).decode
 
 
 def pack(block: Block, room: int) -> Iterator[bytes]:
-    """In as many messages as it takes, each a block of its own."""
+    """Encode a block, splitting it into smaller blocks until each fits in `room` bytes."""
     if len(content := _encode(block)) <= room:
         yield content
     elif len(block.offsets()) > 1:

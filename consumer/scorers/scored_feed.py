@@ -1,4 +1,4 @@
-"""An owner's side of the work with scorers: giving the order, and reading the blocks that answer it."""
+"""The owner's side of the scorer protocol: publishing the assignment, and reading the blocks scored under it."""
 
 import secrets
 from collections.abc import Collection, Mapping
@@ -23,10 +23,11 @@ from consumer.scorers.packing import DamagedBlockError
 
 
 class ScoredFeed(Feed):
-    """The monitor's cursor and its merge go by the input's own offsets and ends, just as without scorers.
+    """A feed of blocks from the scores topic.
 
-    So a partition whose scorer is slow is waited for, and a block that comes twice counts once. Whatever goes missing
-    is put right by a new order, which starts at the cursor. So nothing of the scores topic need be saved.
+    The cursor and the merge still use the input topic's offsets, as they do without scorers. So the merge waits for a
+    slow scorer, and a duplicate block counts once. Any gap is repaired by a new assignment that starts at the cursor,
+    so no position in the scores topic has to be saved.
     """
 
     def __init__(self, context: WorkerContext, room: int, heartbeat: Heartbeat) -> None:
@@ -39,10 +40,10 @@ class ScoredFeed(Feed):
     def start(self, monitor: Monitor) -> None:
         self._known = set(monitor.cursor.positions)
         self._covered = self._skip_lost(monitor)
-        """Per input partition, the offset up to which this order's blocks have come without a gap."""
+        """Per input partition, the offset up to which this assignment's blocks have come without a gap."""
         starts, room = sorted(self._covered.items()), self._room
         self._positions: dict[int, int] = {}
-        """In the scores topic."""
+        """The next offset to read in each partition of the scores topic."""
         if starts:
             limit = topics.prepare(
                 self._context.clients, [topics.Topic.for_scores(self._topic, len(starts))], self._heartbeat
@@ -62,7 +63,7 @@ class ScoredFeed(Feed):
         blocks, problem = ([], "scores left their topic before they were read") if expired else self._blocks(wanted)
         self._queue_dead_letters(monitor.accept_blocks(blocks) if blocks else ())
         if problem:
-            self._log.warning("scores_missing", problem=f"{problem}, so they are ordered again")
+            self._log.warning("scores_missing", problem=f"{problem}, so the events will be scored again")
         if problem or monitor.cursor.positions.keys() != self._known:
             self.start(monitor)
         elif len(monitor.found_features) > len(self._assignment.features):
@@ -85,13 +86,13 @@ class ScoredFeed(Feed):
         self.outbox.append(Outgoing(self._context.assignment_topic, key, assignment.encode(), partition=0))
 
     def _is_short(self, wanted: Mapping[int, int]) -> bool:
-        """Whether nothing is at hand, or nothing for a partition that the merge will wait for."""
+        """Whether to fetch: the inbox is empty, or has nothing for a partition that the merge will wait for."""
         empty = [number for index, number in wanted.items() if not self._inbox.holds(index)]
         ends = self._context.topic_watch.ends
         return len(empty) == len(wanted) or not ends or any(self._covered[n] < ends.now.get(n, 0) for n in empty)
 
     def _fetch(self, wait: float) -> bool:
-        """Put the answers to the order in the inbox. Returns whether some had expired."""
+        """Fetch the current assignment's blocks into the inbox. Returns whether retention deleted any unread."""
         self.source.follow(self._positions, self._inbox.full)
         reading, key = self.source.read(wait), self._assignment.id.encode()
         for message in reading.messages:
@@ -102,12 +103,15 @@ class ScoredFeed(Feed):
         return bool(reading.out_of_range)
 
     def _blocks(self, partitions: Collection[int]) -> tuple[list[Block], str]:
-        """The next ones, up to the first problem."""
+        """The next blocks in the inbox, up to the first gap or damaged block, and a description of that problem."""
         blocks = list[Block]()
         try:
             for block in self._inbox.take(partitions):
                 if block.out_of_range or block.first > self._covered.get(block.partition, -1):
-                    return blocks, "a scorer has lost its place" if block.out_of_range else "some scores never came"
+                    return (
+                        blocks,
+                        "a scorer's offset is out of range" if block.out_of_range else "some scores never came",
+                    )
                 self._covered[block.partition] = max(block.end, self._covered[block.partition])
                 blocks.append(block)
         except DamagedBlockError as error:

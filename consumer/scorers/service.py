@@ -24,7 +24,7 @@ class ScoringService(Process[ScorerWorker]):
         self._stopping.wait(seconds)
 
     def _leave(self) -> None:
-        """Each worker has left a group of its own."""
+        """Nothing to do: each worker has its own consumer group, and has already left it."""
 
 
 def scorer_samples(worker: ScorerWorker) -> Iterator[Sample]:

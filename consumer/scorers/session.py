@@ -1,4 +1,4 @@
-"""A scorer's work on one order: read its share of the partitions, score, and send blocks to the owner."""
+"""A scorer session: read the scorer's share of the partitions, score the events and send blocks to the owner."""
 
 import time
 from collections.abc import Iterable
@@ -25,7 +25,11 @@ _COMMIT_INTERVAL = 1.0
 
 
 class ScorerSession:
-    """It needs no transaction. An offset is marked only after its block has arrived, so a successor leaves no gap."""
+    """A scorer's work under one assignment.
+
+    It needs no transaction: an offset is committed only after its block is delivered, so the next scorer to get the
+    partition leaves no gap.
+    """
 
     def __init__(
         self, context: WorkerContext, assignment: Assignment, bundle: Bundle | None, lease: Lease, heartbeat: Heartbeat
@@ -43,7 +47,7 @@ class ScorerSession:
         self._source = Source(clients, self._inputs, context.log)
         self.topics = frozenset(self._inputs.place(number)[0] for number in self._starts)
         self.positions: dict[int, int] = {}
-        """In the partitions that are ours."""
+        """The next offset to read in each partition that this scorer holds."""
         self._out_of_range: set[int] = set()
         self._committed: dict[int, int] = {}
         self._committed_at = time.monotonic()
@@ -52,7 +56,7 @@ class ScorerSession:
         self._intake.scorer.found.adopt(features)
 
     def step(self) -> int:
-        """How many records it took in."""
+        """Read, score and send once. Returns the number of records read."""
         self._unwritten.reset()
         self._take_share()
         self._source.follow(self.positions, self._out_of_range)
@@ -82,6 +86,7 @@ class ScorerSession:
             self._writer.close()
 
     def _take_share(self) -> None:
+        """Follow a rebalance. A new partition starts at its committed offset, or else at the assignment's start."""
         ours = {self._inputs.number(*place) for place in self._lease.held} & self._starts.keys()
         self.positions = {number: position for number, position in self.positions.items() if number in ours}
         self._out_of_range &= ours

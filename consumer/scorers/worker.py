@@ -1,4 +1,4 @@
-"""A monitor's thread in `score`: it follows the owner's orders, and works on the last one if it can."""
+"""A monitor's thread in `score`: it watches the owner's assignments, and runs a scorer session for the latest."""
 
 import threading
 from contextlib import closing
@@ -13,7 +13,7 @@ from consumer.runtime.worker import Worker
 from consumer.scorers.assignment import Assignment
 from consumer.scorers.session import ScorerSession
 
-_NO_ASSIGNMENT = "the monitor's owner has given no order yet; see that `retrainwatch run` runs"
+_NO_ASSIGNMENT = "the monitor's owner has published no assignment yet; see that `retrainwatch run` runs"
 
 
 class ScorerWorker(Worker):
@@ -23,12 +23,12 @@ class ScorerWorker(Worker):
         super().__init__(context, stopping)
         self._bundle: Bundle | None = None
         self.waiting = ""
-        """Why it cannot score. It then stays out of the group, so that the others take its share."""
+        """Why it cannot score, if so. It then leaves the group, so that other scorers take its partitions."""
         self.partitions = self.events = 0
 
     @property
     def started(self) -> bool:
-        """It does not depend on an owner, or no rolling update of both could end."""
+        """Always true. If readiness depended on an owner, a rolling update of owners and scorers could not finish."""
         return True
 
     def _serve(self) -> None:
@@ -48,7 +48,10 @@ class ScorerWorker(Worker):
                     self._rest()
 
     def _accept(self, content: bytes | None) -> Assignment | None:
-        """The bundle in use stays in use for as long as the owner's does, whatever has become of the file."""
+        """Decode an assignment, or note why this scorer cannot follow it and return None.
+
+        The loaded bundle is kept for as long as the owner uses it, even if the file has changed.
+        """
         try:
             if content is None:
                 raise UserError(_NO_ASSIGNMENT)
@@ -64,7 +67,7 @@ class ScorerWorker(Worker):
         return assignment
 
     def _work(self, assignment: Assignment, assignments: LastValue, lease: Lease) -> None:
-        """Until there is another order."""
+        """Run a scorer session until the assignment is replaced or the process stops."""
         self.context.log.info("order_taken", id=assignment.id, bundle=assignment.bundle)
         with closing(
             ScorerSession(self.context, assignment, self._bundle, lease, self._heartbeat_until_stopped)

@@ -1,1 +1,1 @@
-"""The long-running process: `service` runs a `worker` per monitor, whose `tenure` holds the main loop."""
+"""The `run` process: `service` starts an `owner` thread per monitor, which runs `main_loop` while it has the lease."""

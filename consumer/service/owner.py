@@ -1,4 +1,4 @@
-"""A monitor's thread in `run`: it stands by until the lease is ours, then runs tenures until it is not."""
+"""A monitor's thread in `run`: it stands by until it gets the lease, then runs the main loop until it loses it."""
 
 import threading
 import time
@@ -36,7 +36,7 @@ class OwnerWorker(Worker):
 
     @property
     def committed(self) -> Committed | None:
-        """The last commit. It still stands through an outage, but not once another instance has taken over."""
+        """The last commit. It is kept through a broker outage, and dropped once another instance takes over."""
         return None if self._standing_by() else self._last_commit
 
     def _serve(self) -> None:

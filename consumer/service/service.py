@@ -16,7 +16,7 @@ _LEAVE_GROUP_SECONDS = 3.0
 
 
 class Service(Process[OwnerWorker]):
-    """One member of the group stands for all its monitors, so that the group spreads them evenly."""
+    """The owners' process. It joins the consumer group once for all its monitors, so that they are spread evenly."""
 
     def __init__(self, settings: Settings, stopping: threading.Event) -> None:
         self._wanted: frozenset[str] = frozenset()

@@ -24,7 +24,7 @@ class DelimitedReader:
         self._unread = sorted(nameless - set(layout.columns.values()))  # These must stay empty.
 
     def blocks(self) -> Iterator[Block]:
-        """Most chunks are split in one call. One with anything unusual, and the last, goes record by record."""
+        """The file's rows. A regular chunk is split in one call; any other, and the last, is read record by record."""
         line = self._layout.first_line
         pending: list[str] = []
         for chunk, more in self._data_chunks():

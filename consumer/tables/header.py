@@ -83,7 +83,7 @@ class Sample:
         )
 
     def _could_be_header(self, record: Record) -> bool:
-        """A title fills a cell or two. A header fills most, though an index column may lack a name."""
+        """Whether the record fills most columns, unlike a title. An index column may lack a name."""
         filled = sum(map(bool, record.cells))
         is_index_and_name = len(self._used) == 2 and len(record.cells) > 1 and not record.cells[0]
         return self.fits(record) and (2 * filled > len(self._used) or is_index_and_name)

@@ -109,7 +109,7 @@ def _parse(text: str) -> dict[str, Any] | None:
 
 
 def _decode_leniently(text: str) -> Any:
-    """Python's own decoder takes the NaN and Infinity that Python's own encoder writes."""
+    """Parse a line with Python's own decoder, which accepts the NaN and Infinity that its encoder writes."""
     try:
         record = json.loads(text.lstrip("\ufeff"))
         json.dumps(record, ensure_ascii=False).encode()  # Refuses the lone surrogates that json.loads lets through.

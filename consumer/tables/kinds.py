@@ -118,7 +118,7 @@ def _numbers(profile: ColumnProfile) -> int:
 
 
 def _are_strays(odd: int, numbers: int) -> bool:
-    """At most one cell in ten, or in a short column a single cell among three or more numbers."""
+    """Whether the `odd` cells are few enough to be typos: one in ten, or a single one among three or more numbers."""
     return 9 * odd <= numbers or (odd == 1 and numbers >= 3)
 
 

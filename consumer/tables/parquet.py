@@ -51,7 +51,7 @@ class ParquetReader:
 
 
 def _leaves(name: str, array: Any) -> Iterator[tuple[str, Any]]:
-    """Structs become columns in the way that JSON's nested objects do."""
+    """Flatten a struct into columns, named as those of JSON's nested objects are."""
     if not pa.types.is_struct(array.type):
         yield name, array
         return
@@ -84,7 +84,7 @@ def _cells(array: Any) -> Sequence[Cell]:
 
 
 def _iso_texts(array: Any) -> list[Cell]:
-    """A time with a zone is given in UTC, which needs no time zone database."""
+    """Times as ISO 8601 text. One with a zone is given in UTC, which needs no time zone database."""
     zone = ""
     if pa.types.is_timestamp(array.type) and array.type.tz:
         array, zone = array.cast(pa.timestamp(array.type.unit)), "Z"

@@ -36,7 +36,7 @@ def check_limits(payload: bytes) -> None:
 
 
 def parse_leniently(payload: bytes | None) -> dict[str, Any]:
-    """Takes NaN and Infinity, which Python's own encoder writes: they are harmless in a field that is not used."""
+    """Parse any JSON object. It accepts NaN and Infinity, which Python writes and which are harmless if unused."""
     if payload is None or not payload.strip():
         raise BadEventError(Reason.EMPTY, "the value is a tombstone" if payload is None else "the value is empty")
     if payload[0] == 0:

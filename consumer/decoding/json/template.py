@@ -1,4 +1,4 @@
-"""Reading many events at once where they differ from an earlier one in their values alone.
+"""JSON templates: a fast path for batches of events that differ from an earlier event only in their values.
 
 A producer writes the same keys in the same order every time. So a valid event is cut into its values and the text
 between them. Another that has the same text, and a valid scalar in each gap, is valid JSON of the same shape, and no
@@ -28,6 +28,8 @@ _decode_list = msgspec.json.Decoder(list).decode
 
 @dataclass(frozen=True)
 class Template:
+    """An event's constant text, with a gap for each scalar value."""
+
     shape: dict[str, Any]
     """The event, with each scalar replaced by the number of its gap."""
     text: Bytes
@@ -36,7 +38,7 @@ class Template:
 
     @classmethod
     def cut(cls, example: bytes) -> "Template":
-        """`example` is a valid event."""
+        """Make a template from `example`, which must be a valid event."""
         values = [token.span() for token in _TOKEN.finditer(example) if not token[1]]
         edges = [0, *(edge for span in values for edge in span), len(example)]
         runs = [example[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)]
@@ -47,7 +49,7 @@ class Template:
 
 @dataclass(frozen=True)
 class Matches:
-    """The events that fit one stencil. The tables have a row for each of them and a column for each gap."""
+    """The events that match one template. The tables have a row for each of them and a column for each gap."""
 
     shape: dict[str, Any]
     positions: Ints
@@ -55,7 +57,7 @@ class Matches:
     _numbers: Floats
     _starts: Ints
     _worst: Bytes
-    """Per gap, no kind in it is higher than this."""
+    """Per gap, an upper bound on its token kinds, which saves checking each row."""
     _data: Bytes
 
     def take(self, rows: Bools) -> "Matches":
@@ -72,13 +74,13 @@ class Matches:
         return numbers
 
     def are_numbers(self, gaps: Sequence[int], nullable: Bools | bool) -> Bools:
-        """Shape (events, gaps), or one row that stands for them all."""
+        """A mask of the gaps that hold numbers, with shape (events, gaps), or a single row if all of them do."""
         most = np.where(nullable, NULL, LONG_NUMBER)
         usual = self._worst[None, list(gaps)] <= most
         return np.asarray(usual if usual.all() else self.kinds.take(gaps, axis=1) <= most)
 
     def values(self, gap: int) -> list[Any]:
-        """As a JSON parser gives them."""
+        """Each event's value in one gap, as a JSON parser would return it."""
         starts = self._starts[:, gap].copy()
         return self._parse(starts[:1]) * len(starts) if tokens.all_equal(self._data, starts) else self._parse(starts)
 
@@ -87,7 +89,7 @@ class Matches:
 
 
 class Templates:
-    """Those of the latest shapes."""
+    """A small cache of the templates of recent event shapes, with the most used first."""
 
     def __init__(self) -> None:
         self._templates: list[Template] = []

@@ -1,6 +1,6 @@
-"""The compiled kernels behind `stencil`: JSON's scalars in a buffer of bytes.
+"""The compiled kernels behind `template`, which scan JSON scalars in a buffer of bytes.
 
-They may turn down what is valid, such as a surrogate pair or a huge exponent, but never take what is not. Every
+They may reject valid JSON, such as a surrogate pair or a huge exponent, but never accept invalid JSON. Every
 buffer ends in `PADDING`, which stops any token and lets text be compared eight bytes at a time.
 """
 
@@ -20,9 +20,7 @@ NUMBER, LONG_NUMBER, NULL, OTHER, INVALID = range(5)
 _QUOTE, _BACKSLASH, _MINUS, _PLUS, _POINT, _ZERO, _E, _U, _D, _COMMA, _OPEN, _CLOSE = b'"\\-+.0eud,[]'
 _LOWER_CASE = 0x20
 _NULL, _TRUE, _FALSE = (np.uint64(int.from_bytes(text, "little")) for text in (b"null", b"true", b"false"))
-_ESCAPED, _HEX = (
-    np.isin(np.arange(256), list(dead_letters)) for dead_letters in (b'"\\/bfnrt', b"0123456789abcdefABCDEF")
-)
+_ESCAPED, _HEX = (np.isin(np.arange(256), list(characters)) for characters in (b'"\\/bfnrt', b"0123456789abcdefABCDEF"))
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
 _TENS = np.array([float(10**power) for power in range(16)])
 _EXACT_DIGITS, _MOST_DIGITS = 15, 30
@@ -88,7 +86,7 @@ def _string(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
 
 @inlined
 def _scalar(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
-    """Where it ends, its kind, and its value if it is a `NUMBER`."""
+    """Scan the scalar at `at`. Returns where it ends, its kind, and its value if it is a `NUMBER`."""
     if _byte(data, at) == _QUOTE:
         return _string(data, at, is_utf8)
     if _byte(data, at) <= _ZERO + 9:

@@ -1,4 +1,4 @@
-"""The Schema Registry client, with its failures told apart. The client itself reports them like a bad record."""
+"""A Schema Registry client that tells an unknown schema from an outage. Confluent's reports both like a bad record."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,12 +24,12 @@ class UnknownSchemaError(Exception):
 
 
 class NoAnswerError(Exception):
-    """Anything else, be it an outage, a proxy's error page or a refused password. It says nothing about the record."""
+    """Any other failure, such as an outage, a proxy's error page or a refused password. The record may be valid."""
 
 
 class Registry(SchemaRegistryClient):
     def __init__(self, properties: Mapping[str, str]) -> None:
-        """The caller does the retrying, so that it can stop when the service does."""
+        """Turn retries off by default. The caller retries, so that it can stop when the service does."""
         given = {key: int(value) if key in _NUMBERS else value for key, value in properties.items()}
         super().__init__({"timeout": TRY_SECONDS, "max.retries": 0, **given})
 

@@ -17,7 +17,7 @@ class ProtobufReader:
         self._file = self._load("retrainwatch-writer.proto", registry.get_schema(schema_id, fmt="serialized"))
 
     def __call__(self, payload: bytes) -> Any:
-        """A field that has no presence is read as its default, since a label of 0 is sent as nothing at all."""
+        """Decode a message. A field without presence gets its default, since Protobuf omits a label of 0."""
         framing = SchemaId("PROTOBUF")
         body = framing.from_bytes(io.BytesIO(payload)).read()
         names, choices = [self._file.package] if self._file.package else [], self._file.message_type

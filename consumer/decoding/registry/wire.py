@@ -23,7 +23,7 @@ Reader = Callable[[bytes], bytes]
 
 
 class WireFormat:
-    """Each record is read by its own writer's schema, so schemas may change at any point. Plain JSON passes through."""
+    """Converts records to JSON, each by its writer's schema, so schemas may change at any time. JSON passes through."""
 
     def __init__(self, properties: Mapping[str, str], log: Logger) -> None:
         # The client caches a schema in the form in which it first got it, and Protobuf needs another form.
@@ -84,7 +84,7 @@ class WireFormat:
 
 
 def _plain(value: object) -> object:
-    """Avro's logical types."""
+    """A JSON value for one of Avro's logical types."""
     if isinstance(value, date):
         return value.isoformat()
     return float(value) if isinstance(value, Decimal) else value.hex() if isinstance(value, bytes) else str(value)

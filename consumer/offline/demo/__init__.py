@@ -1,1 +1,1 @@
-"""The demo: a `story` of two files, played through the real service on a `stage` of temporary topics."""
+"""The demo: two data files (`demo_data`), sent through the real service on temporary topics (`demo_service`)."""

@@ -46,7 +46,7 @@ def clinic_files(folder: Path, seed: int) -> tuple[Path, Path, str]:
 
 
 def prepare_data(before: Path, after: Path, label: str, excluded: list[str], seed: int) -> DemoData:
-    """A random two thirds of `before` train the model. Its other rows are the quiet stream."""
+    """Train on a random two thirds of `before`. Its other rows are the stream before the change."""
     first, second = open_table(before, expect=[label]), open_table(after, expect=[label])
     rows = list(first.rows())
     rows = [rows[index] for index in np.random.default_rng(seed).permutation(len(rows))]

@@ -49,7 +49,7 @@ class DemoService:
         raise AssertionError
 
     def retrain_event(self) -> RetrainEvent:
-        """Read from the retrain topic, as any subscriber would."""
+        """Read the event from the retrain topic, as any subscriber would."""
         topic = self._monitor.retrain_topic
         partitions = readable_partitions(self._clients.admin, topic, self._clients.deadline(_PATIENCE_SECONDS))
         with closing(self._clients.consumer({"enable.partition.eof": False})) as consumer:
@@ -95,7 +95,7 @@ def demo_service(bundle: Path, bootstrap_servers: str | None, batch_size: int, s
 
 @contextmanager
 def _built_in_broker() -> Iterator[str]:
-    """It lives inside a client, and listens on loopback."""
+    """Start librdkafka's mock broker, which runs inside a client and listens on loopback. Yields its address."""
     host = Producer({"test.mock.num.brokers": 1, "logger": logging.getLogger("kafka")})
     broker = next(iter(host.list_topics(timeout=10).brokers.values()))
     yield f"{broker.host}:{broker.port}"

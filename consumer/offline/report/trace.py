@@ -21,7 +21,7 @@ class History:
 
 
 class Trace:
-    """Follows the first few model versions."""
+    """Records the evidence of the first few model versions, for the report's charts."""
 
     def __init__(self, rows: int) -> None:
         self.tracer = Tracer(rows // _POINTS + 1, self._note)
@@ -33,7 +33,7 @@ class Trace:
             self.is_partial = True
             return
         history = self.histories.setdefault(status.version, History(status))
-        if status.age < history.last.age:  # the version lost its place, came back, and is being tested anew
+        if status.age < history.last.age:  # the version was evicted, came back, and has a new test
             history.kept.clear()
         history.last = status
         if status.age % self.tracer.stride == 0:

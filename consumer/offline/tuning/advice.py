@@ -52,7 +52,7 @@ def in_words(data: dict[str, Any]) -> str:
 
 
 def _findings(tuned: Tuned, history: History) -> Iterator[dict[str, Any]]:
-    """A pattern in the scores' place shows in their size too, and is told once."""
+    """The patterns found, each kind once, since a pattern in the scores' location shows in their spread too."""
     told = set()
     for aspect, (cycle, move, correlation) in tuned.patterns.items():
         found: list[dict[str, Any]] = []

@@ -1,4 +1,4 @@
-"""The settings worth trying on a history, from the quickest to the slowest.
+"""Candidate settings for a history, sorted by expected detection delay.
 
 A batch whose scores average m, with n of them, gives the mixture about n (|m| - tolerance)^2 / 2 of log evidence. So
 the spread of those averages, over every stretch of the history, tells what tolerance a batch of that length needs.
@@ -16,15 +16,17 @@ from detectors.common.arrays import Floats, Ints
 MOST_TOLERANCE, TOLERANCE_STEP = 0.6, 0.05
 WINDOWS = {"1h": 3600, "6h": 6 * 3600, "1d": 86_400, "7d": 7 * 86_400}
 
-_ALARM_NATS = 11.0  # about what the bets must gain in one stretch to meet a rule
+_ALARM_NATS = 11.0  # about the log evidence that one stretch must gain to meet a rule
 _RISK = 0.1  # of a false alarm within the horizon; the variable schedule has about one in a lifespan anyway
-_BLENDS = np.array([[1, 0.6], [1, -0.6], [0, 0.85]])  # the tolerance that a unit of place and of spread takes up
+_BLENDS = np.array([[1, 0.6], [1, -0.6], [0, 0.85]])  # the tolerance that a unit of location and of spread takes up
 _AIM = 0.75  # the shift, in standard deviations, whose delay is kept short
 _FEWEST_BATCHES = 4
 _MOST_HELD = 20_000
 
 
 class Choice(NamedTuple):
+    """A candidate batch length and tolerance."""
+
     span: float
     """The events that a batch covers, on average."""
     window: str | None
@@ -36,18 +38,21 @@ class Choice(NamedTuple):
 
     @property
     def delay(self) -> float:
-        """A window keeps its meaning when the traffic changes, which is worth some delay."""
+        """The expected delay in events, for ranking. A time window is favoured, since it survives traffic changes."""
         waiting = self.span * (0.5 + self.tolerance / _AIM) * (0.5 if self.window else 1)
         return waiting + 2 * _ALARM_NATS / (self.sample * (_AIM - self.tolerance) ** 2)
 
     def keys(self) -> dict[str, Any]:
-        """A batch that time closed early would undo the tuning, hence the long wait."""
+        """The choice as configuration keys. `max_wait` is long, since a batch closed early would undo the tuning."""
         batch = {"window": self.window} if self.window else {"size": round(self.span * self.sample), "max_wait": "7d"}
         return {"batch": batch, "tolerance": round(self.tolerance, 2), "sample": self.sample}
 
 
 def choices(values: Floats, times: Ints | None, period: float | None, horizon: float) -> list[Choice]:
-    """`values` is as `channels` gives it, `period` is in events, and `horizon` is how many of them must stay quiet."""
+    """The candidates whose tolerance is within the limit, quickest first.
+
+    `values` comes from `channels`, `period` is in events, and `horizon` is how many events must pass with no alarm.
+    """
     count, found = values.shape[1], []
     sums = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
     for span, window in _batches(count, times, period):
@@ -85,10 +90,13 @@ def _batches(count: int, times: Ints | None, period: float | None) -> Iterator[t
 
 
 def _needed(means: Floats, span: float, sample: float, count: int, horizon: float, whole: bool) -> float:
-    """A stretch that is not whole batches is tested once at most, at a file's end. So its worst case is enough."""
+    """The tolerance that stretches of `span` events with these `means` need.
+
+    A stretch that is not whole batches is tested at most once, at a file's end, so its observed worst case is enough.
+    """
     if not means.size:
         return 0.0
-    # A move in place and one in spread are not tolerated together, so their sums count too.
+    # A shift in location and one in spread are not tolerated together, so their sums count too.
     both = _BLENDS @ means
     worst = np.abs(both).max()
     if whole:

@@ -18,7 +18,7 @@ FEWEST_ROWS, MOST_ROWS = 300, 1_000_000
 
 class History(NamedTuple):
     rows: Rows
-    """Offsets count the file's rows from 0."""
+    """The scored rows. Their offsets count the file's rows from 0."""
     timed: bool
     warnings: list[str]
 

@@ -23,13 +23,15 @@ _LEAST_BEFORE, _LEAST_AFTER = 20_000, 20_000
 
 
 class Trial:
+    """A version test with candidate settings, run on stored scores."""
+
     def __init__(self, monitor: Monitor, keys: dict[str, Any], lifespan: int = 0) -> None:
-        """The rows have the main signal only, so the monitor must watch no other."""
+        """`monitor` must watch only its main signal, since the rows hold no other."""
         self._lifespan, parsed = lifespan, {**keys, "batch": section(BatchSettings)(keys["batch"])}
         self._monitor, self._settings, self._seed = monitor, replace(monitor.settings, **parsed), monitor.seed
 
     def run(self, rows: Rows, attempt: int = 0) -> Decision | None:
-        """Unless a lifespan is given, it is so long that Shiryaev-Roberts is hardly met by chance within the rows."""
+        """Test the rows. The default lifespan is so long that a false Shiryaev-Roberts alarm in them is unlikely."""
         seed, bundle = self._seed + attempt, self._monitor.bundle
         plan = Plan.make(replace(self._settings, lifespan=self._lifespan or max(1000 * len(rows), 10**6)), bundle)
         test = VersionTest("", plan, self._settings.batch, seed, Scoring(plan, self._settings, bundle).calibration()[0])
@@ -37,7 +39,7 @@ class Trial:
         return test.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
 
     def stays_quiet(self, rows: Rows) -> bool:
-        """From several starts to several ends, so that the batches fall differently each time."""
+        """Whether no run raises an alarm. The runs start and end at random rows, to vary the batch boundaries."""
         cuts = np.random.default_rng(self._seed).integers(len(rows) // 4, size=(_RUNS, 2)).tolist()
         return not any(self.run(rows[start : len(rows) - end], attempt) for attempt, (start, end) in enumerate(cuts))
 

@@ -1,4 +1,4 @@
-"""From a history to settings, or to the place where it changes."""
+"""Choosing settings for a history, or finding its change point if no settings keep it quiet."""
 
 from typing import Any, NamedTuple
 
@@ -26,14 +26,14 @@ class Tuned(NamedTuple):
     keys: dict[str, Any] | None = None
     """None if nothing keeps the history quiet."""
     change: int | None = None
-    """Then the offset at which it changes."""
+    """The offset of the change point, if `keys` is None."""
     lasts: bool = True
     """Whether the margin is made for a whole lifespan, and not only for a stream as long as the history."""
     delays: tuple[tuple[float, int | None], ...] = ()
 
 
 def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
-    """The first two thirds choose the settings. The last third only checks them."""
+    """Choose settings on the first two thirds of the history, and validate them with the last third."""
     rows, count = history.rows, 2 * len(history.rows) // 3
     times = rows.times / 1000 if history.timed else np.arange(len(rows), dtype=np.float64)
     found = _patterns(rows.scores, times, monitor.seed)
@@ -55,7 +55,10 @@ def _patterns(scores: Floats, times: Floats, seed: int) -> dict[str, Patterns]:
 
 
 def _choose(history: History, count: int, monitor: Monitor, lifespan: int) -> tuple[dict[str, Any], float, bool]:
-    """Settings, the span of their batches, and `lasts`. If none are quiet, the most cautious, to date the change."""
+    """The settings, the span of their batches, and `Tuned.lasts`.
+
+    If no candidate stays quiet, it returns the most cautious settings, which then serve to locate the change point.
+    """
     rows = history.rows[:count]
     found = _patterns(rows.scores, np.arange(count, dtype=np.float64), monitor.seed).values()
     times = rows.times if history.timed else None

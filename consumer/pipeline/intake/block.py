@@ -1,4 +1,4 @@
-"""What a scorer has made of a stretch of one partition."""
+"""Blocks: a scorer's results for a range of offsets in one partition."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ class DeadLetter(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Accounts for every record from offset `first` up to `end`: each is a row, unsampled, or a letter."""
+    """The outcome of every record from offset `first` up to `end`: a scored row, unsampled, or a dead letter."""
 
     partition: int
     first: int
@@ -36,14 +36,14 @@ class Block:
     unsampled: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     dead_letters: Sequence[DeadLetter] = ()
     out_of_range: bool = False
-    """The broker refused to read on from `end`."""
+    """Whether the broker reported offset `end` as out of range."""
 
     def offsets(self) -> Ints:
         rejected = np.array([dead_letter.offset for dead_letter in self.dead_letters], np.int64)
         return np.concatenate([self.rows.offsets, self.unsampled, rejected])
 
     def halves(self) -> tuple["Block", "Block"]:
-        """It must hold at least two records."""
+        """Split the block at its middle record. It must hold at least two."""
         offsets = np.sort(self.offsets())
         middle = int(offsets[len(offsets) // 2])
         return self._between(self.first, middle), self._between(middle, self.end)
@@ -69,7 +69,7 @@ def make_blocks(
     features: Sequence[str],
     dead_letters: Sequence[DeadLetter],
 ) -> list[Block]:
-    """One for each partition that has moved on from its position, by `records` or as far as it has `reached`."""
+    """A block for each partition that has advanced from its position, to its last record or its `reached` offset."""
     read = {partition: records.offsets[places] for partition, places in by_partition(records.partitions)}
     scored, blocks = dict(by_partition(rows.partitions)), []
     for partition, first in positions.items():

@@ -18,9 +18,11 @@ from detectors.common.arrays import Ints, Objects
 
 
 class Taken(NamedTuple):
+    """The result of `Intake.take`: the scored rows, the errors, and the number of events left out by sampling."""
+
     rows: Rows
     errors: Errors
-    """By position in the records."""
+    """Keyed by the event's index in the records."""
     unsampled: int
 
     def rejections(self, records: Records) -> list[Rejection]:
@@ -39,6 +41,7 @@ class Intake:
         self._labels = Decoder.of_labels(settings, bundle) if settings.labels else None
 
     def take(self, records: Records, places: Ints) -> Taken:
+        """Decode, sample and score the records at the indexes `places`."""
         if not self._labels:
             return self._take(records, places, self._observations, self.scorer.score)
         is_label = records.partitions[places] >= LABELS
@@ -53,7 +56,7 @@ class Intake:
         bad = {int(places[position]): error for position, error in errors.items()}
         places = places[events.positions]
         ids = np.zeros(len(places), np.int64) if events.ids is None else events.ids.astype(np.int64)
-        # With late labels the lot falls on the id, so that a label shares its observation's fate.
+        # With late labels, sampling hashes the id, so that a label is kept exactly when its observation is.
         keys = (0 * ids, ids) if self._labels else (records.partitions[places], records.offsets[places])
         sampled = sample(self._settings.sample, self._seed, *keys)
         good, scores, inputs, errors = score(events, np.flatnonzero(sampled), payloads)
@@ -71,5 +74,5 @@ def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:
 
 
 def _repeated(version: str, count: int) -> Objects:
-    """Not `np.full`, which makes a new string for every row."""
+    """An array of `count` references to one string. `np.full` would make a new string for every row."""
     return np.array([version], object).repeat(count)

@@ -7,7 +7,7 @@ from detectors.common.arrays import Bools, Ints
 
 
 def sample(share: float, seed: int, partitions: Ints, offsets: Ints) -> Bools:
-    """Which events to keep. The choice is blind to their values, so an exchangeable stream stays exchangeable."""
+    """A mask of the events to keep. It ignores their values, so an exchangeable stream stays exchangeable."""
     if share >= 1:
         return np.ones(len(offsets), bool)
     return hashed_uniforms(seed, SAMPLING, partitions, offsets) < share

@@ -1,4 +1,4 @@
-"""Decoded events to conformity scores, and to the inputs that are watched beside them."""
+"""Computing conformity scores from decoded events, and the values that the input detectors watch."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,14 +25,17 @@ Errors = dict[int, BadEventError]
 
 class Scored(NamedTuple):
     good: Ints
-    """Indexes in the decoded events, as are the keys of `errors`."""
+    """The indexes of the decoded events that were scored. `errors` is keyed by the same kind of index."""
     scores: Floats
     inputs: Values
     errors: Errors
 
 
 class Scoring:
-    """With late labels it stops at the folds' outputs, and `finish` makes scores of those once the label has come."""
+    """Scores events with a bundle's folds, or from the prediction that each event carries.
+
+    With late labels, `score` returns the folds' outputs, and `finish` turns them into scores when the label arrives.
+    """
 
     def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:
         self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
@@ -44,11 +47,11 @@ class Scoring:
 
     @property
     def input_names(self) -> list[str]:
-        """Those of the columns of `Scored.inputs`."""
+        """The names of the columns of `Scored.inputs`."""
         return self._known if self._bundle else [*self._known, *(FEATURE + name for name in self.found.names)]
 
     def calibration(self) -> tuple[list[Floats], Reference | None]:
-        """What a new test ranks its scores and its inputs among."""
+        """Each fold's calibration scores and the inputs' reference sample, which a new version test starts from."""
         if not self._bundle:
             return [], None
         scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
@@ -68,7 +71,7 @@ class Scoring:
         )
 
     def align(self, inputs: Values, features: Sequence[str]) -> Values:
-        """Put into our columns the inputs of another scorer, which has found these `features`."""
+        """Rearrange the `inputs` of another scorer, which has found these `features`, into our column order."""
         if self.found.names[: len(features)] != list(features):
             self.found.adopt(features)
         if self.found.names[: len(features)] == list(features):
@@ -79,11 +82,12 @@ class Scoring:
         return widen(inputs, known + len(features) + 1)[:, columns]
 
     def finish(self, outputs: Floats, labels: Floats) -> Floats:
-        """`outputs` has each fold's side by side."""
+        """Conformity scores from labels and model outputs. `outputs` has the folds' columns side by side."""
         by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)
         return scores_of(self._measure, by_fold, labels[:, None])
 
     def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
+        """Score events from their own predictions, for a monitor without a bundle."""
         assert events.predictions is not None
         features, has_any = self.found.read(payloads, events.positions[chosen], events.matched)
         errors: Errors = {}
@@ -96,7 +100,7 @@ class Scoring:
         return Scored(chosen, outputs if self._late else self.finish(outputs, _labels(events, chosen)), inputs, errors)
 
     def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:
-        """The user's own estimator may raise on one row. Halving finds it and spares its neighbours."""
+        """Run the models, bisecting on an exception: a user's estimator may fail on one row and accept the rest."""
         if len(rows):
             try:
                 return self._run(bundle, events.features.take(rows), _labels(events, rows))

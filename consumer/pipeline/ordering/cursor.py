@@ -7,7 +7,7 @@ from detectors.common.arrays import Bools, Ints, State
 
 
 class Cursor:
-    """Lets each offset through once, except those that `rewind` asks for again."""
+    """The read position of each partition. It admits each offset once, except those that `rewind` asks for again."""
 
     def __init__(self) -> None:
         self.positions: dict[int, int] = {}
@@ -28,7 +28,7 @@ class Cursor:
         return wanted, new
 
     def move(self, partition: int, position: int) -> None:
-        """Go forward, past offsets that hold nothing for us."""
+        """Advance a partition's position, for example past commit markers or deleted records. It never goes back."""
         self.positions[partition] = max(position, self.positions.get(partition, 0))
         if partition in self._redo and position >= self._redo[partition][0]:
             del self._redo[partition]

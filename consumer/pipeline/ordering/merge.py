@@ -15,9 +15,9 @@ from consumer.pipeline.seeded_hash import TIES, hashed_uniforms, sort_within_gro
 from detectors.common.arrays import State
 
 SOFT_LIMIT = 120_000
-"""Rows, shared among the partitions. One that is ahead of the others is paused when it holds its share."""
+"""The rows to buffer, divided among the partitions. One that is ahead of the others is paused at its share."""
 HARD_LIMIT = 1_000_000
-"""Past this many rows, which takes as many events with one and the same time, everything is let go."""
+"""Above this many buffered rows, all are released. Only that many events with equal timestamps can cause it."""
 _USUAL_INPUTS = 16
 """Both limits shrink for rows with more inputs than this, so that the memory that they take does not grow."""
 
@@ -32,7 +32,7 @@ class Progress(NamedTuple):
 
 
 class Merge:
-    """Waits for a partition that has a backlog, and only briefly for an idle one.
+    """A watermark merge of the partition buffers. It waits for a partition with a backlog, and briefly for an idle one.
 
     On a backlog the output depends on the log and the seed alone, not on how the records were fetched.
     """
@@ -41,7 +41,7 @@ class Merge:
         self._seed = seed
         self._buffers: dict[int, PartitionBuffer] = {}
         self.paused: frozenset[int] = frozenset()
-        """The partitions that the reader should leave alone for now."""
+        """The partitions that the reader should pause."""
         self.soft_limit = SOFT_LIMIT
         self.overflows = 0
 
@@ -53,7 +53,7 @@ class Merge:
             self._buffers.setdefault(partition, PartitionBuffer()).add(rows[mine])
 
     def release(self, progress: Mapping[int, Progress]) -> Rows:
-        """The rows that nothing still to come can precede. `progress` covers every partition of the topic."""
+        """Remove and return the rows that no unread event can precede. `progress` covers every partition."""
         if not self._buffers:
             return Rows.none()
         for partition in progress.keys() - self._buffers.keys():
@@ -90,21 +90,21 @@ class Merge:
     def _take(self, watermark: int) -> Rows:
         taken = [self._buffers[partition].take(watermark) for partition in sorted(self._buffers)]
         if watermark == LATEST:
-            self._buffers = {}  # all is read, so a clock that once ran ahead has no hold on what comes next
+            self._buffers = {}  # all is read, so an earlier timestamp from the future cannot affect later rows
         rows = Rows.join([rows for rows, _ in taken])
         if not len(rows) or rows.partitions[0] == rows.partitions[-1]:
             return rows
-        # Time, and by lot among equal times, decides whose turn it is. Each partition then fills its turns in
-        # offset order. So every interleaving of a tie is equally likely, whatever the partitions' sizes.
+        # Event time, with ties broken by the seeded hash, gives each output slot to a partition, which fills its slots
+        # in offset order. So every interleaving of a tie is equally likely, whatever the partitions' sizes.
         times = np.concatenate([times for _, times in taken])
         by_time = np.argsort(times, kind="stable")
         tie_broken = sort_within_groups(
             times[by_time], hashed_uniforms(self._seed, TIES, rows.partitions, rows.offsets)[by_time]
         )
-        lanes = np.arange(len(taken), dtype=np.min_scalar_type(len(taken)))  # small numbers sort in linear time
-        turns = lanes.repeat([len(times) for _, times in taken])[by_time[tie_broken]]
+        indexes = np.arange(len(taken), dtype=np.min_scalar_type(len(taken)))  # small numbers sort in linear time
+        slots = indexes.repeat([len(times) for _, times in taken])[by_time[tie_broken]]
         order = np.empty(len(rows), np.int64)
-        order[np.argsort(turns, kind="stable")] = np.arange(len(rows))
+        order[np.argsort(slots, kind="stable")] = np.arange(len(rows))
         return rows[order]
 
     def state(self) -> State:

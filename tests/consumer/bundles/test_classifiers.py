@@ -38,7 +38,7 @@ def saved(frame, path):
 
 
 def scores(*pairs):
-    """Of events that carry their own prediction, or the reasons for rejecting them."""
+    """The scores of events that carry their own prediction, or the reasons for rejecting them."""
     monitor = Monitor(monitor_settings(measure="class-probability"), None)
     _, rejections = feed(
         monitor, [json.dumps({"prediction": guess, "label": truth}).encode() for guess, truth in pairs]

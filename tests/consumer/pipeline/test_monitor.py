@@ -12,6 +12,7 @@ from consumer.decoding.records import BadEventError, Reason, Records
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
 from consumer.state import saved_state
+from tests.support.state_topic import reloaded
 from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
 
 DAY = 86_400
@@ -26,7 +27,7 @@ def ages(watched):
 
 
 def restarted(watched):
-    saved = saved_state.decode(saved_state.encode(watched), "m")
+    saved = reloaded(watched)
     return saved_state.resume(saved, watched.settings, watched.bundle)
 
 
@@ -189,7 +190,7 @@ def test_restarts_at_any_points_change_no_event_count_or_evidence(cuts, batch, s
     ids=str,
 )
 def test_a_bad_event_does_not_keep_its_neighbours_in_memory(bad):
-    """The service seldom runs the collector, so a cycle through an exception would pin every reading."""
+    """The service seldom runs the garbage collector, so a cycle through an exception would leak every batch."""
     watched, (neighbour,) = monitor(), judged(1)
     feed(watched, judged(3))
     feed(watched, judged(3))  # compiling leaves cycles of its own

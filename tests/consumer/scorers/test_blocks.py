@@ -1,4 +1,4 @@
-"""Blocks and orders, without a broker."""
+"""Blocks and assignments, without a broker."""
 
 import json
 
@@ -16,6 +16,7 @@ from consumer.scorers.assignment import Assignment, digests
 from consumer.scorers.inbox import Inbox
 from consumer.scorers.packing import DEAD_LETTER_FRAMING, DamagedBlockError, pack, unpack
 from consumer.state import saved_state
+from tests.support.state_topic import reloaded
 from tests.support.streams import monitor_settings
 
 COUNT = 1500
@@ -23,7 +24,7 @@ SETTINGS = monitor_settings(sample=0.9, dedupe_window=50, triggers=["errors", "f
 
 
 def partition(number):
-    """Each has its features in another order, and one that the other lacks. Every third offset is a marker."""
+    """One of two partitions. Their features differ in order and in one name. Every third offset is a commit marker."""
     rng, names = np.random.default_rng(number), [["a", "b", "c"], ["d", "b", "a"]][number]
     events = [
         {
@@ -41,7 +42,7 @@ def partition(number):
 
 
 def score(records, start, stop, room=10**6):
-    """What a new scorer sends for a stretch."""
+    """The blocks that a new scorer sends for a range of offsets."""
     first, records = (
         int(records.offsets[start - 1]) + 1 if start else 0,
         Records(*(each[start:stop] for each in records)),
@@ -60,7 +61,7 @@ def verdict(monitor):
     return events, monitor.counts, monitor.cursor.positions, [each.evidence for each in monitor.status().versions]
 
 
-@pytest.commit.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(4))
 def test_overlapping_blocks_in_any_interleaving_count_as_the_records_once(seed):
     rng, topic = np.random.default_rng(seed), [partition(0), partition(1)]
     direct, owner = Monitor(SETTINGS, None), Monitor(SETTINGS, None)
@@ -73,7 +74,7 @@ def test_overlapping_blocks_in_any_interleaving_count_as_the_records_once(seed):
         dead_letters += owner.accept_blocks([unpack(each) for each in score(topic[number], start, stop, room=2000)])
         covered[number] = max(covered[number], stop)
         if rng.random() < 0.2:
-            owner = saved_state.resume(saved_state.decode(saved_state.encode(owner), "m"), SETTINGS, None)
+            owner = saved_state.resume(reloaded(owner), SETTINGS, None)
     expected = verdict(direct)
     assert [event["data"]["trigger"] for event in expected[0]] == ["feature:a"] * 2
     assert verdict(owner) == expected
@@ -134,7 +135,7 @@ def test_a_scorer_follows_an_assignment_only_with_the_owners_bundle_and_settings
         assignment.check(monitor_settings(**same, measure="absolute-residual", fields={"label": "y"}), "abc")
 
 
-@pytest.commit.parametrize(
+@pytest.mark.parametrize(
     ("content", "words"),
     [(b'{"format": 2}', "has format 2"), (b'{"format": 1}', "not written"), (b"\xff", "not written")],
 )

@@ -76,7 +76,7 @@ def test_a_quiet_stream_stays_quiet_whoever_is_slowed_or_killed(deployment):
     owner = hot(deployment, schedule="ville", merge_wait="2s", kafka={"session.timeout.ms": 6000}).launch()
     slow, doomed = deployment.start_scorers(2)
 
-    slow.process.send_signal(signal.SIGSTOP)  # for less than its session, so that it keeps its share
+    slow.process.send_signal(signal.SIGSTOP)  # for less than its session timeout, so it keeps its partitions
     produce()
     owner.wait(lambda: owner.metric("events_read_total"))
     time.sleep(2.5)

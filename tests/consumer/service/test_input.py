@@ -1,4 +1,4 @@
-"""What the input topic can do to a monitor."""
+"""Changes and faults in the input topic, and how a monitor handles them."""
 
 import json
 import time

@@ -1,4 +1,4 @@
-"""The stencils are only a faster way to what the parsers find."""
+"""JSON templates are only a fast path: they must give the same result as the parsers."""
 
 import json
 

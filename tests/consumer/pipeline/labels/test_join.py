@@ -15,6 +15,7 @@ from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
 from tests.support.changes import decision, events
 from tests.support.late import deliver, label, observation
+from tests.support.state_topic import StateTopic, reloaded
 from tests.support.streams import feed, linear_bundle, linear_events, monitor_settings
 
 YEAR = 3 * 10**7
@@ -119,7 +120,7 @@ def test_what_waits_levels_off_at_the_cap_on_both_sides():
     for start in range(0, 30_000, 10_000):
         span = range(start, start + 10_000)
         deliver(watched, [(at, observation(at)) for at in span], [(at, label(-1 - at, 0)) for at in span])
-        sizes.append(len(saved_state.encode(watched)))
+        sizes.append(StateTopic().save(saved_state.of(watched)))
     assert (watched.status().unjoined, counted(watched)) == ((500, 500), {"full": 29_500, "no_observation": 29_500})
     assert sizes[-1] < 1.05 * sizes[0]
 
@@ -150,14 +151,16 @@ def test_restarts_at_any_points_change_nothing(cuts, cap):
     rng = np.random.default_rng(0)
     payloads = events(rng, 500, width=2) + events(rng, 400, width=2, error=3)
     observations, labels = split(payloads, (rng.exponential(40, 900) - 10).round() + np.arange(900) / 1000 + 0.05)
-    labels = [each for each in labels if round(1000 * each[0]) % 1000]  # a tie is settled by lot only within one fetch
+    labels = [
+        each for each in labels if round(1000 * each[0]) % 1000
+    ]  # the seeded hash breaks ties only within a fetch
     calm, shaken, found = monitor(max_pending=cap, batch={"size": 7}), monitor(max_pending=cap, batch={"size": 7}), []
     expected, _ = deliver(calm, observations, labels)
     for start, end in zip([-100, *sorted(cuts)], [*sorted(cuts), 2000], strict=True):
         found += deliver(
             shaken, *([each for each in topic if start <= each[0] < end] for topic in (observations, labels))
         )[0]
-        shaken = saved_state.resume(saved_state.decode(saved_state.encode(shaken), "m"), shaken.settings, None)
+        shaken = saved_state.resume(reloaded(shaken), shaken.settings, None)
     assert (counted(shaken), shaken.status().unjoined) == (counted(calm), calm.status().unjoined)
     assert shaken.status().versions[0].evidence == calm.status().versions[0].evidence
     assert [event["data"]["observation"] for event in found] == [event["data"]["observation"] for event in expected]
