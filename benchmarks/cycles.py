@@ -26,7 +26,7 @@ _RUNS_PER_TUNING = 10
 
 
 def main(runs: int = 100) -> None:
-    """Every ten runs get a history of their own. A shift comes after 10,000 to 20,000 events."""
+    """Print both tables. Every ten runs are tuned on a new history. A shift comes after 10,000 to 20,000 events."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "stream.csv")
         lines = [[name, *_made_up(law, runs, file)] for name, law in STREAMS.items()]
@@ -58,7 +58,10 @@ def _made_up(law: Callable[..., Floats], runs: int, file: Path) -> list[str]:
 
 
 def _taxis(rows: int | None, timed: bool, runs: int, file: Path) -> list[str]:
-    """Each run replays all the trips under its own seed. Durations grow by half from a trip in the second half."""
+    """The table row for the taxi trips. Each run replays them all under its own seed.
+
+    The change makes durations 50% longer, from a random trip in the second half onwards.
+    """
     trips, time = taxi_trips(), ["--time", "pickup"] * timed
     trips[:rows].to_csv(file, index=False)
     settings = json_of("tune", file, *time)["settings"]
@@ -77,7 +80,7 @@ def _taxis(rows: int | None, timed: bool, runs: int, file: Path) -> list[str]:
 
 
 def _delay(event: dict | None, change: int) -> float:
-    """To the end of the alarm's batch. An alarm before the change is a miss."""
+    """The events from the change point to the end of the alarm's batch. No alarm, or an early one, is infinite."""
     return event["offsets"][0]["offset"] - change if event and event["offsets"][0]["offset"] > change else np.inf
 
 

@@ -1,4 +1,4 @@
-"""How soon the mixture finds a change and how often it cries wolf, beside the paper's method and other libraries.
+"""The mixture's detection delays and false alarms, compared with the paper's method and other libraries.
 
 Run from the root of the checkout, after `pip install -r benchmarks/requirements.txt`: python -m benchmarks.detection
 """
@@ -98,7 +98,7 @@ def _count_online_cp(make: Callable, scores: np.ndarray) -> int:
 
 
 def _bound_table(runs: int, lifespan: int = 10**4) -> str:
-    """One fold of the mixture under the fixed schedule. Each rule's bound is 1%."""
+    """The false alarms of each rule of the fixed schedule, for one fold of the mixture. Each rule's bound is 1%."""
     alarms = dict.fromkeys(fixed_schedule(lifespan, middlegame=True)[:-1], 0)
     for seed in range(runs):
         scores = streams.normal()(streams.generator(seed), 1000 + lifespan)

@@ -1,4 +1,4 @@
-"""How often the retrain event names the feature that changed, and how well it dates the change.
+"""How often the retrain event names the feature that changed, and how well it estimates the change point.
 
 Run from the root of the checkout: python -m benchmarks.explanation
 """

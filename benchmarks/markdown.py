@@ -1,4 +1,4 @@
-"""Results as the docs' tables."""
+"""Formatting results as Markdown tables for the docs."""
 
 from collections.abc import Iterable, Sequence
 

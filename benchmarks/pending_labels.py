@@ -22,7 +22,7 @@ MILLIONS = 6
 
 
 def main() -> None:
-    """A thousand observations come each second and wait 999 s, so ids expire as fast as they come."""
+    """Measure peak memory. 1,000 observations a second each wait 999 s, so ids expire as fast as they arrive."""
     peaks = []
     with (
         tempfile.TemporaryDirectory() as scratch,

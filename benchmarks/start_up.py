@@ -32,7 +32,7 @@ def main() -> None:
     runs: dict[str, list[tuple[float, float]]] = {"first start": [], "restart": []}
     for _ in range(arguments.runs):
         group = f"start-up-{uuid.uuid4().hex[:8]}"
-        for figures in runs.values():  # the second finds the topics and the state of the first
+        for figures in runs.values():  # the second run finds the topics and the state that the first left
             figures.append(measure(arguments.bootstrap_servers, group, arguments.bundle))
     for name, figures in runs.items():
         seconds, mebibytes = zip(*figures, strict=True)

@@ -1,4 +1,7 @@
-"""One martingale per fold, and the vote among them."""
+"""The change detector: one conformal test martingale per fold, and a vote among the folds.
+
+This is the testing procedure of the paper's section 5, extended from two of three folds to any number of each.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -22,11 +25,13 @@ _CHUNK = 1 << 15
 
 @dataclass(frozen=True)
 class Alarm:
+    """The decision to retrain: when it was reached, by which rule and on what evidence."""
+
     observation: int
     """The 1-based position after calibration, counted across calls."""
     rule: Rule
     evidence: tuple[Evidence, ...]
-    """Each fold's, at that observation."""
+    """Each fold's evidence at that observation."""
 
 
 class Detector:
@@ -80,7 +85,7 @@ class Detector:
 
     @property
     def evidence(self) -> tuple[Evidence, ...]:
-        """Each fold's evidence now. It keeps moving after the alarm."""
+        """Each fold's current evidence. It is still updated after the alarm."""
         return tuple(martingale.evidence for martingale in self._martingales)
 
     @property
@@ -104,6 +109,7 @@ class Detector:
         return self.alarm
 
     def _vote(self, paths: Sequence[Path], length: int) -> Alarm | None:
+        """The earliest alarm in this chunk of `length` observations, if enough folds meet a rule in it."""
         first, winner = length, None
         for rule in self.rules:
             if (index := self._first_met(rule, paths, length)) < first:
@@ -118,7 +124,7 @@ class Detector:
         if isinstance(rule, Lifespan):
             return max(int(rule.observations) - self.observations - 1, 0)
         assert isinstance(rule, EvidenceRule)
-        # No level ever falls, so most chunks are settled by their highest values.
+        # A rule's level never falls, so most chunks are ruled out by comparing their maxima with its first level.
         lowest = rule.level_log10(min(martingale.steps for martingale in self._martingales) - length + 1)
         if sum(path.statistics[rule.statistic].max() >= lowest for path in paths) < self.votes:
             return length
@@ -132,7 +138,7 @@ class Detector:
     # The methods below also serve the `consumer` package, which versions what it stores. They are not public.
 
     def _test(self, scores: Floats) -> list[Floats]:
-        """Each fold's p-values for those of these scores, at least one, that were ranked."""
+        """Test a non-empty chunk of validated scores. Returns each fold's p-values, one per score that was ranked."""
         paths = [martingale.update(scores[:, k]) for k, martingale in enumerate(self._martingales)]
         self.alarm = self.alarm or self._vote(paths, len(scores))
         self.observations += len(scores)

@@ -35,7 +35,7 @@ def our_delay(stream: Stream, betting: str, seed: int, rules: Iterable[Rule] = (
 
 
 def our_alarms(scores: Floats, betting: str) -> int:
-    """The test starts afresh after each alarm."""
+    """The number of our alarms on these scores. The test starts afresh after each."""
     alarms = 0
     while alarm := _first_alarm(scores, betting, alarms):
         scores, alarms = scores[alarm:], alarms + 1
@@ -49,7 +49,7 @@ def _first_alarm(scores: Floats, betting: str, seed: int) -> int:
 
 
 def river_alarms(make: Callable[[], Any], scores: Floats) -> Iterator[int]:
-    """River's detectors reset themselves after an alarm."""
+    """The positions of a river detector's alarms. It resets itself after each."""
     detector = make()
     for position, score in enumerate(scores.tolist(), 1):
         detector.update(score)
@@ -71,12 +71,12 @@ def p_values_of(scores: Floats, seed: int) -> Floats:
 
 
 def delay(alarms: Iterable[int], change: int) -> float:
-    """An alarm before the change is forgiven here, and counted in the table of false alarms."""
+    """The delay of the first alarm after the change point. The table of false alarms accounts for earlier ones."""
     return next((position - change for position in alarms if position > change), math.inf)
 
 
 def oracle_delay(stream: Stream, mean: float, deviation: float) -> float:
-    """Shiryaev-Roberts with the true likelihood ratio."""
+    """The delay of a Shiryaev-Roberts procedure that knows the true likelihood ratio."""
     scores = np.concatenate([stream.before, stream.after])
     capital = np.concatenate([[0], np.cumsum(norm.logpdf(scores, mean, deviation) - norm.logpdf(scores))])
     statistic = capital[1:] + np.logaddexp.accumulate(-capital[:-1])

@@ -1,4 +1,4 @@
-"""Table 1 of the paper: how soon each conformity measure notices that white wines have turned red."""
+"""Table 1 of the paper: each conformity measure's delay in detecting the change from white wines to red."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""What the paper leaves out: whole three-fold schedules on real data that does not change."""
+"""False alarms of whole three-fold schedules on real data with no change, which the paper does not measure."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
@@ -28,7 +28,7 @@ from tests.support.data import numeric_features
 FOLDS = 3
 
 _CHUNK = 1 << 13
-_HOPELESS_LOG10 = -100  # by Ville's inequality, such a capital never comes back
+_HOPELESS_LOG10 = -100  # by Ville's inequality, a capital this low practically never recovers
 
 
 class Schedule(NamedTuple):
@@ -104,14 +104,14 @@ def simulate(setting: Setting, seed: int) -> Record:
     ending = follow(setting, widest, seed)
     record = {"fixed with middlegame": ending}
     for name, schedule in schedules.items():
-        # On the same paths, some of the rules cannot raise an alarm where all of them raised none.
+        # If the full set of rules raised no alarm on these paths, a subset of them raises none either.
         implied = ending[1] == Lifespan.name and schedule.votes == widest.votes and {*schedule.rules} <= {*widest.rules}
         record[name] = ending if implied else follow(setting, schedule, seed)
     return record
 
 
 def false_alarms(records: Iterable[Record], name: str) -> int:
-    """The lives that ended by a rule that is not meant to end them when nothing changes."""
+    """The number of runs ended by any rule but the lifespan and Shiryaev-Roberts, which are meant to end them."""
     return sum(record[name][1] not in (None, Lifespan.name, ShiryaevRoberts.name) for record in records)
 
 

@@ -35,7 +35,7 @@ def delay_table(rows: Sequence[published.Row], results: Results) -> str:
 
 
 def spread_table(rows: Sequence[published.Row], results: Results) -> str:
-    """How well the Ville medians are known, and how far the scores move at the change."""
+    """The confidence intervals of the Ville rule's median delays, and the shift of the mean score at the change."""
     lines = []
     for row in rows:
         records = results[row.group]
@@ -50,7 +50,7 @@ def spread_table(rows: Sequence[published.Row], results: Results) -> str:
 
 
 def quiet_table(quiet: Quiet) -> str:
-    """The last column allows for the paper's sampling error too."""
+    """Our figures for the ideal setting beside the paper's. The gap allows for the sampling errors of both."""
     end, times = quiet.row(LIFESPAN), quiet.alarm_times
     figures = [("Mean alarm time", ",.0f", published.ALARM_TIME_MEAN, times.mean(), mean_error(times))]
     for title, style, values, paper in [
@@ -80,7 +80,7 @@ def quiet_table(quiet: Quiet) -> str:
 
 
 def ladder_table(quiet: Quiet) -> str:
-    """The built-in thresholds on these paths. The last column is what `detectors/thresholds.py` is filled from."""
+    """The built-in thresholds' false alarms on these paths. The last column fills `detectors/alarms/thresholds.py`."""
     lines = []
     for row in SIMULATED[SIMPLE_JUMPER]:
         cusum, barrier = quiet.cusum_peaks[quiet.row(row.steps)], quiet.barrier_peaks[quiet.row(row.steps)]

@@ -30,7 +30,7 @@ def nanoseconds(update: Callable[[object], object], items: list, count: int) -> 
 
 
 def new_detector(betting: str) -> Detector:
-    """Its rule is out of reach of quiet scores, since there is no vote to take after an alarm."""
+    """A detector whose threshold is too high for unchanged scores to reach. After an alarm it would skip the vote."""
     return Detector([[]], [ShiryaevRoberts(1e30)], betting, seed=0)
 
 
@@ -47,13 +47,13 @@ def adwin(scores: Floats) -> float:
 
 
 def online_cp(scores: Floats) -> float:
-    """It is handed its p-values for free, and makes the paper's three bets."""
+    """Nanoseconds per score of online-cp, with the paper's three bets. Computing its p-values is not timed."""
     p_values = (np.argsort(np.argsort(scores[:10_000])) + 0.5) / 10_000
     return nanoseconds(SimpleJumper(E=[-1, 0, 1]).update, p_values.tolist(), len(p_values))
 
 
 def growth(betting: str, rng: np.random.Generator) -> float:
-    """An old and a young detector take turns, so that the machine's moods fall on both."""
+    """The cost per score of an old detector over a young one's. They alternate, so machine noise affects both."""
     old, ratios = new_detector(betting), []
     for _ in range(100):
         old.update(rng.normal(size=10**6))

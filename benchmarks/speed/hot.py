@@ -1,4 +1,4 @@
-"""One hot monitor: how fast a scorer scores, and how fast the owner merges and tests.
+"""One high-throughput monitor: how fast a scorer scores, and how fast the owner merges and tests.
 
     .venv/bin/python -m benchmarks.speed.hot
 

@@ -1,10 +1,10 @@
-"""From the event that closes a batch to the retrain event at a `read_committed` subscriber, under load.
+"""The latency from the event that closes a batch to the retrain event at a `read_committed` subscriber, under load.
 
     .venv/bin/python -m benchmarks.speed.latency
 
 A load is a share of the rate at which the service works through a backlog. The target is for half of it.
 Each model version is quiet at first and then shifts, so there are two alarms a second. The service starts with
-nothing compiled, as in a new pod. A wait counts from when an event was due, so it takes in the producer's delays.
+nothing compiled, as in a new pod. Latency counts from when an event was due, so it includes the producer's delays.
 """
 
 import json
@@ -34,7 +34,7 @@ _VERSION = b"v000"
 
 
 def send(deployment: Deployment, rate: float, start: float) -> int:
-    """How many were sent. The event at offset n is due n * PARTITIONS / rate after `start`."""
+    """Send the events and return their number. Offset n is due n * PARTITIONS / rate seconds after `start`."""
     size, sent = round(rate * VERSION_SECONDS / _SENDS_PER_VERSION / PARTITIONS), 0
     quiet, shifted = (
         cycle([Batch.of(events[at : at + size]) for at in range(0, len(events) - size, size)])
@@ -64,7 +64,7 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
 
 
 def under_load(cluster: Cluster, folder: Path, rate: float) -> tuple[list[float], float]:
-    """The waits, and the cores that the service used."""
+    """The alarms' latencies at this rate, and the cores that the service used."""
     with Deployment(cluster, folder) as deployment:
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)
         instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / deployment.name)})

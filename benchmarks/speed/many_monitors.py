@@ -21,7 +21,7 @@ MONITORS, BUNDLES, BACKLOG = 200, 5, 30_000
 
 
 def wait_for_sum(instance: Instance, name: str, value: int) -> None:
-    """A scrape of 15,000 series takes half a second, so they are spaced out."""
+    """Wait until a metric's series sum to `value`. Scrapes are spaced out: 15,000 series take half a second."""
 
     def reached() -> bool:
         time.sleep(5)

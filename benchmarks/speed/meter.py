@@ -38,7 +38,10 @@ def peak_megabytes(instance: Instance) -> float:
 
 
 def measure(deployment: Deployment, service: Instance, topic: str, count: int, group: str = "") -> Speed:
-    """From the first commit past a tenth of the events to the last one before the end, which may have waited."""
+    """The service's speed between two commits: the first past a tenth of the events, and the last but one.
+
+    The final commit is left out, since the service may have been idle before it.
+    """
     cluster, commits = deployment.cluster, [(0, 0.0, 0.0)]
     partitions = [TopicPartition(topic, number) for number in range(cluster.partitions(topic))]
     with closing(Consumer({**cluster.properties, "group.id": group or deployment.name})) as onlooker:

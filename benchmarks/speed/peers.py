@@ -1,4 +1,4 @@
-"""What teams write today. Each peer runs as a process of its own, and prints its rate and its CPU time per event.
+"""Typical alternatives to the service. Each peer runs as its own process, and prints its rate and CPU time per event.
 
 All get the fetch settings that the service gives itself, and commit nothing unless their framework does.
 """
@@ -30,7 +30,7 @@ class Job(NamedTuple):
 
 
 class Stopwatch:
-    """Runs from the first tenth of the events to the last, and then ends the process."""
+    """Times a peer from a tenth of the way through the events to the last one, and then ends the process."""
 
     def __init__(self, count: int) -> None:
         self._count, self._seen, self._next = count, 0, count // 10
@@ -127,7 +127,7 @@ def forests(job: Job) -> None:
 
 
 def neighbours(job: Job, algorithm: str) -> None:
-    """One search among all the training rows, where the service makes one per fold."""
+    """The scikit-learn nearest-distance peer. It searches all training rows once; the service searches per fold."""
     from sklearn.neighbors import NearestNeighbors
 
     train = np.loadtxt(job.train, delimiter=",", skiprows=1)[:, :-1]

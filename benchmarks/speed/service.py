@@ -51,7 +51,7 @@ def _quix_python() -> Path:
 
 
 def race(title: str, contenders: dict[str, Callable[[], Speed]], rounds: int = 3) -> dict[str, Speed]:
-    """They take turns, and the median counts."""
+    """Run the contenders in turn for several rounds, and print and return each one's median speed."""
     runs = [{name: run() for name, run in contenders.items()} for _ in range(rounds)]
     speeds = {name: Speed.median([each[name] for each in runs]) for name in contenders}
     lines = [(name, *speed.cells()) for name, speed in speeds.items()]

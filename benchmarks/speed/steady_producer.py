@@ -1,7 +1,7 @@
-"""A producer of ready-made record batches, for a cluster of one broker.
+"""The steady producer, which sends ready-made record batches to a cluster of one broker.
 
-The usual client spends as much on an event as the service does. On the same two cores it would double the load that it
-is meant to bring. This one speaks version 3 of the Produce request, and spends next to nothing.
+The usual client spends as much CPU on an event as the service does, so on the same two cores it would double the load.
+This one writes version 3 of the Produce request directly, and spends next to nothing.
 """
 
 import socket
@@ -39,7 +39,7 @@ class SteadyProducer:
         self._socket, self._topic = socket.create_connection((host, int(port))), topic.encode()
 
     def send(self, batches: Sequence[Batch]) -> None:
-        """The n-th goes to partition n. No answer is asked for, so the caller must count what arrives."""
+        """Send the n-th batch to partition n. It uses acks=0, so the caller must count what arrives."""
         parts = [struct.pack(">hhihhhiih", 0, 3, 0, -1, -1, 0, 30_000, 1, len(self._topic)), self._topic]
         parts.append(struct.pack(">i", len(batches)))
         for partition, content in enumerate(map(Batch.stamped, batches)):
@@ -51,7 +51,7 @@ class SteadyProducer:
 
 
 def _varint(number: int) -> bytes:
-    """Of a number that is not negative, in zigzag coding."""
+    """A non-negative number as a zigzag varint."""
     number, coded = 2 * number, bytearray()
     while number > 0x7F:
         coded.append(number & 0x7F | 0x80)

@@ -18,7 +18,7 @@ class Target(NamedTuple):
 
 
 def conclude(targets: list[Target]) -> None:
-    """Exits with status 1 if any is missed."""
+    """Print the targets, and exit with status 1 if any is missed."""
     lines = [
         (each.name, f"{each.measured:,.2f}", f">= {each.least}" if each.most is None else f"<= {each.most}", each.met)
         for each in targets

@@ -61,7 +61,7 @@ def wine() -> Workload:
 
 
 def gaussian(features: int, training_rows: int = 3300) -> Workload:
-    """Independent features, which are the hardest case for a search tree."""
+    """A workload of independent Gaussian features, which are the hardest case for a search tree."""
     rng = np.random.default_rng(0)
     values = rng.normal(size=(training_rows + _DISTINCT_EVENTS, features))
     rows = np.column_stack([values, values[:, :11].sum(axis=1) + rng.normal(size=len(values))]).round(3)

@@ -1,4 +1,12 @@
-"""What a schedule promises about false alarms on exchangeable data, for any number of folds and votes."""
+"""The bound on a schedule's false alarms on exchangeable data.
+
+Section 5 of the paper gives 3% for the fixed schedule with two of three folds. `guarantee` extends that to any rules
+and any number of folds and votes.
+
+>>> rules = [Ville(100), Cusum(4e5), Lifespan(10**6)]
+>>> guarantee(rules, folds=3, votes=2, calibration_size=1000, betting="simple-jumper").false_alarm_bound
+0.03
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,18 +18,19 @@ from detectors.alarms.thresholds import RISK, safe_scale, threshold_for
 @dataclass(frozen=True)
 class Guarantee:
     false_alarm_bound: float
-    """The probability of a false alarm by any rule but Shiryaev-Roberts, over the model's whole life, is no more."""
+    """An upper bound on the probability of a false alarm in the model's life, by any rule but Shiryaev-Roberts."""
     mean_lifespan: float | None
-    """With a Shiryaev-Roberts rule: one fold reaches it by chance after at least this many observations on average."""
+    """A lower bound on the mean number of observations until one fold meets the Shiryaev-Roberts rule, if any."""
     sources: dict[str, str]
     """Where the CUSUM and barrier thresholds come from: "simulated" or "safe bound"."""
 
 
 def guarantee(rules: Sequence[Rule], *, folds: int, votes: int, calibration_size: int, betting: str) -> Guarantee:
-    """Folds share data, so nothing is assumed about their dependence.
+    """The guarantee of these rules when an alarm needs `votes` of `folds` folds.
 
-    If each fold crosses with probability q, the mean number that cross is `folds * q`, and by Markov's inequality
-    `votes` of them cross with probability at most `folds * q / votes`. The rules' bounds then add up.
+    Folds share data, so nothing is assumed about their dependence. If each fold crosses a threshold with probability q,
+    the mean number that cross is `folds * q`, and by Markov's inequality `votes` of them cross with probability at most
+    `folds * q / votes`. The rules' bounds then add up.
     """
     lifespan = min((rule.observations for rule in rules if isinstance(rule, Lifespan)), default=None)
     risk, mean_lifespan = 0.0, None

@@ -1,4 +1,11 @@
-"""The rules that turn evidence into an alarm."""
+"""Alarm rules: the conditions on a fold's evidence, or on the model's age, that call for retraining.
+
+They are the paper's Ville procedure (sections 2 and 3), its CUSUM and Shiryaev-Roberts procedures (section 4) and its
+middlegame barrier (appendix A). S_n is the martingale's capital at step n.
+
+>>> Ville(100).level_log10(steps=250), round(float(Barrier(4).level_log10(steps=250)), 6)
+(2.0, 3.0)
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -22,7 +29,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class EvidenceRule(Rule):
-    """A fold votes for the rule while one of its statistics is at or above a level."""
+    """A rule that a fold meets while one of its statistics is at or above a level, which `threshold` sets."""
 
     threshold: float
     statistic: ClassVar[int]
@@ -32,38 +39,49 @@ class EvidenceRule(Rule):
             raise ValueError(f"{type(self).__name__} needs a finite threshold above 1, not {self.threshold!r}")
 
     def level_log10(self, steps: Ints | int) -> Floats | float:
-        """The level when a fold has taken `steps` scores, its calibration included."""
+        """The log10 of the level after a fold has seen `steps` scores, its calibration included."""
         return math.log10(self.threshold)
 
 
 class Ville(EvidenceRule):
-    """S_n >= threshold. With no change, one fold ever gets there with probability at most 1 / threshold."""
+    """The Ville procedure: S_n >= threshold.
+
+    By Ville's inequality, one fold ever meets it on exchangeable data with probability at most 1 / threshold.
+    """
 
     name = "ville"
     statistic = MARTINGALE
 
 
 @dataclass(frozen=True)
-class _LastingRule(EvidenceRule):
+class _LifespanDependentRule(EvidenceRule):
+    """A rule whose probability of a false alarm grows with the lifespan, so that its threshold depends on it."""
+
     _lifespan: int | None = field(default=None, kw_only=True, compare=False, repr=False)
-    """Set by a schedule, so that the threshold can be chosen again for another martingale."""
+    """Set by a schedule, so that the threshold can be chosen again for another betting or calibration size."""
 
 
-class Cusum(_LastingRule):
-    """max S_n / S_i >= threshold, over i < n (Page, 1954). Unlike `Ville` it forgets capital lost earlier."""
+class Cusum(_LifespanDependentRule):
+    """The CUSUM procedure (Page, 1954), equation (6): max S_n / S_i >= threshold, over i < n.
+
+    Unlike `Ville`, it is not delayed by the capital that was lost before the change.
+    """
 
     name = "cusum"
     statistic = CUSUM
 
 
 class ShiryaevRoberts(EvidenceRule):
-    """sum S_n / S_i >= threshold, over i < n. With no change, one fold takes `threshold` steps or more on average."""
+    """The Shiryaev-Roberts procedure, equation (7): sum S_n / S_i >= threshold, over i < n.
+
+    On exchangeable data, one fold takes at least `threshold` steps on average to meet it.
+    """
 
     name = "shiryaev-roberts"
     statistic = SHIRYAEV_ROBERTS
 
 
-class Barrier(_LastingRule):
+class Barrier(_LifespanDependentRule):
     """The middlegame rule of the paper's appendix A: the CUSUM statistic reaches threshold * n at step n."""
 
     name = "barrier"

@@ -1,4 +1,4 @@
-"""The paper's retraining schedules. A schedule is a list of rules."""
+"""The retraining schedules of the paper's section 5 and appendix A. A schedule is a list of rules."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ VILLE_THRESHOLD = 100.0
 
 
 def variable_schedule(lifespan: int = 10**6) -> list[Rule]:
-    """Retrain only on evidence. With no change at all, an alarm still comes about once per lifespan.
+    """The variable schedule: retrain only on evidence. With no change, an alarm still comes about once per lifespan.
 
     >>> variable_schedule(lifespan=10**6)
     [Ville(threshold=100.0), ShiryaevRoberts(threshold=1000000.0)]
@@ -19,17 +19,17 @@ def variable_schedule(lifespan: int = 10**6) -> list[Rule]:
 
 
 def fixed_schedule(lifespan: int = 10**6, *, middlegame: bool = False) -> list[Rule]:
-    """Retrain when the lifespan ends, or earlier on evidence.
+    """The fixed schedule: retrain when the lifespan ends, or earlier on evidence.
 
     Under a two-of-three vote an early false alarm has probability at most 3%, or 4.5% with the `middlegame` barrier.
-    The thresholds shown are the paper's. A `Detector` replaces them with those that keep this promise for its own
+    The thresholds shown are the paper's. A `Detector` replaces them with those that keep this bound for its own
     betting and calibration; see its `rules`.
 
     >>> fixed_schedule(lifespan=10**6)
     [Ville(threshold=100.0), Cusum(threshold=400000.0), Lifespan(observations=1000000)]
     """
     end = Lifespan(lifespan)
-    return [Ville(VILLE_THRESHOLD), *(_lasting(kind, end) for kind in (Cusum, Barrier)[: 1 + middlegame]), end]
+    return [Ville(VILLE_THRESHOLD), *(_for_lifespan(kind, end) for kind in (Cusum, Barrier)[: 1 + middlegame]), end]
 
 
 def middlegame_schedule(lifespan: int = 10**6) -> list[Rule]:
@@ -39,12 +39,14 @@ def middlegame_schedule(lifespan: int = 10**6) -> list[Rule]:
     [Barrier(threshold=4.0), Lifespan(observations=1000000)]
     """
     end = Lifespan(lifespan)
-    return [_lasting(Barrier, end), end]
+    return [_for_lifespan(Barrier, end), end]
 
 
 def fitted(rules: Iterable[Rule], calibration_size: int, betting: str, share: float = 1.0) -> tuple[Rule, ...]:
-    """A schedule's rules for this martingale, spending `share` of their risk. CUSUM and barrier thresholds
-    that were set by hand are kept.
+    """A schedule's rules, with their thresholds chosen for this betting and calibration size.
+
+    `share` scales the false-alarm probability allowed to the Ville, CUSUM and barrier rules. CUSUM and barrier
+    thresholds that the caller set explicitly are kept.
 
     >>> fitted(fixed_schedule(10**6), calibration_size=1000, betting="mixture")[1]
     Cusum(threshold=100100000.0)
@@ -58,5 +60,6 @@ def fitted(rules: Iterable[Rule], calibration_size: int, betting: str, share: fl
     return tuple(map(fit, rules))
 
 
-def _lasting(kind: type[Cusum | Barrier], end: Lifespan) -> Rule:
+def _for_lifespan(kind: type[Cusum | Barrier], end: Lifespan) -> Rule:
+    """A rule with Simple Jumper's threshold for this lifespan, which it remembers for `fitted`."""
     return kind(threshold_for(kind, end.observations, 0, SIMPLE_JUMPER).value, _lifespan=end.observations)

@@ -1,6 +1,11 @@
-"""Thresholds at which one fold raises a false alarm with probability at most 1% in its lifespan.
+"""CUSUM and barrier thresholds at which one fold raises a false alarm with probability at most 1% in its lifespan.
 
-A martingale also bets on its calibration scores, so a threshold must cover `lifespan + calibration_size` steps.
+The paper finds them by simulating Simple Jumper (section 5, table 2; appendix A, table 3). Where no simulation applies,
+we use a bound of our own that holds for any betting: see `safe_scale`. A martingale also bets on its calibration
+scores, so a threshold must cover `lifespan + calibration_size` steps.
+
+>>> threshold_for(Cusum, lifespan=10**6, calibration_size=1000, betting="simple-jumper")
+Threshold(value=400000.0, source='simulated')
 """
 
 import math
@@ -51,17 +56,18 @@ within `RISK` on the 100,000 paths of `benchmarks/reproduce_paper.py`. docs/thre
 def threshold_for(
     kind: type[Cusum | Barrier], lifespan: int, calibration_size: int, betting: str, share: float = 1.0
 ) -> Threshold:
-    """The lowest threshold known to have a risk of at most `share * RISK`."""
+    """The lowest threshold known to have a false-alarm probability of at most `share * RISK`."""
     safe = Threshold(float(math.ceil(safe_scale(kind, lifespan, calibration_size) / (share * RISK))), "safe bound")
     rows = [row for row in SIMULATED.get(betting, []) if row.steps >= lifespan + calibration_size and share >= 1]
     return min([safe, *(Threshold(row.cusum if kind is Cusum else row.barrier, "simulated") for row in rows)])
 
 
 def safe_scale(kind: type[Cusum | Barrier], lifespan: int, calibration_size: int) -> float:
-    """Whatever the betting, a rule is met by chance with probability at most this over its threshold.
+    """The constant K in the safe bound P(one fold's false alarm) <= K / threshold, which holds for any betting.
 
-    The Shiryaev-Roberts statistic has mean n at step n and tops the CUSUM. So Doob's inequality gives
-    P(CUSUM reaches f within n steps) <= n / f, and Chow's gives
-    P(CUSUM reaches c n in any `lifespan` consecutive steps) <= (1 + ln lifespan) / c.
+    The Shiryaev-Roberts statistic has mean n at step n and is never below the CUSUM statistic. So
+
+        P(CUSUM reaches f within n steps) <= n / f                                         by Doob's inequality
+        P(CUSUM reaches c n in any `lifespan` consecutive steps) <= (1 + ln lifespan) / c  by Chow's
     """
     return lifespan + calibration_size if kind is Cusum else 1 + math.log(lifespan)

@@ -1,7 +1,7 @@
-"""The paper's ideal setting: Simple Jumper paths on independent uniform p-values, many side by side.
+"""Simulation of Simple Jumper in the ideal setting of the paper's section 5: independent, uniform p-values.
 
-One path is a chain of dependent multiplications, which leaves most of a processor idle. So the innermost loop here
-runs across paths, and the compiler turns it into vector instructions.
+One path is a chain of dependent multiplications, which leaves most of a processor idle. So the innermost loop here runs
+across paths, and the compiler turns it into vector instructions.
 """
 
 import math
@@ -48,7 +48,7 @@ class Paths:
         return len(self._values)
 
     def run(self, until: int) -> Iterator[int]:
-        """Take every path to step `until`, yielding the path-steps done since the last yield. Iterate to the end."""
+        """Advance every path to step `until` as the caller iterates. Yields the path-steps since the last yield."""
         while self.steps < until:
             steps = min(until - self.steps, _STEPS_PER_REPORT)
             for first in range(0, len(self), _LANES):
@@ -58,7 +58,7 @@ class Paths:
             self.steps += steps
 
     def keep(self, which: Bools) -> None:
-        """Drop the other paths, to spend no more time on them."""
+        """Keep only the selected paths, so that no more time is spent on the others."""
         self.generators, self._values = self.generators[which], self._values[which]
 
     @property
@@ -106,20 +106,20 @@ def _advance(generators: Words, values: Floats, done: int, steps: int, threshold
 
 @compiled
 def _bet(words: Words, lanes: Floats, first: int, last: int, threshold: float) -> None:
-    """Algorithm 1 and the recursions of appendix B, with no branch and no logarithm."""
+    """Run steps `first + 1` to `last` of Algorithm 1 and appendix B's recursions, with no branch or logarithm."""
     for step in range(first + 1, last + 1):
         per_step = 1.0 / step
         for i in range(_LANES):
-            lean = _uniform(words, i) - 0.5
+            centred = _uniform(words, i) - 0.5
             small = (1 - JUMP_RATE) * lanes[_SMALL * _LANES + i] + JUMP_RATE / 3
             large = (1 - JUMP_RATE) * lanes[_LARGE * _LANES + i] + JUMP_RATE / 3
-            growth = 1.0 + lean * (large - small)  # the three shares add up to 1
+            growth = 1.0 + centred * (large - small)  # the three shares add up to 1
             scale = 1.0 / growth
             cusum = growth * max(lanes[_CUSUM * _LANES + i], 1.0)
             roberts = growth * (lanes[_ROBERTS * _LANES + i] + 1.0)
             alarm_time = step if roberts >= threshold else math.inf
-            lanes[_SMALL * _LANES + i] = small * (1 - lean) * scale
-            lanes[_LARGE * _LANES + i] = large * (1 + lean) * scale
+            lanes[_SMALL * _LANES + i] = small * (1 - centred) * scale
+            lanes[_LARGE * _LANES + i] = large * (1 + centred) * scale
             lanes[_CAPITAL * _LANES + i] *= growth
             lanes[_CUSUM * _LANES + i] = cusum
             lanes[_ROBERTS * _LANES + i] = roberts

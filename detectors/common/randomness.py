@@ -6,7 +6,7 @@ from detectors.common.arrays import Floats, State
 
 
 class Uniforms:
-    """Uniform numbers on [0, 1). The sequence does not depend on how it is cut into draws.
+    """Uniform numbers on [0, 1). The sequence is the same however many are drawn at a time.
 
     Sources with one seed and different `purpose`s are independent of each other and of `default_rng(seed)`, with
     which a caller may have made the very data under test.

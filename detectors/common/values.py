@@ -1,6 +1,7 @@
-"""Any input as one float32, so that a waiting observation stays small. NaN is an empty cell.
+"""The coding of any input, number or category, as one float32. NaN is an empty cell.
 
-Saved references hold these values: changing the coding changes the bundle and state formats.
+It keeps an observation small while it waits to be tested. A saved `Reference` holds these values, so changing the
+coding changes the bundle and state formats.
 """
 
 import math
@@ -18,7 +19,7 @@ PREDICTION, DISTANCE, FEATURE = "prediction", "nearest-distance", "feature:"
 """The inputs' names. A feature's own name follows `FEATURE`."""
 
 FIRST_CODE = 2.0**127
-"""Categories take the highest octave, and numbers stay below it."""
+"""Category codes lie in [2^127, 2^128), the top of float32's range. Numbers are clipped to stay below it."""
 
 
 def of_numbers(numbers: Floats) -> Values:
@@ -26,15 +27,17 @@ def of_numbers(numbers: Floats) -> Values:
 
 
 def of_predictions(predictions: Floats, classes: bool) -> Values:
+    """Code a model's predictions. With `classes` they are category codes already, and must not be clipped."""
     return predictions.astype(np.float32) if classes else of_numbers(predictions)
 
 
 def of_category(text: str) -> float:
+    """A category's code, from 23 bits of its CRC-32. The empty string is an empty cell."""
     return FIRST_CODE * (1 + zlib.crc32(text.encode()) % 2**23 / 2**23) if text else math.nan
 
 
 def of_features(features: Features) -> Values:
-    """Shape (rows, columns), in the columns' order."""
+    """The coded features, of shape (rows, columns), in the columns' order."""
     is_number = np.array([column.kind == "number" for column in features.columns], bool)
     values = np.empty((len(features), len(is_number)), np.float32)
     values[:, is_number] = of_numbers(features.numbers)

@@ -1,4 +1,11 @@
-"""Splitting a training set into folds, each of which calibrates a model trained on the others."""
+"""Splitting a training set into folds, and training a conformity measure for each.
+
+As in the paper's sections 3 and 5, each fold in turn is the calibration set, and the others are the training set
+proper.
+
+>>> [(len(proper), len(held_out)) for proper, held_out in split(rows=3299, folds=3, seed=0)]
+[(2199, 1100), (2199, 1100), (2200, 1099)]
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,14 +23,17 @@ from detectors.models.neighbours import Neighbours
 
 
 class Fold(NamedTuple):
+    """A conformity measure trained without one fold, and its results on that fold's rows."""
+
     measure: Measure
     calibration: Floats
     """The held-out rows' scores, in random order."""
     predictions: Floats
-    """For the same rows. Empty under a distance measure."""
+    """The model's predictions for the same rows. Empty under a distance measure."""
 
 
 def check_choice(model: Any, measure: str) -> None:
+    """Raise ValueError unless the model and the conformity measure exist and work together."""
     if measure not in MEASURES:
         raise ValueError(f"unknown measure {measure!r}; choose from {', '.join(MEASURES)}")
     if isinstance(model, str) and model not in MODELS:
@@ -38,7 +48,10 @@ def check_choice(model: Any, measure: str) -> None:
 
 
 def train_measure(features: Features, labels: Labels, model: Any, measure: str, seed: int) -> Measure:
-    """`model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels."""
+    """Train a conformity measure on these rows.
+
+    `model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels.
+    """
     from detectors.models import training, training_classifiers  # scikit-learn is slow to import
 
     check_choice(model, measure)
@@ -55,7 +68,11 @@ def train_measure(features: Features, labels: Labels, model: Any, measure: str, 
 def train_folds(
     features: Features, labels: Labels, *, model: Any, measure: str, folds: int = 3, seed: int = 0
 ) -> Iterator[Fold]:
-    """Nothing that is learnt, not even a median or a scale, sees the rows that it then scores."""
+    """Train each fold's conformity measure and compute its calibration scores.
+
+    Everything, even the encoder's medians and scales, is fitted on the training set proper alone. Otherwise the
+    calibration scores would not be exchangeable with the stream's.
+    """
     truths = np.array(list(map(of_category, labels))) if measure == CLASS_PROBABILITY else labels
     for index, (proper, held_out) in enumerate(split(len(features), folds, seed)):
         trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)

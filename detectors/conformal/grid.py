@@ -1,10 +1,15 @@
-"""A fixed, order-preserving grid that lets scores be counted instead of kept.
+"""A fixed, order-preserving grid that rounds conformity scores, so that they can be counted per cell and not stored.
 
-A score's distance from the centre is rounded like a short float: to 7 mantissa bits within a factor of 64 of the
-scale, and to 2 bits for 64 more octaves on either side. A rounded score is just another conformity score, so its
-p-values are exactly uniform as long as the grid does not depend on any score that is ranked.
+The grid is our own addition to the paper's equation (1), which needs every earlier score. A score's distance from the
+centre is rounded like a low-precision float: to 7 mantissa bits within a factor of 64 of the scale, and to 2 bits for
+64 more powers of two on either side. A rounded score is just another conformity score, so its p-values are exactly
+uniform (Proposition 1) as long as the grid does not depend on any score that is ranked.
 
 Saved counts refer to these cells: changing a constant here changes the state format.
+
+>>> low, middle, close, high = Grid(centre=0.0, exponent=0).cells(np.array([-1.0, 1.0, 1.001, 1.01])).tolist()
+>>> low < middle == close < high
+True
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Conformity measures: how a trained fold model turns an observation into one score."""
+"""Conformity measures: how a fold's trained model turns an observation into a conformity score.
+
+Section 3 of the paper defines the residual (equation 3), the absolute residual (equation 5), PIT and the nearest
+distance. The rank nearest distance and the class probability are defined here, in `Measure`.
+
+>>> scores_of("residual", outputs=np.array([[5.5], [6.0]]), labels=np.array([5.0, 7.0])).tolist()
+[-0.5, 1.0]
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
@@ -35,7 +42,10 @@ _STORED_MODELS: dict[str, type[Model]] = {
 
 
 def scores_of(measure: str, outputs: Floats, labels: Floats) -> Floats:
-    """For the measures that need only the model's outputs, which lie along the last axis, the prediction first."""
+    """Conformity scores from a model's outputs and the labels, for the measures that need nothing else.
+
+    An observation's outputs lie along the last axis, the prediction first.
+    """
     if measure == CLASS_PROBABILITY:
         return class_scores(outputs, labels)
     if measure == PREDICTION:
@@ -45,13 +55,13 @@ def scores_of(measure: str, outputs: Floats, labels: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Measure:
-    """One of `MEASURES`, over a model that has seen only the training set proper.
+    """A conformity measure, one of `MEASURES`, with a model that has seen only the training set proper.
 
-    - residual: label - prediction; absolute-residual: its size
+    - residual: label - prediction; absolute-residual: its absolute value
     - pit: the share of a forest's trees that predict the label or less
     - nearest-distance: the distance to the nearest training row, after standardising; it needs no label
     - rank-nearest-distance: the same after mapping each feature through its training distribution function
-    - class-probability: 1 less the probability given to the true class
+    - class-probability: 1 minus the probability given to the true class
     """
 
     name: str

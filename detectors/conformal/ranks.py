@@ -1,4 +1,4 @@
-"""Smoothed conformal p-values in flat memory."""
+"""Smoothed conformal p-values (the paper's section 2), in memory that does not grow with the stream."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Ranks:
         self._counts = np.zeros(CELLS, np.int64)
 
     def update(self, scores: Floats) -> Floats:
-        """The p-values of the scores that are ranked: the last ones, and after the first few all of them."""
+        """Rank each score among those so far, and return the p-values. The scores that place the grid get none."""
         if self._grid is None:
             wanted = CENTRING_SCORES - len(self._centring)
             self._centre_on(np.concatenate([self._centring, scores[:wanted]]))

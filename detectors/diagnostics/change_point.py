@@ -1,8 +1,15 @@
-"""Where a change began, once an alarm has said that there is one.
+"""Estimating the change point after an alarm.
 
-A martingale runs backwards from the newest observation, as the paper's conclusion proposes. It breaks some way past
-the change, and so bounds the search. Within that bound, each start is weighed by what the mixture would have won from
-there on, which gives an estimate and an interval.
+A martingale runs backwards from the newest observation, as the paper's section 6 proposes. It reaches its threshold
+somewhat earlier in the stream than the change point, which bounds the search. The rest is our own: within that bound,
+each candidate gets a posterior weight in proportion to the capital that the mixture would have won from there on. The
+posterior's median is the estimate, and its central 95% is the interval.
+
+>>> from detectors.martingales.bets import bins_of, weights
+>>> p_values = np.append(Uniforms(0).draw(300), np.full(50, 0.999))
+>>> found = locate(bins_of(p_values)[None], np.arange(350), np.ones(350, bool), weights(), 0.0, Uniforms(1))
+>>> found.earliest <= 300 <= found.latest
+True
 """
 
 from typing import NamedTuple
@@ -18,7 +25,7 @@ from detectors.martingales.mixture import Mixture
 
 CONFIDENCE = 0.95
 
-_BROKEN_LOG10 = 3.0
+_BACKWARD_THRESHOLD_LOG10 = 3.0
 
 
 class ChangePoint(NamedTuple):
@@ -32,34 +39,39 @@ class ChangePoint(NamedTuple):
 def locate(
     bins: Bins, arrivals: Ints, opens: Bools, stakes: Floats, tolerance: float, tie_breaks: Uniforms
 ) -> ChangePoint:
-    """`bins` has shape (folds, observations): whole batches of p-values, as tested. `opens` marks each batch's first.
+    """Estimate the change point from the binned p-values up to an alarm.
 
-    `arrivals` gives each one's index before the shuffle. The order within a batch is not trusted, so the interval
-    widens to the starts of batches, and may end just past the last observation.
+    `bins` has shape (folds, observations) and holds whole batches in the order tested. `opens` marks the first
+    observation of each batch, `arrivals` gives each observation's index before the shuffle, and `stakes` are the bets'
+    weights. The order within a batch is not trusted, so the interval widens to the starts of batches, and may end just
+    past the last observation.
     """
     starts = np.append(np.flatnonzero(opens), len(opens))
-    broken = _break(bins, tolerance, tie_breaks)
-    bound = starts[max(int(np.searchsorted(starts, broken, side="right")) - 2, 0)]
-    chances = _posterior(bins[:, np.argsort(arrivals)[bound:]], stakes, log_payoffs(tolerance))
+    alarm = _backward_alarm(bins, tolerance, tie_breaks)
+    bound = starts[max(int(np.searchsorted(starts, alarm, side="right")) - 2, 0)]
+    posterior = _posterior(bins[:, np.argsort(arrivals)[bound:]], stakes, log_payoffs(tolerance))
     tail = (1 - CONFIDENCE) / 2
-    low, estimate, high = bound + np.searchsorted(np.cumsum(chances), [tail, 0.5, 1 - tail])
+    low, estimate, high = bound + np.searchsorted(np.cumsum(posterior), [tail, 0.5, 1 - tail])
     earliest, latest = starts[np.searchsorted(starts, low, side="right") - 1], starts[np.searchsorted(starts, high)]
     return ChangePoint(int(estimate), int(earliest), int(latest))
 
 
-def _break(bins: Bins, tolerance: float, tie_breaks: Uniforms) -> int:
-    """Where the backward martingale finds older observations to differ from the newer, or 0 if it never does."""
+def _backward_alarm(bins: Bins, tolerance: float, tie_breaks: Uniforms) -> int:
+    """The index at which the backward martingale first reaches its threshold, or 0 if it never does."""
     places = np.flatnonzero((bins < BINS).all(axis=0))[::-1]
     p_values = rank_cells(bins[:, places].sum(axis=0, dtype=np.int64), tie_breaks.draw(len(places)))
-    broken = places[Mixture(tolerance).update(p_values)[MARTINGALE] >= _BROKEN_LOG10]
-    return int(broken[0]) if len(broken) else 0
+    alarms = places[Mixture(tolerance).update(p_values)[MARTINGALE] >= _BACKWARD_THRESHOLD_LOG10]
+    return int(alarms[0]) if len(alarms) else 0
 
 
 def _posterior(bins: Bins, stakes: Floats, table: Floats) -> Floats:
-    """Folds see the same observations, so their gains are averaged and not added."""
-    log_chances = np.full(bins.shape[1], -np.inf)
+    """The probability of each index being the change point, under a uniform prior.
+
+    Folds see the same observations, so their log payoffs are averaged and not added.
+    """
+    log_posterior = np.full(bins.shape[1], -np.inf)
     for bet in np.flatnonzero(stakes):
         gains = np.cumsum(table[bins, bet].mean(axis=0)[::-1])[::-1]
-        log_chances = np.logaddexp(log_chances, gains + np.log(stakes[bet]))
-    chances = np.exp(log_chances - log_chances.max())
-    return np.asarray(chances / chances.sum())
+        log_posterior = np.logaddexp(log_posterior, gains + np.log(stakes[bet]))
+    posterior = np.exp(log_posterior - log_posterior.max())
+    return np.asarray(posterior / posterior.sum())

@@ -1,4 +1,15 @@
-"""One mixture martingale per signal of the inputs, and what they have found."""
+"""The input detectors: conformal test martingales on a model's inputs, which tell which of them changed.
+
+The paper detects covariate shift with one conformity measure, the nearest distance (end of section 3). Our own
+extension runs the Ville procedure on a mixture martingale for each signal of each input: see `Reference`.
+
+>>> values = np.random.default_rng(0).normal(size=(700, 2)).astype(np.float32)
+>>> reference = Reference.of_training(["feature:a", "feature:b"], values[:600])
+>>> inputs = InputDetectors(reference, np.full(len(reference.signals), 3.0), Uniforms(0))
+>>> inputs.note(inputs.test(values[600:] + np.float32([0, 2])))
+>>> [(finding.name, finding.direction) for finding in inputs.findings() if finding.changed]
+[('feature:b', 'up')]
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +25,7 @@ from detectors.martingales.mixture import Paths, gain_log10, new_accounts, place
 
 
 class Finding(NamedTuple):
-    """What the strongest of one input's signals shows."""
+    """The verdict on one input, taken from its signal with the strongest evidence."""
 
     name: str
     direction: str
@@ -23,7 +34,10 @@ class Finding(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Each of shape (signals, rows)."""
+    """The result of testing some rows. Each field has shape (signals, rows).
+
+    `leaders` is the bet that has grown most, and `varies` is whether the signal has taken two values by that row.
+    """
 
     bins: Bins
     evidence: Paths
@@ -36,10 +50,12 @@ class Steps(NamedTuple):
 
 
 class InputDetectors:
-    """A signal has changed once its martingale has reached its level: by Ville's inequality, a rare thing by chance.
+    """One martingale per signal. A signal counts as changed once its martingale has reached its level.
 
-    A signal that has never varied, such as the missing rate of a complete feature, has p-values that are mere
-    tie-breaks. The capital meant for them is given up and not bet, which can only lower the martingale.
+    By Ville's inequality, that happens by chance with probability at most 1 / level.
+
+    A signal that has never varied, such as the missing rate of a complete feature, has p-values that are only
+    tie-breaks. The capital that would be bet on them is forfeited, which can only lower the martingale.
     """
 
     def __init__(
@@ -55,7 +71,10 @@ class InputDetectors:
         self._varies = reference.varies
 
     def test(self, values: Values) -> Steps:
-        """The findings take in the result only through `note`, so that a caller can stop them at an alarm."""
+        """Rank and bet on `values`, of shape (rows, inputs).
+
+        The findings change only when the result is passed to `note`, so that a caller can stop them at an alarm.
+        """
         p_values, constant = self.reference.rank(values, self._tie_breaks.draw(len(values)))
         bins = bins_of(p_values)
         bet_on, varies = bins.copy(), np.ones(bins.shape, bool)
@@ -65,25 +84,30 @@ class InputDetectors:
         return Steps(bins, *place_bets(bet_on, self._accounts, statistics, self.stakes, self._tolerance), varies)
 
     def note(self, steps: Steps) -> None:
+        """Update the current evidence and each signal's peak from the result of `test`, or a part of it."""
         if steps.bins.size:
             best = np.arange(len(steps.bins)), steps.evidence.highest()
-            self._raise(steps.evidence.log10(best), steps.leaders[best])
+            self._update_peaks(steps.evidence.log10(best), steps.leaders[best])
             self.evidence_log10 = steps.evidence.log10(np.s_[:, -1])
             self._varies |= steps.varies[:, -1]
 
     def findings(self) -> list[Finding]:
-        """Per input, from the strongest down, the highest evidence so far."""
+        """One finding per input, with its highest evidence so far, the strongest first."""
         return self._ranked(self._peaks, self._leaders)
 
     def review(self, bins: Bins) -> list[Finding]:
-        """The findings, given that a change began with these `bins`. That is sharper than having to find its start."""
+        """The findings, given that `bins` holds the binned p-values since the change point.
+
+        Betting all the capital from a known change point is more powerful than spreading it over possible ones. A
+        signal that reaches its level this way counts as changed from then on.
+        """
         evidence, leaders = gain_log10(bins, self.stakes, self._tolerance)
         evidence[~self._varies] = -np.inf
-        self._raise(np.where(evidence >= self.levels_log10, evidence, -np.inf), leaders)
+        self._update_peaks(np.where(evidence >= self.levels_log10, evidence, -np.inf), leaders)
         changed = self._peaks >= self.levels_log10
         return self._ranked(np.where(changed, self._peaks, evidence), np.where(changed, self._leaders, leaders))
 
-    def _raise(self, evidence: Floats, leaders: Bins) -> None:
+    def _update_peaks(self, evidence: Floats, leaders: Bins) -> None:
         higher = evidence > self._peaks
         self._peaks[higher], self._leaders[higher] = evidence[higher], leaders[higher]
 

@@ -1,4 +1,13 @@
-"""The distance to the nearest of a few training rows. It sees a change in how features go together."""
+"""The distance from an observation to the nearest landmark, one of a small random sample of training rows.
+
+It is the nearest-distance conformity measure of the paper's section 3, on at most 512 rows to keep it cheap. It detects
+changes in the features' joint distribution that no single feature shows.
+
+>>> from detectors.common.features import Column
+>>> rows = Features((Column("x", "number"),), np.array([[-1.0], [1.0], [4.0]]), np.empty((3, 0), object))
+>>> Landmarks.among(rows.take(slice(2))).distance(rows).round(6).tolist()
+[0.0, 0.0, 3.0]
+"""
 
 from dataclasses import dataclass
 
@@ -19,6 +28,7 @@ class Landmarks:
 
     @classmethod
     def among(cls, shuffled: Features) -> "Landmarks":
+        """Fit the encoder on all these rows, which must be in random order, and take the first as landmarks."""
         from detectors.models.training import train_encoder  # scikit-learn is slow to import
 
         encoder = train_encoder(shuffled)
@@ -44,7 +54,10 @@ class Landmarks:
 
 @compiled
 def _nearest(matrix: Floats, points: Floats, squares: Floats, distances: Floats) -> None:
-    """Not a matrix product: BLAS rounds by the size of the batch, and its threads spin on a busy machine."""
+    """Fill `distances` with each row's distance to the nearest column of `points`.
+
+    It uses no matrix product: BLAS rounds differently for each batch size, and its threads spin on a busy machine.
+    """
     for row in range(len(matrix)):
         for point in range(len(squares)):
             squares[point] = 0.0

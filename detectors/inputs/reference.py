@@ -1,7 +1,12 @@
-"""Conformal p-values for many inputs at once, from a few counts each.
+"""Conformal p-values for many inputs at once: the paper's equation (1), computed from counts per cell.
 
-A number is counted between quantiles, and a category by how common it is. The rows that place those cells are never
-ranked, so a cell's index is a conformity score like any other.
+The cells are our own addition. A number's cells lie between quantiles, and a category's cells are its levels, from the
+commonest down. The rows that place the cells are never ranked, so a cell's index is a conformity score like any other.
+
+>>> reference = Reference.around(["prediction"], np.float32([[1], [2], [3]]))
+>>> p_values, _ = reference.rank(np.float32([[2], [3], [1], [1]]), thetas=np.full(4, 0.5))
+>>> p_values.round(2).tolist()
+[[0.5, 0.75, 0.17, 0.25]]
 """
 
 from collections.abc import Collection, Sequence
@@ -16,16 +21,20 @@ from detectors.kernels.rank_counts import rank
 from detectors.kernels.simd import LANES, above, load, spread
 
 VALUE, MISSING, UNSEEN = range(3)
-"""An input's aspects, each of which is a signal. Only features have the second, and only categories the third."""
+"""The aspects of an input, each tested as a separate signal: its value, whether it is missing (features only), and
+whether it is a level that has no cell (categorical features only).
+"""
 
 _QUANTILES = 64
 _MOST_LEVELS = 256
-_BEYOND = np.array([1 / 8, 1 / 2, 2])  # more cells, at these shares of the range outside it
+_BEYOND = np.array([1 / 8, 1 / 2, 2])  # extra edges beyond each end of the observed range, in multiples of that range
 _ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
 class Reference:
+    """The distribution that new inputs are ranked against: each input's cells, and each signal's counts in them."""
+
     names: list[str]
     categorical: Bools
     marks: Values
@@ -47,7 +56,7 @@ class Reference:
 
     @classmethod
     def of_training(cls, names: Sequence[str], shuffled: Values) -> "Reference":
-        """A third of the rows place the cells, and the stream is ranked among the rest."""
+        """A reference from training rows in random order: a third place the cells, and the rest are counted in them."""
         third = len(shuffled) // 3
         reference = cls.around(names, shuffled[:third])
         for start in range(third, len(shuffled), _ROWS_AT_ONCE):
@@ -72,9 +81,9 @@ class Reference:
         return Reference(chosen, self.categorical[kept], self.marks[kept], self.counts[kept[self.signals[:, 0]]])
 
     def rank(self, values: Values, thetas: Floats) -> tuple[Floats, Ints]:
-        """The p-values, of shape (signals, rows), with NaN where a row has no such score.
+        """Count these rows and return their p-values, of shape (signals, rows), with NaN where a row has no score.
 
-        Also, per signal, the number of rows that came before it first took a second value.
+        Also returns, per signal, how many of the rows came before it first took a second distinct value.
         """
         p_values, constant = np.empty((len(self.signals), len(values))), np.zeros(len(self.signals), np.int64)
         sizes = np.isfinite(self.marks).sum(axis=1)
@@ -100,6 +109,7 @@ class Reference:
 
 
 def _edges(column: Values) -> Values:
+    """A number's cell edges: its quantiles, and a few more outside its range to tell outliers apart."""
     numbers = column[column < FIRST_CODE].astype(np.float64)
     if not len(numbers):
         return np.empty(0, np.float32)
@@ -127,6 +137,7 @@ def _rank(
     p_values: Floats,
     constant: Ints,
 ) -> None:
+    """The kernel of `Reference.rank`: fills `p_values` and `constant`, and adds to `counts`."""
     cells, edges = np.empty(len(thetas), np.int64), np.empty(marks.shape[1] + LANES, np.float32)
     for signal in range(len(signals)):
         source, aspect = signals[signal, 0], signals[signal, 1]

@@ -1,4 +1,14 @@
-"""What a bundle keeps of its training inputs."""
+"""Building the input detectors' reference and landmarks from the training set, to be stored in a bundle.
+
+The training rows serve as the inputs' calibration set, in random order as in the paper's section 5.
+
+>>> from detectors.common.features import Column
+>>> from detectors.conformal.folds import train_folds
+>>> rows = Features((Column("x", "number"),), np.arange(30.0)[:, None], np.empty((30, 0), object))
+>>> folds = list(train_folds(rows, np.arange(30.0), model="nearest-neighbour", measure="residual"))
+>>> train_inputs(rows, folds, seed=0)[0].names
+['prediction', 'nearest-distance', 'feature:x']
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +24,11 @@ from detectors.inputs.reference import Reference
 
 
 def train_inputs(features: Features, folds: Sequence[Fold], seed: int) -> tuple[Reference, Landmarks | None]:
-    """The features come from all rows. The prediction and the distance come from those that the first fold held out."""
+    """The reference for all inputs, and the landmarks if the folds make predictions. `seed` must be the folds' seed.
+
+    The features' values come from all rows. The prediction and the distance depend on what was fitted, so they come
+    only from the rows that the first fold held out.
+    """
     names, values = [FEATURE + column.name for column in features.columns], of_features(features)
     landmarks = None
     if len(folds[0].predictions):

@@ -1,4 +1,4 @@
-"""log10 in vector registers. numpy has that only with AVX-512, and without it the logarithm costs more than the bet."""
+"""A vectorised log10. numpy has one only with AVX-512, and a scalar logarithm costs more than the betting itself."""
 
 import math
 
@@ -13,7 +13,7 @@ _SERIES = tuple(2 / math.log(10) / power for power in range(21, 0, -2))
 
 
 def log10(values: Floats) -> Floats:
-    """Within four units in the last place.
+    """The base-10 logarithm of each value, accurate to four units in the last place.
 
     >>> log10(np.array([1.0, 1e-300, 0.5])).round(12).tolist()
     [0.0, -300.0, -0.301029995664]
@@ -26,7 +26,7 @@ def log10(values: Floats) -> Floats:
 
 @compiled
 def _log10(values: Floats, logs: Floats) -> int:
-    """Returns how many values are not positive normal numbers, and so got a wrong result.
+    """Fill `logs`. Returns how many values are not positive normal numbers, and so got a wrong result.
 
     With a value as m 2^e for m within a factor of root 2 of 1, log m = 2 artanh((m - 1) / (m + 1)).
     """

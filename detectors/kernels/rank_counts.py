@@ -1,4 +1,4 @@
-"""Smoothed p-values from counts per cell."""
+"""Rank counts: smoothed conformal p-values, the paper's equation (1), from the number of scores in each cell."""
 
 import numpy as np
 
@@ -13,11 +13,11 @@ _LATER = np.triu(np.ones((LANES, LANES), np.int16), 1)
 
 @compiled
 def rank(cells: Ints, thetas: Floats, counts: Ints, p_values: Floats) -> None:
-    """Count each cell in turn, and give it its p-value. A cell of -1 is passed over, and gets NaN.
+    """Add each score's cell to `counts` in turn, and write its p-value. A cell of -1 is skipped, and gets NaN.
 
-    What lay below a cell before a block of scores is summed once. For the block's own scores, cells are grouped by
-    `LANES`, and those groups twice more. Each entry counts what comes before it in its group, so that a score takes
-    one short vector addition per level.
+    A p-value needs the number of earlier scores in lower cells. For the scores before the current block, that is one
+    cumulative sum per block. The block's own scores go into a three-level tree of prefix sums, with `LANES` entries per
+    node. Each entry counts the scores to its left in its node, so a score takes one vector addition per level.
     """
     if len(counts) > LANES**3:
         raise ValueError("too many cells")

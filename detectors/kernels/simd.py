@@ -1,9 +1,8 @@
-"""A fixed number of numbers as one value, for compiled kernels.
+"""SIMD vectors of `LANES` numbers, for compiled kernels.
 
-numba keeps an array in memory and vectorises only long loops. These stay in registers from one step to the next, and
-LLVM maps them onto whatever vector instructions the processor has. They exist only inside `compiled` functions, where
-`+`, `-` and `*` work on two of the same kind; sums and comparisons need floats.
-Nothing checks bounds.
+numba keeps an array in memory and vectorises only long loops. These vectors stay in registers from one step to the
+next, and LLVM maps them onto whatever vector instructions the processor has. They exist only inside `compiled`
+functions, where `+`, `-` and `*` work on two of the same type; sums and comparisons need floats. Nothing checks bounds.
 """
 
 import operator
@@ -106,19 +105,19 @@ def _define(symbol: Any, instruction: str) -> None:
 
 
 load = intrinsic(_load)
-"""load(array, start): the numbers from that place on, counted as in the flattened array."""
+"""load(array, start): the vector that begins at index `start` of the flattened array."""
 store = intrinsic(_store)
-"""store(array, start, lanes)"""
+"""store(array, start, lanes): write the vector at index `start` of the flattened array."""
 word = intrinsic(_word)
-"""word(array, start): the eight bytes from that place on, as one unsigned number."""
+"""word(array, start): the eight bytes that begin at index `start`, as one unsigned number."""
 spread = intrinsic(_spread)
-"""spread(number): the same in every lane."""
+"""spread(number): broadcast the number to every lane."""
 total = intrinsic(_total)
 """total(lanes): their sum, taken in the same order on every processor."""
 above = intrinsic(_above)
-"""above(left, right): in how many lanes left is the greater."""
+"""above(left, right): the number of lanes in which left > right."""
 larger = _pairwise(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
-"""larger(left, right), lane by lane."""
+"""larger(left, right): the maximum in each lane."""
 
 for _symbol, _instruction in {operator.add: "add", operator.sub: "sub", operator.mul: "mul"}.items():
     _define(_symbol, _instruction)

@@ -1,10 +1,14 @@
-"""The bets of the mixture, as a table over bins of the p-value.
+"""The mixture's betting functions, tabulated over bins of the p-value.
 
-Write z for the normal quantile of a p-value, so that z is standard normal while nothing changes. Each bet is that z
-follows some other normal law. It pays that law's probability of the p-value's bin over the bin's width, which has mean
-exactly 1 for a uniform p-value. Bins narrow towards 0 and 1, where a glaring change puts its p-values.
+They are our own, in place of the linear functions of the paper's equation (4). Write z for the normal quantile of a
+p-value, so that z is standard normal on exchangeable data. Each bet is that z follows some other normal distribution.
+It pays that distribution's probability of the p-value's bin over the bin's width, which has mean exactly 1 for a
+uniform p-value, as section 2 requires. Bins narrow towards 0 and 1, where a large change puts its p-values.
 
 Saved state refers to these bets and bins: changing one changes the state format.
+
+>>> bool(np.allclose(np.diff(EDGES) @ payoffs(), 1))  # every bet's mean payoff
+True
 """
 
 from functools import lru_cache
@@ -20,11 +24,13 @@ Bins = NDArray[np.uint8]
 
 
 class Bet(NamedTuple):
+    """A normal alternative for z, and its relative weight in the mixture."""
+
     mean: float
     deviation: float
     weight: float
     reach: float = 1.0
-    """The share of the observations that follow the new law."""
+    """The share of the observations that follow the alternative. The rest are unchanged."""
 
     @property
     def direction(self) -> str:
@@ -33,8 +39,8 @@ class Bet(NamedTuple):
         return "wider" if self.deviation > 1 else "narrower"
 
 
-# A change must gain ln(1 / weight) more to make up for its bet's weight. That costs most where the gain per step is
-# least, or where ranks hide much of it, as they do for a wider spread. So those bets weigh more.
+# A bet must win an extra ln(1 / weight) of log capital to make up for its weight. That delays an alarm most where the
+# gain per step is small, or where ranking hides much of the change, as with a wider spread. So those bets weigh more.
 _UPWARD = (
     *(Bet(0.0625, 1, 1), Bet(0.125, 1, 1), Bet(0.25, 1, 4), Bet(0.5, 1, 2), Bet(0.8, 1, 2), Bet(1.3, 1, 1)),
     *(Bet(2, 1, 1), Bet(2.7, 0.6, 2)),  # most scores beyond most earlier ones
@@ -46,7 +52,7 @@ _SPREAD = (Bet(0, 0.2, 1), Bet(0, 0.5, 2), Bet(0, 0.75, 1), Bet(0, 1.25, 1), Bet
 BETS = (*_UPWARD, *(bet._replace(mean=-bet.mean) for bet in _UPWARD), *_SPREAD)
 
 HELD_BACK = 0.001
-"""No bet stakes this share of its capital, so no one observation wipes out the evidence."""
+"""The share of its capital that every bet leaves unstaked, so that no single observation wipes out the evidence."""
 
 _OCTAVES, _BITS = 20, 2
 _HALF = (_OCTAVES << _BITS) + 1
@@ -56,11 +62,11 @@ BINS = len(EDGES) - 1
 _NORMAL_EDGES = [NormalDist().inv_cdf(edge) for edge in EDGES[1:-1].tolist()]
 
 SKIPPED, IDLE = BINS, BINS + 1
-"""In place of a bin: the observation has no such score, or it has one that is not bet on."""
+"""Codes in place of a bin. `SKIPPED`: the observation has no such score. `IDLE`: it has one that is not bet on."""
 
 
 def bins_of(p_values: Floats) -> Bins:
-    """A float's exponent and first mantissa bits number its bin, counted from the nearer end. NaN is `SKIPPED`."""
+    """Each p-value's bin, or `SKIPPED` for NaN. It is read from the exponent and top mantissa bits of min(p, 1 - p)."""
     bins = np.empty(p_values.shape, np.uint8)
     _bin(p_values.ravel(), bins.reshape(-1))
     return bins
@@ -76,12 +82,13 @@ def _bin(p_values: Floats, bins: Bins) -> None:
 
 
 def weights(on_spread: bool = True) -> Floats:
+    """The bets' weights, summing to 1. Without `on_spread`, the bets on the spread alone get none."""
     chosen = np.array([bet.weight * (on_spread or bet.mean != 0) for bet in BETS], np.float64)
     return np.asarray(chosen / chosen.sum())
 
 
 def _chances(mean: float, deviation: float) -> Floats:
-    """Each bin's probability when z follows this normal law."""
+    """Each bin's probability when z follows this normal distribution."""
     law = NormalDist(mean, deviation)
     return np.diff([0.0, *map(law.cdf, _NORMAL_EDGES), 1.0])
 
@@ -93,7 +100,7 @@ def _fair_payoffs(bet: Bet) -> Floats:
 
 @lru_cache
 def payoffs(tolerance: float = 0.0) -> Floats:
-    """Shape (bins, bets).
+    """The factor by which each bet multiplies its capital in each bin, of shape (bins, bets).
 
     With a `tolerance`, each bet is divided by its largest mean payoff when z moves by up to that much, or when its
     deviation grows or shrinks by up to that share. So no bet gains from such a change, and none pays more than before.
@@ -108,7 +115,7 @@ def payoffs(tolerance: float = 0.0) -> Floats:
 
 
 def log_payoffs(tolerance: float) -> Floats:
-    """Also with rows for `SKIPPED` and `IDLE`."""
+    """The natural logarithm of `payoffs`, with a row of zeros each for `SKIPPED` and `IDLE`."""
     return np.pad(np.log(payoffs(tolerance)), ((0, 2), (0, 0)))
 
 

@@ -1,4 +1,7 @@
-"""The three statistics that rules look at, kept as log10 so that none can underflow or overflow."""
+"""The evidence that alarm rules read: the martingale, and the CUSUM and Shiryaev-Roberts statistics on top of it.
+
+The last two are the paper's equations (6) and (7). All are kept as log10, so that none can underflow or overflow.
+"""
 
 import math
 from typing import NamedTuple
@@ -39,7 +42,7 @@ class Statistics:
         return Evidence(*self._values[:3].tolist())
 
     def update(self, growth: Floats) -> Floats:
-        """The statistics after each step, as log10, in an array of shape (3, steps)."""
+        """Apply the growth factors S_n / S_(n-1). Returns the statistics after each, as log10, of shape (3, steps)."""
         path, factors = _accumulate(growth, log10(growth), self._values)
         path[SHIRYAEV_ROBERTS] += log10(factors)
         if len(growth):
@@ -55,7 +58,10 @@ class Statistics:
 
 @compiled
 def _accumulate(growth: Floats, steps: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The path, but for the log10 of the second array, which the caller adds to Shiryaev-Roberts."""
+    """Run the recursions. Returns the path, and factors whose log10 the caller adds to its Shiryaev-Roberts row.
+
+    That keeps the logarithm out of this sequential loop, so that it can be vectorised.
+    """
     path, factors = np.empty((3, len(growth))), np.empty(len(growth))
     capital, cusum, roberts_log10, roberts = values[0], values[1], values[2], values[3]
     huge = roberts_log10 > _HUGE_LOG10
@@ -63,7 +69,7 @@ def _accumulate(growth: Floats, steps: Floats, values: Floats) -> tuple[Floats, 
         capital += steps[i]
         cusum = max(cusum, 0.0) + steps[i]
         if huge:
-            # Up here adding 1 changes no bit, so the logarithm alone carries the statistic.
+            # At this size the recursion's + 1 is lost in rounding, so it is enough to update the logarithm.
             roberts_log10, factor = roberts_log10 + steps[i], 1.0
             roberts = _HUGE if roberts_log10 > _HUGE_LOG10 else 10.0**roberts_log10
         else:

@@ -1,4 +1,12 @@
-"""One fold's conformal test martingale: ranks, then bets."""
+"""One fold's conformal test martingale (the paper's section 2): scores to p-values, and p-values to evidence.
+
+>>> from detectors.martingales.mixture import Mixture
+>>> rng, martingale = np.random.default_rng(0), Martingale(Mixture(), Uniforms(0))
+>>> martingale.calibrate(rng.normal(size=500))
+>>> _ = martingale.update(rng.normal(loc=2, size=50))
+>>> martingale.evidence.martingale_log10 > 2
+True
+"""
 
 from typing import NamedTuple
 
@@ -12,13 +20,17 @@ from detectors.martingales.evidence import Evidence
 
 
 class Path(NamedTuple):
+    """The p-values and the statistics over one run of scores."""
+
     p_values: Floats
     """One for each score that was ranked."""
     statistics: Floats
-    """Shape (3, scores), as log10. The scores that placed the grid show no evidence."""
+    """Shape (3, scores), as log10. They are 0 for the scores that placed the grid, which are not ranked."""
 
 
 class Martingale:
+    """Ranks a fold's conformity scores and bets on their p-values. `steps` counts the scores, calibration included."""
+
     def __init__(self, betting: Betting, tie_breaks: Uniforms) -> None:
         self._ranks = Ranks(tie_breaks)
         self._betting = betting

@@ -1,16 +1,17 @@
-"""Betting on many kinds and sizes of change at once.
+"""The mixture betting: a weighted mean of bets on many kinds and sizes of change.
 
-With g the payoffs of one bet, each statistic keeps a value v per bet, and is their weighted mean:
+It is our own alternative to Simple Jumper, built on the recursions of the paper's appendix B. With g a bet's payoff,
+each statistic keeps a value v per bet, and is their weighted mean:
 
     Shiryaev-Roberts    v = (v + 1) g
     CUSUM               v = max(v, 1) g
-    martingale          v = (v + woken) g, plus the capital that is still asleep
+    martingale          v = (v + released) g, plus the capital that is still in reserve
 
-The first has mean n at step n and tops the second, which is all that the safe thresholds need. The third starts with
-all its capital asleep, and wakes 1 / 8n of the rest at the n-th observation after calibration. So it is a martingale
-that never loses much, and Ville's rule can still fire late in a model's life.
+The first has mean n at step n and is never below the second, which is all that the safe thresholds need. The third
+starts with all its capital in reserve, and releases 1 / (8n) of what is left at the n-th observation after calibration.
+So it never loses much, and the Ville rule can still raise an alarm late in a model's life.
 
-The mean is over bets on one stream of p-values. Those of different scores may not be averaged.
+The mean is over bets on one stream of p-values. The martingales of different scores may not be averaged.
 """
 
 import math
@@ -24,7 +25,7 @@ from detectors.kernels.simd import LANES, above, larger, load, spread, store, to
 from detectors.martingales.bets import BETS, IDLE, SKIPPED, Bins, bins_of, log_payoffs, payoffs, weights
 from detectors.martingales.evidence import CUSUM, MARTINGALE, SHIRYAEV_ROBERTS, Evidence
 
-WAKING = 1 / 8
+RELEASE_RATE = 1 / 8
 
 _COUNT = len(BETS)
 assert _COUNT == LANES
@@ -33,13 +34,14 @@ _HIGH, _LOW = 2.0 ** (_SHIFT + 100), 2.0**100
 _UP, _DOWN = 2.0**_SHIFT, 2.0**-_SHIFT
 _SHIFT_LOG10 = _SHIFT * math.log10(2)
 
-# An account is one statistic's memory: a value per bet, how often each was scaled down, and the martingale's clock.
-_STEPS, _ASLEEP = 2 * _COUNT, 2 * _COUNT + 1
+# An account is one statistic's state, as a row: a value per bet, how many times each value was scaled down, and then
+# the martingale's step count and reserve.
+_STEPS, _RESERVE = 2 * _COUNT, 2 * _COUNT + 1
 
 
 def new_accounts(count: int) -> Floats:
-    accounts = np.zeros((count, _ASLEEP + 1))
-    accounts[:, _ASLEEP] = 1.0
+    accounts = np.zeros((count, _RESERVE + 1))
+    accounts[:, _RESERVE] = 1.0
     return accounts
 
 
@@ -55,7 +57,7 @@ class Paths(NamedTuple):
         return logs
 
     def highest(self) -> Ints:
-        """The step at which each account stood highest. Few need a logarithm for that."""
+        """The step at which each account's statistic peaked. Only accounts that were rescaled need a logarithm."""
         steps = np.argmax(self.totals, axis=1)
         shifted = np.flatnonzero(self.shifts.max(axis=1))
         steps[shifted] = np.argmax(self.log10(shifted), axis=1)
@@ -65,7 +67,7 @@ class Paths(NamedTuple):
 def place_bets(
     bins: Bins, accounts: Floats, statistics: Ints, stakes: Floats, tolerance: float, with_leaders: bool = True
 ) -> tuple[Paths, Bins]:
-    """Move each account along its row of `bins`, as the given statistic, with its row of `stakes` as weights.
+    """Update each account in place by betting on its row of `bins`, with its statistic and its `stakes` as weights.
 
     Also returns, for each step of a martingale above 1, the bet that has grown most.
     """
@@ -76,7 +78,7 @@ def place_bets(
 
 
 def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bins]:
-    """What the bets win together over each row of `bins` if all begin at its start, and the bet that wins most."""
+    """Per row of `bins`, the log10 of the mixture's capital if all of it is bet from the start, and the best bet."""
     table = log_payoffs(tolerance)
     counts = np.array([np.bincount(row, minlength=len(table)) for row in bins]).reshape(-1, len(table))
     gains = np.where(stakes > 0, counts @ table, -np.inf)
@@ -86,7 +88,8 @@ def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bi
 
 
 class Mixture:
-    """
+    """The `Betting` that keeps all three statistics of the mixture for one stream of p-values.
+
     >>> mixture = Mixture()
     >>> mixture.update(np.full(4, 0.999))[SHIRYAEV_ROBERTS].round(1)
     array([1. , 2.9, 5.1, 7.2])
@@ -101,7 +104,7 @@ class Mixture:
         self.evidence = Evidence()
 
     def calibrate(self, p_values: Floats) -> None:
-        """The martingale sleeps on, so that it wakes most where the stream meets the training data."""
+        """Update CUSUM and Shiryaev-Roberts only. The martingale keeps its capital for the start of the stream."""
         self.update(p_values)
         self._accounts[MARTINGALE] = new_accounts(1)
         self.evidence = self.evidence._replace(martingale_log10=0.0)
@@ -133,35 +136,38 @@ def _bet(
     shifts: Floats,
     leaders: Bins,
 ) -> None:
-    """A lane per bet. Each value is scaled by its own power of two, so none overflows or is lost beside a larger."""
+    """The kernel of `place_bets`, with one SIMD lane per bet.
+
+    Each value is scaled by its own power of two, so that none overflows or is lost beside a larger one.
+    """
     factors, high, end = np.empty((4, _COUNT)), spread(_HIGH), np.uint64(bins.shape[1])
     for row in range(len(bins)):
         account, statistic = accounts[row], statistics[row]
-        steps, asleep, leader, i = account[_STEPS], account[_ASLEEP], 0, np.uint64(0)
-        while i < end and bins[row, i] == IDLE and statistic == MARTINGALE:  # the same as below, only faster
+        steps, reserve, leader, i = account[_STEPS], account[_RESERVE], 0, np.uint64(0)
+        while i < end and bins[row, i] == IDLE and statistic == MARTINGALE:  # a fast path for the loop below
             steps += 1
-            asleep -= asleep * (WAKING / steps)
-            totals[row, i], shifts[row, i] = asleep, 0.0
+            reserve -= reserve * (RELEASE_RATE / steps)
+            totals[row, i], shifts[row, i] = reserve, 0.0
             i += np.uint64(1)
         while i < end:
             top = _rescale(account, stakes[row], factors)
             values, fresh, scales = load(account, 0), load(factors, 0), load(factors, _COUNT)
-            strays = 0
-            while i < end and not strays:
-                place, woken, staked = bins[row, i], 1.0, 0.0
+            out_of_range = 0
+            while i < end and not out_of_range:
+                place, released, staked = bins[row, i], 1.0, 0.0
                 if statistic == MARTINGALE and place != SKIPPED:
                     steps += 1
-                    woken = asleep * (WAKING / steps)
-                    asleep -= woken
+                    released = reserve * (RELEASE_RATE / steps)
+                    reserve -= released
                 if place < SKIPPED:
-                    values = larger(values, fresh) if statistic == CUSUM else values + spread(woken) * fresh
+                    values = larger(values, fresh) if statistic == CUSUM else values + spread(released) * fresh
                     values = values * load(table, place * _COUNT)
                 if place != IDLE:
                     staked = total(values * scales) if top > 0 else total(values)
                 if top > 0 or staked > _HIGH:
-                    strays = above(values, high) + above(load(factors, 2 * _COUNT), values)
-                totals[row, i], shifts[row, i] = staked + asleep * (statistic == MARTINGALE), _SHIFT_LOG10 * top
-                if len(leaders) and statistic == MARTINGALE and staked + asleep > 1:
+                    out_of_range = above(values, high) + above(load(factors, 2 * _COUNT), values)
+                totals[row, i], shifts[row, i] = staked + reserve * (statistic == MARTINGALE), _SHIFT_LOG10 * top
+                if len(leaders) and statistic == MARTINGALE and staked + reserve > 1:
                     growth = values * load(factors, 3 * _COUNT)
                     store(account, 0, growth)
                     if above(spread(account[leader]), growth) < _COUNT - 1:
@@ -171,14 +177,15 @@ def _bet(
                     leaders[row, i] = leader
                 i += np.uint64(1)
             store(account, 0, values)
-        account[_STEPS], account[_ASLEEP] = steps, asleep
+        account[_STEPS], account[_RESERVE] = steps, reserve
 
 
 @compiled
 def _rescale(account: Floats, stakes: Floats, factors: Floats) -> float:
-    """Bring every value back within bounds. Returns how often the largest has been scaled down.
+    """Rescale the values that have left their range. Returns how many times the largest has been scaled down.
 
-    `factors` gets, per bet: its fresh stake, its scale beside the largest, its lower bound, and its scale per stake.
+    `factors` gets, per bet: its stake for new capital, its scale relative to the largest, its lower bound, and that
+    scale over its stake.
     """
     top = 0.0
     for k in range(_COUNT):
@@ -192,7 +199,7 @@ def _rescale(account: Floats, stakes: Floats, factors: Floats) -> float:
     for k in range(factors.shape[1]):
         scaled = account[_COUNT + k]
         scale = 1.0 if scaled == top else _DOWN if scaled == top - 1 else 0.0
-        factors[0, k] = stakes[k] if scaled == 0 else 0.0  # else it would change no bit
+        factors[0, k] = stakes[k] if scaled == 0 else 0.0  # beside a scaled value it would be lost in rounding
         factors[1, k] = scale
         factors[2, k] = 0.0 if scaled == 0 else _LOW
         factors[3, k] = scale / stakes[k] if stakes[k] else 0.0

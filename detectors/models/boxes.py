@@ -1,8 +1,8 @@
-"""The exact distance to the nearest of many points.
+"""Exact nearest-neighbour distances, by a SIMD search over bounding boxes.
 
-With a dozen independent features a k-d tree must visit a large share of its points, one at a time. Here nearby
-points fill leaves of `LANES`, and as many leaves fill a group. One vector step bounds the distance to each leaf of a
-group by its box, and one measures it to each point of a leaf.
+With a dozen independent features a k-d tree must visit a large share of its points, one at a time. Here nearby points
+fill leaves of `LANES` points, and `LANES` leaves fill a group. One vector operation bounds the distance to every leaf
+of a group by its box, and another measures the distance to every point of a leaf.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,8 @@ _SLACK = 1 - 1e-12  # a bound is summed in another order than a distance
 
 
 class Boxes:
-    """
+    """A search index over `points`, which gives each query row's Euclidean distance to the nearest of them.
+
     >>> Boxes(np.array([[0.0, 0.0], [9.0, 9.0]])).distance(np.array([[3.0, 4.0]]))
     array([5.])
     """
@@ -36,7 +37,7 @@ class Boxes:
 
 
 def _leaves(points: Floats) -> Iterator[Floats]:
-    """Halve along the widest column, at a place that keeps leaves and groups whole."""
+    """Split the points into leaves, halving along the column of highest variance and keeping leaves and groups full."""
     if len(points) <= LANES:
         yield points
         return
@@ -48,13 +49,14 @@ def _leaves(points: Floats) -> Iterator[Floats]:
 
 
 def _in_lanes(rows: Floats) -> Floats:
-    """Shape (blocks, columns, LANES). The last row is repeated to fill the last block."""
+    """The rows as blocks for SIMD loads, of shape (blocks, columns, LANES). The last row is repeated as padding."""
     padded = np.pad(np.asarray(rows, np.float64), ((0, -len(rows) % LANES), (0, 0)), mode="edge")
     return np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
 
 
 @inlined
 def _bounds(matrix: Floats, row: int, lows: Floats, highs: Floats, block: int) -> Any:
+    """A lower bound on the squared distance from a row to the points in each box of a block."""
     sums = zero = spread(0.0)
     for column in range(lows.shape[1]):
         value, at = spread(matrix[row, column]), (block * lows.shape[1] + column) * LANES
@@ -71,15 +73,18 @@ def _square(matrix: Floats, row: int, leaves: Floats, leaf: int, column: int) ->
 
 @inlined
 def _nearer(matrix: Floats, row: int, leaves: Floats, leaf: int, least: float, scratch: Floats) -> float:
-    """Summed as scipy's k-d tree sums, four columns abreast, so that the two give the same scores to the last bit."""
+    """The smaller of `least` and the row's squared distance to the nearest point of a leaf.
+
+    It sums in four interleaved parts, as scipy's k-d tree does, so that the two give the same scores to the last bit.
+    """
     columns, sums = leaves.shape[1], spread(0.0)
-    abreast = columns - columns % 4
+    unrolled = columns - columns % 4
     for first in range(4):
         part = spread(0.0)
-        for column in range(first, abreast, 4):
+        for column in range(first, unrolled, 4):
             part = part + _square(matrix, row, leaves, leaf, column)
         sums = sums + part
-    for column in range(abreast, columns):
+    for column in range(unrolled, columns):
         sums = sums + _square(matrix, row, leaves, leaf, column)
     if above(spread(least), sums):
         store(scratch, 0, sums)
@@ -106,7 +111,7 @@ def _search(
     group_highs: Floats,
     squares: Floats,
 ) -> None:
-    """The likeliest group and leaf go first, so that most others are then out of reach."""
+    """Fill `squares` with the squared distances. The nearest group and leaf go first, so most others are pruned."""
     to_groups, to_leaves, scratch = np.empty(len(group_lows) * LANES), np.empty(LANES), np.empty(LANES)
     for row in range(len(matrix)):
         for block in range(len(group_lows)):

@@ -14,7 +14,7 @@ from detectors.models.trees import Trees
 class Classifier:
     classes: list[str]
     voting: bool
-    """Whether the one part predicts a class's index. If not, the parts give log-odds."""
+    """True if `parts` is a single model that predicts a class's index, and False if the parts give log-odds."""
     parts: list[Trees | Perceptron | Neighbours]
 
     def probabilities(self, matrix: Floats) -> Floats:

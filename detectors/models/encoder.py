@@ -1,4 +1,4 @@
-"""Features to a matrix of numbers."""
+"""Encoding features as the matrix of numbers that the built-in models take."""
 
 from dataclasses import dataclass
 

@@ -42,7 +42,7 @@ class Estimator:
         return [str(each) for each in self.pipeline.classes_]
 
     def probabilities(self, features: Features) -> Floats:
-        """A classifier that has none is sure of its prediction."""
+        """The class probabilities. A classifier without `predict_proba` gives its predicted class probability 1."""
         if hasattr(self.pipeline, "predict_proba"):
             return _rounded(self.pipeline.predict_proba(data_frame(features)))
         return np.asarray(self.pipeline.predict(data_frame(features))[:, None] == self.pipeline.classes_, np.float64)
@@ -58,7 +58,7 @@ class Estimator:
 
 
 def _rounded(values: Any) -> Floats:
-    """Without the last bits, which BLAS makes depend on the size of the batch."""
+    """Round to `_KEPT_BITS` mantissa bits, since BLAS makes the last bits depend on the size of the batch."""
     mantissas, exponents = np.frexp(np.asarray(values, np.float64))
     return np.asarray(np.ldexp(np.round(mantissas * 2.0**_KEPT_BITS), exponents - _KEPT_BITS))
 

@@ -1,4 +1,4 @@
-"""The nearest row of the training set proper."""
+"""1-nearest-neighbour predictions and distances over the training set proper."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,7 +45,7 @@ class Neighbours:
 
     @cached_property
     def _tree(self) -> Any:
-        """Which of two equally near rows it names decides a prediction, so no other search may stand in for it."""
+        """The k-d tree for predictions. Another search would break ties differently, and so change predictions."""
         from scipy.spatial import KDTree  # slow to import, and most bundles never need it
 
         return KDTree(self.points)

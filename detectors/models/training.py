@@ -38,7 +38,7 @@ MAX_LEVELS = 50
 
 
 def _on_standard_labels(regressor: Any) -> Any:
-    """For models whose default settings suit only labels of about unit size."""
+    """Wrap a regressor to train on standardised labels, for models whose defaults suit only labels of unit size."""
     return TransformedTargetRegressor(regressor, transformer=StandardScaler(), check_inverse=False)
 
 
@@ -111,7 +111,7 @@ def export_encoder(encoding: Any, features: Features) -> Encoder:
 
 
 def export_trees(members: Any, leaves: Callable[[Floats], Any], base: float = 0.0, divisor: float = 1.0) -> Trees:
-    """`leaves` turns the nodes' values, of shape (nodes, outputs), into one number each."""
+    """Fitted scikit-learn trees as `Trees`. `leaves` turns values of shape (nodes, outputs) into one per node."""
     trees = [member.tree_ for member in members]
     roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
     children = np.concatenate([np.column_stack([tree.children_left, tree.children_right]) for tree in trees])

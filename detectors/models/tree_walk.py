@@ -13,17 +13,20 @@ Unsigned = NDArray[np.uint32]
 
 SUM, AT_MOST, VOTE = range(3)
 
-_ABREAST = 8
+_BLOCK_ROWS = 8
 _ROWS_AT_ONCE = 2048
 
 
 class Layout(NamedTuple):
-    """The roots come first. A split's children are neighbours, and a leaf leads to itself, so no step branches."""
+    """An ensemble's nodes, ordered for traversal without branching.
+
+    The roots come first, a split's two children are adjacent, and a leaf points to itself.
+    """
 
     thresholds: Singles
     lefts: Unsigned
     columns: Unsigned
-    """A split's feature, times the number of rows that walk abreast."""
+    """A split's feature, as an offset into a block: its index times the rows in a block."""
     values: Floats
     trees: int
 
@@ -32,19 +35,19 @@ class Layout(NamedTuple):
         is_split = children[:, 0] >= 0
         old = np.concatenate([roots, children[is_split].ravel()])
         lefts = np.where(is_split[old], (len(roots) + 2 * (np.cumsum(is_split) - 1))[old], np.arange(len(old)))
-        # scikit-learn compares float32 features. One is above a threshold just if it is above that rounded down.
+        # scikit-learn compares float32 features, so rounding a threshold down to float32 changes no comparison.
         with np.errstate(over="ignore"):
             near = value.astype(np.float32)
         thresholds = np.where(is_split, np.where(near > value, np.nextafter(near, -np.inf), near), np.inf)
-        columns = (_ABREAST * feature[old]).astype(np.uint32)
+        columns = (_BLOCK_ROWS * feature[old]).astype(np.uint32)
         return cls(thresholds[old].astype(np.float32), lefts.astype(np.uint32), columns, value[old], len(roots))
 
     def walk(self, matrix: Floats, how: int, totals: Floats) -> None:
         """Add each tree's leaf to `totals`: its value, whether that is at most `totals[:, 1]`, or a vote for it."""
-        padded = np.zeros((-(-len(matrix) // _ABREAST) * _ABREAST, matrix.shape[1]), np.float32)
+        padded = np.zeros((-(-len(matrix) // _BLOCK_ROWS) * _BLOCK_ROWS, matrix.shape[1]), np.float32)
         padded[: len(matrix)] = matrix
-        blocks = padded.reshape(-1, _ABREAST, matrix.shape[1]).transpose(0, 2, 1).copy()
-        _walk(blocks.reshape(len(blocks), _ABREAST * matrix.shape[1]), *self, how, totals)
+        blocks = padded.reshape(-1, _BLOCK_ROWS, matrix.shape[1]).transpose(0, 2, 1).copy()
+        _walk(blocks.reshape(len(blocks), _BLOCK_ROWS * matrix.shape[1]), *self, how, totals)
 
 
 @inlined
@@ -55,7 +58,7 @@ def _down(split: Any, block: Singles, lane: int, node: Any) -> Any:
 
 @inlined
 def _leaves(split: Any, block: Singles, root: int) -> Any:
-    """Eight rows go down together, so that the processor never waits for one row's next node."""
+    """The leaves that a block's eight rows reach. They descend together, so that their memory loads overlap."""
     a = b = c = d = e = f = g = h = np.uint64(root)
     lefts = split[1]
     while True:
@@ -82,12 +85,12 @@ def _walk(
     how: int,
     totals: Floats,
 ) -> None:
-    """Indexes are unsigned, which spares the check for negative ones."""
-    split, step = (thresholds, lefts, columns), _ROWS_AT_ONCE // _ABREAST
+    """The kernel of `Layout.walk`. Indexes are unsigned, which spares numba's check for negative ones."""
+    split, step = (thresholds, lefts, columns), _ROWS_AT_ONCE // _BLOCK_ROWS
     for first in range(0, len(blocks), step):
         for root in range(trees):
             for block in range(first, min(first + step, len(blocks))):
-                row = np.uint64(block * _ABREAST)
+                row = np.uint64(block * _BLOCK_ROWS)
                 for node in _leaves(split, blocks[block], root):
                     if row < np.uint64(len(totals)):
                         if how == VOTE:

@@ -38,11 +38,11 @@ class Trees:
             raise ValueError("the trees' nodes do not fit together")
 
     def predict(self, matrix: Floats) -> Floats:
-        return self._rank_by_counts(matrix, SUM, np.full((len(matrix), 1), self.base))[:, 0] / self.divisor
+        return self._sum_leaves(matrix, SUM, np.full((len(matrix), 1), self.base))[:, 0] / self.divisor
 
     def share_at_most(self, matrix: Floats, labels: Floats) -> Floats:
         """For each row, the share of the trees that predict its label or less."""
-        return self._rank_by_counts(matrix, AT_MOST, np.column_stack([np.zeros(len(matrix)), labels]))[:, 0] / len(
+        return self._sum_leaves(matrix, AT_MOST, np.column_stack([np.zeros(len(matrix)), labels]))[:, 0] / len(
             self.roots
         )
 
@@ -51,7 +51,7 @@ class Trees:
         leaves = self.value[self.children[:, 0] < 0]
         if not 0 <= leaves.min() <= leaves.max() < classes:
             raise ValueError("the trees do not fit these classes")
-        return self._rank_by_counts(matrix, VOTE, np.zeros((len(matrix), classes))) / len(self.roots)
+        return self._sum_leaves(matrix, VOTE, np.zeros((len(matrix), classes))) / len(self.roots)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -61,7 +61,7 @@ class Trees:
     def _columns(self) -> int:
         return int(self.feature.max()) + 1
 
-    def _rank_by_counts(self, matrix: Floats, how: int, totals: Floats) -> Floats:
+    def _sum_leaves(self, matrix: Floats, how: int, totals: Floats) -> Floats:
         if self._columns > matrix.shape[1]:
             raise ValueError("the trees do not fit these features")
         self._layout.walk(matrix, how, totals)

@@ -1,3 +1,5 @@
+"""The `Detector`: the vote among folds, calibration, which alarm is reported, and bad input."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -56,7 +58,7 @@ def test_folds_that_meet_a_rule_at_different_times_raise_no_alarm():
 
 
 def test_folds_that_meet_different_rules_raise_no_alarm():
-    # Fold 0 has lost too much capital for the Ville rule. Fold 1 has not, but its evidence is too young for the CUSUM.
+    # Fold 0 has lost too much capital for the Ville rule. Fold 1 has not, but it changes too late for the CUSUM rule.
     calibration, stream = [quiet(100_000), quiet(1000), quiet(1001)], quiet(300, 3)
     stream[:, 0] += 10
     stream[-60:, 1] += 10

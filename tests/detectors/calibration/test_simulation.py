@@ -1,4 +1,4 @@
-"""The side-by-side simulation, and the choice of a threshold from it."""
+"""The vectorised simulation of Simple Jumper, and the choice of a threshold from it."""
 
 import numpy as np
 import pytest
@@ -72,7 +72,7 @@ def test_a_peak_equal_to_the_threshold_is_an_alarm():
 
 
 def test_the_choice_is_the_lowest_round_threshold_whose_whole_interval_is_within_the_risk():
-    peaks = 100_000 / np.arange(0.5, 100_000)  # a share 1 / f reaches f
+    peaks = 100_000 / np.arange(0.5, 100_000)  # a share 1 / f of the paths reaches the threshold f
     chosen = lowest_valid(peaks)
     candidates = around(chosen, peaks)
     assert [row.threshold for row in candidates] == [99, 100, 110, 120, 130, 140]

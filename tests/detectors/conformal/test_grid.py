@@ -1,3 +1,5 @@
+"""The grid keeps the order of scores and its resolution, and its cells match those of saved state."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings

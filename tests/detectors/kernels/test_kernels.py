@@ -1,4 +1,4 @@
-"""The vector kernels, at the sizes where their blocks begin and end."""
+"""The SIMD kernels against plain implementations, at sizes around their block boundaries."""
 
 import numpy as np
 import pytest
