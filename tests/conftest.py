@@ -11,7 +11,7 @@ from tests.support.commands import succeed, write_csv
 from tests.support.data import unavailable, wines
 from tests.support.deployment import Deployment
 
-_WAITING = ("outages", "crashes", "packaging", "replicas", "scorers")
+_WAITING = ("outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")

@@ -7,7 +7,7 @@ import pytest
 from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
-from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, outcome
+from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, chunks_in, outcome
 from tests.support.streams import monitor_settings
 
 FOLDERS = sorted(FOLDER.glob("bundle-*"))
@@ -31,7 +31,7 @@ def test_a_stored_bundle(folder, name):
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("name", MONITORS)
 def test_a_stored_state(folder, name):
-    keys, content = MONITORS[name], chunks.join({0: (folder / f"{name}.state").read_bytes()})
+    keys, saved = MONITORS[name], chunks.Chunks().read(chunks_in(folder / f"{name}.state"))
     fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
-    monitor = saved_state.resume(saved_state.decode(content, "m"), monitor_settings(**keys), fitted)
+    monitor = saved_state.resume(saved, monitor_settings(**keys), fitted)
     assert outcome(monitor, SAVED_AT) == expected(folder, name)

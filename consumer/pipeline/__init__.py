@@ -1,6 +1,6 @@
 """The way from bytes to a retrain event. No step makes a client call, reads a clock or logs.
 
-    cursor -> decode -> sample -> score -> merge -> dedupe -> versions -> track (shuffle, Detector) -> retrain_event
+    intake (decode, sample, score) -> ordering (merge, dedupe) -> labels (join) -> drift (shuffle, test) -> output
 
-`monitor` joins the steps. `run`, `replay` and `demo` all drive it.
+`monitor` joins the steps, and every command that judges events drives it.
 """

@@ -110,7 +110,7 @@ class Monitor:
         return self._test(self.merge.drain(), 0.0, flush=True)
 
     def replace_bundle(self, bundle: Bundle) -> Outcome:
-        """Arm the monitor for a new model. The caller must then read on from the cursor, which may have gone back.
+        """Start a test for a new model. The caller must then read on from the cursor, which may have gone back.
 
         Rows still in the merge are read again and scored by the new bundle. Were they left to the old one, the new
         test would begin with only the partitions that lag, and could take that for a change. Observations that

@@ -15,7 +15,7 @@ _MOST_RUNS = 256
 
 @dataclass(frozen=True)
 class Rows:
-    """Scored observations, as columns."""
+    """One array per field, with an entry per observation. Indexing selects observations."""
 
     partitions: Ints
     offsets: Ints
@@ -63,7 +63,8 @@ class Rows:
         return versions[:1] if versions and versions.count(versions[0]) == len(versions) else [*dict.fromkeys(versions)]
 
     def state(self) -> State:
-        codes = {name: code for code, name in enumerate(self.distinct_versions())}
+        """Versions are coded in sorted order, so that the codes stay as they are when the first rows leave."""
+        codes = {name: code for code, name in enumerate(sorted(self.distinct_versions()))}
         versions = np.zeros(len(self), np.int32)
         if len(codes) > 1:
             versions = np.fromiter(map(codes.__getitem__, self.versions), np.int32, len(self))

@@ -1,4 +1,4 @@
-"""How events reach a monitor's owner: straight from their topic, unless scorers stand between."""
+"""The interface through which an owner reads events: from the input topic, or as blocks from scorers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
@@ -13,11 +13,14 @@ from consumer.kafka.writer import Outgoing
 from consumer.pipeline.intake.block import DeadLetter
 from consumer.pipeline.monitor import Monitor
 from consumer.runtime.context import WorkerContext
-from consumer.state import saved_state
+from consumer.state.errors import refusal
 
 
 class Feed(ABC):
-    """What it has to publish it leaves in `outbox`, for the transaction that also saves the monitor."""
+    """A source of events for the main loop.
+
+    Messages to publish are queued in `outbox`, and go out in the transaction that also saves the monitor's state.
+    """
 
     def __init__(self, context: WorkerContext, source: Source, dead_letters: DeadLetters, heartbeat: Heartbeat) -> None:
         self._context, self._log, self._dead_letters, self._heartbeat = context, context.log, dead_letters, heartbeat
@@ -27,15 +30,15 @@ class Feed(ABC):
 
     @abstractmethod
     def start(self, monitor: Monitor) -> None:
-        """Read on from the monitor's cursor, which may have gone back."""
+        """Start reading at the monitor's cursor, which may have been rewound."""
 
     @abstractmethod
     def read(self, monitor: Monitor, paused: Collection[int], wait: float) -> bool:
-        """Give the monitor what there is for the other partitions. Returns whether there was anything."""
+        """Pass the monitor what is available in the partitions that are not paused. Returns whether there was any."""
 
     @abstractmethod
     def revive(self, monitor: Monitor) -> None:
-        """Nothing has come for a long time, although the input has unread records."""
+        """Recover from a stall: nothing has arrived for a long time, although the input has unread records."""
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
         self._queue_dead_letters(map(self._dead_letters.dead_letter, rejections))
@@ -53,7 +56,7 @@ class Feed(ABC):
         try:
             firsts = readable_from(self._context.clients.admin, self._inputs, positions, self._heartbeat)
         except PastTheEndError as error:
-            raise saved_state.refusal(self._context.settings.name, str(error)) from None
+            raise refusal(self._context.settings.name, str(error)) from None
         for number, first in firsts.items():
             if (lost := first - positions[number]) > 0:
                 problem = "records left the topic's retention before they were read"

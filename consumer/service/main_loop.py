@@ -1,4 +1,4 @@
-"""One unbroken ownership of a monitor: fence, restore, then read, test and commit in a loop."""
+"""The main loop of the instance that owns a monitor: fence, restore, and then read, test and commit."""
 
 import json
 import time
@@ -27,8 +27,7 @@ from consumer.state.store import StateStore
 
 _IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
 _BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
-_STATE_BYTES_PER_SECOND = 1 << 20  # a large state is saved less often
-_BACKLOG_BYTES_PER_SECOND = 400_000  # saving this much takes about a fortieth of a second
+_SAVING_SHARE, _BACKLOG_SAVING_SHARE = 1 / 10, 1 / 40  # of the time, which spaces out the commits of a large state
 _LONGEST_COMMIT_INTERVAL = 10.0
 _CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 
@@ -40,7 +39,7 @@ class Committed(NamedTuple):
 
 
 class MainLoop:
-    """After any exception it is only fit to be closed: the next tenure starts from the last commit."""
+    """Runs a monitor until it fails or loses ownership. A new loop then starts from the last commit."""
 
     def __init__(
         self,
@@ -66,14 +65,14 @@ class MainLoop:
         kind = ScoredFeed if context.settings.scores_topic else DirectFeed
         self._feed: Feed = kind(context, self._transactions.room, heartbeat)
         self._events: list[RetrainEvent] = []
-        self._committed_at, self._state_bytes = 0.0, 0
+        self._committed_at = self._saving_seconds = 0.0
         self._saved_progress: object = None
         self._warned_of: set[str] = set()
 
     def open(self) -> None:
         context = self._context
         self._transactions.fence()
-        saved = restore.load_saved(self._store, self._settings.name)
+        saved = self._store.load()
         if saved is None:
             restore.refuse_if_state_vanished(
                 context.clients, self._feed.source.consumer, self._settings, self._heartbeat
@@ -103,7 +102,7 @@ class MainLoop:
         if ends:
             self._test(ends, paused)
         watch.hurry = len(monitor.merge) > 0
-        # Subscribers wait for an event, and scorers for an order.
+        # Subscribers wait for an event, and scorers for an assignment.
         awaited = self._events or any(each.topic == self._context.assignment_topic for each in self._feed.outbox)
         self._send()
         if awaited or time.monotonic() - self._committed_at >= self._commit_interval(backlog):
@@ -111,17 +110,17 @@ class MainLoop:
 
     def commit(self) -> None:
         monitor = self._monitor
-        content = saved_state.encode(monitor)
-        self._send()
-        self._store.save(content, self._transactions)
-        positions = dict(monitor.cursor.positions)
-        ends = self._context.topic_watch.ends
+        positions, ends = dict(monitor.cursor.positions), self._context.topic_watch.ends
         known = {each: at for each, at in positions.items() if ends is None or each in ends.now}
+        self._send()
+        began = time.thread_time()
+        # A transaction with neither offsets nor a record would not reach the broker, and so not show a fencing.
+        self._store.save(saved_state.of(monitor), self._transactions, even_if_unchanged=not known)
+        self._saving_seconds = time.thread_time() - began
         self._transactions.commit(group_offsets.to_commit(self._settings, known), self._feed.source.consumer)
         self._committed_at, self._saved_progress = time.monotonic(), self._progress()
-        self._state_bytes = len(content)
         status = monitor.status()
-        self._report(Committed(status, positions, len(content)))
+        self._report(Committed(status, positions, self._store.chunks.size))
         for version in status.versions:
             if version.changes.inputs and version.version not in self._warned_of:
                 self._log.warning(
@@ -143,7 +142,7 @@ class MainLoop:
         if self._progress() == self._saved_progress:
             return _IDLE_COMMIT_INTERVAL
         least = max(self._context.clients.limits.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
-        for_size = self._state_bytes / (_BACKLOG_BYTES_PER_SECOND if backlog else _STATE_BYTES_PER_SECOND)
+        for_size = self._saving_seconds / (_BACKLOG_SAVING_SHARE if backlog else _SAVING_SHARE)
         return min(max(least, for_size), _LONGEST_COMMIT_INTERVAL)
 
     def _has_turn(self, backlog: bool) -> bool:

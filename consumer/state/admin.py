@@ -10,8 +10,8 @@ from consumer.kafka import topics
 from consumer.kafka.clients import Clients
 from consumer.kafka.transaction import Transactions
 from consumer.pipeline.monitor import Monitor
-from consumer.state import chunks, saved_state
-from consumer.state.restore import load_saved
+from consumer.state import saved_state
+from consumer.state.errors import UnusableStateError
 from consumer.state.store import StateStore
 from detectors.common.arrays import State
 
@@ -27,7 +27,7 @@ class StateAdmin:
 
     def show(self) -> dict[str, Any]:
         exists = topics.readable_partitions(self._clients.admin, self._topic, self._heartbeat)
-        saved = load_saved(self._store, self.monitor.name, fenced=False) if exists else None
+        saved = self._store.load(fenced=False) if exists else None
         summary = {"monitor": self.monitor.name, "state_topic": self._topic}
         if saved is None or saved["monitor"] is None:
             return {**summary, "state": "none" if saved is None else "reset"}
@@ -36,7 +36,7 @@ class StateAdmin:
         return {
             **summary,
             "state": "saved",
-            "format": chunks.FORMAT,
+            "format": self._store.chunks.format,
             "settings": {key: value for key, value in saved["settings"].items() if value is not None},
             "bundle": saved["bundle"],
             "seed": monitor.seed,
@@ -65,13 +65,12 @@ class StateAdmin:
         with closing(Transactions(self._clients, self._topic, limit, self._heartbeat)) as transactions:
             transactions.fence()
             try:
-                saved = load_saved(self._store, self.monitor.name)
-            except saved_state.UnusableStateError:
+                saved = self._store.load()
+            except UnusableStateError:
                 saved = None
-            self._store.save(
-                saved_state.encode_reset(self.monitor, self._cursor(saved) if keep_offsets else None),
-                transactions,
-            )
+            cursor = self._cursor(saved) if keep_offsets else None
+            self._store.chunks.start_anew()
+            self._store.save(saved_state.of_reset(self.monitor, cursor), transactions)
             transactions.commit()
 
     def _cursor(self, saved: State | None) -> State | None:
@@ -84,5 +83,5 @@ class StateAdmin:
         return cursor if saved["monitor"] is None else self._bare_monitor(saved).abandon().state()
 
     def _bare_monitor(self, saved: State) -> Monitor:
-        """Saved tracks carry their own plans, so they open without the bundle and whatever the settings now say."""
+        """Saved tests carry their own plans, so they open without the bundle and whatever the settings now say."""
         return Monitor.from_state(saved["monitor"], MonitorSettings(self.monitor.name, self.monitor.topic), None)

@@ -13,18 +13,7 @@ from consumer.kafka.offsets import offsets_at
 from consumer.kafka.topics import readable_partitions
 from consumer.kafka.waiting import retrying
 from consumer.pipeline.monitor import Monitor
-from consumer.state import saved_state
-from consumer.state.chunks import DamagedStateError
-from consumer.state.store import StateStore
-from detectors.common.arrays import State
-
-
-def load_saved(store: StateStore, monitor: str, fenced: bool = True) -> State | None:
-    try:
-        content = store.load(fenced)
-    except DamagedStateError as error:
-        raise saved_state.refusal(monitor, f"it is damaged or unreadable ({error})") from None
-    return None if content is None else saved_state.decode(content, monitor)
+from consumer.state.errors import refusal
 
 
 def refuse_if_state_vanished(
@@ -33,7 +22,7 @@ def refuse_if_state_vanished(
     partitions = readable_partitions(clients.admin, settings.topic, heartbeat)
     if group_offsets.has_run(reader, clients.group, settings, partitions, heartbeat):
         problem = f"it is gone from its topic, although the group {clients.group} shows that this monitor has run"
-        raise saved_state.refusal(settings.name, problem)
+        raise refusal(settings.name, problem)
 
 
 def begin(clients: Clients, settings: MonitorSettings, bundle: Bundle | None, heartbeat: Heartbeat) -> Monitor:

@@ -5,43 +5,23 @@ from dataclasses import asdict
 from typing import Any
 
 from consumer.bundles.bundle import Bundle
-from consumer.common import archive
 from consumer.common.errors import UserError
 from consumer.config.settings import MonitorSettings
 from consumer.pipeline.monitor import Monitor
+from consumer.state.errors import refusal
 from detectors.common.arrays import State
 
 KIND = "retrainwatch.state"
 
 
-class UnusableStateError(UserError):
-    pass
-
-
-def refusal(monitor: str, problem: str, remedy: str = "") -> UserError:
-    reset = f"`retrainwatch state reset --config FILE --monitor {monitor}`"
-    way_out = f"{remedy}, or start afresh with {reset}" if remedy else f"to start afresh, run {reset}"
-    return UnusableStateError(f"the saved state of monitor {monitor} cannot be used: {problem}; {way_out}")
-
-
-def encode(monitor: Monitor) -> bytes:
+def of(monitor: Monitor) -> State:
     settings, bundle = _binding_settings(monitor.settings), monitor.bundle and monitor.bundle.version
-    return archive.pack({"kind": KIND, "settings": settings, "bundle": bundle, "monitor": monitor.state()})
+    return {"kind": KIND, "settings": settings, "bundle": bundle, "monitor": monitor.state()}
 
 
-def encode_reset(settings: MonitorSettings, cursor: State | None) -> bytes:
+def of_reset(settings: MonitorSettings, cursor: State | None) -> State:
     """Stands for a reset that an operator asked for. Reading goes on at `cursor`, or else where `start` says."""
-    return archive.pack({"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor})
-
-
-def decode(content: bytes, monitor: str) -> State:
-    try:
-        saved = archive.unpack(content)
-    except archive.ArchiveError as error:
-        raise refusal(monitor, f"it is damaged ({error})") from None
-    if saved.get("kind") != KIND:
-        raise refusal(monitor, "it is some other kind of data")
-    return saved
+    return {"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor}
 
 
 def resume(

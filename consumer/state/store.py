@@ -1,8 +1,8 @@
 """A monitor's saved state, in partition 0 of its compacted topic, under the keys `NAME/0`, `NAME/1` and so on."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.access import raise_if_denied
@@ -11,60 +11,86 @@ from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
 from consumer.kafka.waiting import retrying
 from consumer.kafka.writer import Outgoing
-from consumer.state import chunks
+from consumer.state.chunks import FORMAT, Chunks, Head, format_of
+from consumer.state.errors import DamagedStateError, refusal
+from consumer.state.saved_state import KIND
+from detectors.common.arrays import State
 
 _FIRST_WINDOW = 16
+_MESSAGES_AT_ONCE = 5000
+
+_Latest = dict[int, bytes | None]
 
 
 class StateStore:
-    def __init__(self, clients: Clients, topic: str, monitor: str, heartbeat: Heartbeat) -> None:
-        self._clients, self._topic, self._heartbeat = clients, topic, heartbeat
-        self._prefix = f"{monitor}/".encode()
-        self._chunks = 0
+    """Load before the first save. After a transaction has failed, make a new store."""
 
-    def load(self, fenced: bool = True) -> bytes | None:
+    def __init__(self, clients: Clients, topic: str, monitor: str, heartbeat: Heartbeat) -> None:
+        self._clients, self._topic, self._monitor, self._heartbeat = clients, topic, monitor, heartbeat
+        self._prefix = f"{monitor}/".encode()
+        self.chunks = Chunks()
+
+    def load(self, fenced: bool = True) -> State | None:
         """The last committed state. Only the log's tail is read, however far compaction lags.
 
         An owner fences first and then waits for the log's true end. Stopping at the last stable offset could miss a
-        state whose output is already committed. A mere onlooker (not `fenced`) takes what is stable.
+        state whose output is already committed. A reader that has not `fenced` takes what is stable.
         """
         start, end = self._offset("earliest", True), self._offset("latest", committed=not fenced)
-        window, latest = _FIRST_WINDOW, dict[int, bytes | None]()
-        while end > start and 0 not in latest:
-            latest = self._read(max(end - window, start), end) | latest
-            end, window = end - window, window * 4
-        self._chunks = max(latest, default=-1) + 1
-        live = {index: chunk for index, chunk in latest.items() if chunk is not None}
-        return chunks.join(live) if live else None
+        latest = self._read_back(start, end) if end > start else {}
+        try:
+            saved: State | None = self.chunks.read({index: value for index, value in latest.items() if value})
+        except DamagedStateError as error:
+            raise refusal(self._monitor, f"it is damaged or unreadable ({error})") from None
+        if saved is not None and saved.get("kind") != KIND:
+            raise refusal(self._monitor, "it is some other kind of data")
+        return saved
 
-    def save(self, content: bytes, transactions: Transactions) -> None:
-        parts = chunks.split(content, transactions.room - len(self._prefix))
-        for index in range(max(len(parts), self._chunks)):
-            value = parts[index] if index < len(parts) else None
+    def save(self, state: State, transactions: Transactions, even_if_unchanged: bool = False) -> None:
+        room = transactions.room - len(self._prefix)
+        for index, value in self.chunks.write(state, room, even_if_unchanged).items():
             transactions.send(Outgoing(self._topic, self._prefix + b"%d" % index, value, partition=0))
-        self._chunks = len(parts)
 
     def _offset(self, place: str, committed: bool) -> int:
-        return retrying(lambda: offsets_at(self._clients.admin, self._topic, [0], place, committed), self._heartbeat)[0]
+        admin = self._clients.admin
+        return retrying(lambda: offsets_at(admin, self._topic, [0], place, committed), self._heartbeat)[0]
 
-    def _read(self, start: int, end: int) -> dict[int, bytes | None]:
-        latest: dict[int, bytes | None] = {}
-        with closing(self._clients.consumer()) as consumer:
-            consumer.assign([TopicPartition(self._topic, 0, start)])
-            while True:
-                self._heartbeat()
-                if (message := consumer.poll(0.1)) is None:
-                    continue
-                error, offset = message.error(), message.offset() or 0
+    def _read_back(self, start: int, end: int) -> _Latest:
+        """Read ever earlier windows of offsets, until the head and all that it counts are at hand."""
+        window, latest = _FIRST_WINDOW, _Latest()
+        with closing(self._clients.consumer({"fetch.wait.max.ms": 10})) as consumer:
+            while end > start:
+                latest = self._read(consumer, max(end - window, start), end) | latest
+                end, window = end - window, window * 2
+                if 0 in latest:
+                    head = _head(latest[0])
+                    if not (lacking := sum(index not in latest for index in range(1, head.chunks + 1))):
+                        break
+                    # Each commit also took an offset for its head, and one for its transaction marker.
+                    window = max(lacking + 2 * min(head.commits, lacking) + _FIRST_WINDOW, window)
+        return latest
+
+    def _read(self, consumer: Consumer, start: int, end: int) -> _Latest:
+        latest = _Latest()
+        consumer.assign([TopicPartition(self._topic, 0, start)])
+        while True:
+            self._heartbeat()
+            first = consumer.poll(0.1)
+            for message in [] if first is None else [first, *consumer.consume(_MESSAGES_AT_ONCE, 0)]:
+                error = message.error()
                 if error is not None and error.code() != KafkaError._PARTITION_EOF:
                     raise_if_denied(error, group=self._clients.group, read=self._topic)
                     raise KafkaException(error)
-                if offset >= end:
+                if (message.offset() or 0) >= end:
                     return latest
                 key = (message.key() or b"") if error is None else b""
-                if (
-                    key.startswith(self._prefix)
-                    and (index := key.removeprefix(self._prefix)).isdigit()
-                    and len(index) < 6
-                ):
+                if key.startswith(self._prefix) and (index := key[len(self._prefix) :]).isdigit() and len(index) < 7:
                     latest[int(index)] = message.value()
+
+
+def _head(first: bytes | None) -> Head:
+    """An empty head where nothing earlier is needed: format 1 wrote value 0 first, and damage is reported later."""
+    with suppress(DamagedStateError):
+        if first and format_of(first) == FORMAT:
+            return Head.decode(first)
+    return Head()

@@ -15,7 +15,10 @@ Labels = NDArray[Any]
 """In training: numbers for a regressor, and `str` objects for a classifier."""
 
 State = dict[str, Any]
-"""What a part must remember: nested dicts and lists of numbers, strings and numeric arrays."""
+"""A component's saved state: nested dicts and lists of numbers, strings and numeric arrays."""
+
+QUEUE_START = "queue_start"
+"""In a `State` whose arrays are queues: how many rows have left their front. Saving then skips the rows that stay."""
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
@@ -33,5 +36,5 @@ def compiled(kernel: _Kernel) -> _Kernel:
 
 
 def inlined(helper: _Kernel) -> _Kernel:
-    """For a small function that only kernels call."""
+    """Compile a small function into the kernels that call it. It cannot be called from Python."""
     return cast(_Kernel, numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(helper))

@@ -6,6 +6,7 @@ python -m tests.stored
 import json
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from tests.support.late import deliver, label
@@ -27,6 +28,12 @@ MONITORS = {
 }
 FIXED = {"schedule": "fixed", "lifespan": 500}
 SAVED_AT = 250
+
+
+def chunks_in(path):
+    """Format 1 wrote one chunk here. Later files hold a MessagePack map from each index to its value."""
+    content = path.read_bytes()
+    return {0: content} if content.startswith(b"RWST") else msgspec.msgpack.decode(content)
 
 
 def observations(start, end):

@@ -2,11 +2,14 @@ import json
 import tempfile
 from pathlib import Path
 
+import msgspec
+
 from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
 from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, observations, outcome, play
 from tests.support.commands import succeed, write_csv
+from tests.support.state_topic import StateTopic
 from tests.support.streams import monitor_settings
 
 
@@ -24,9 +27,11 @@ def main():
     for name, keys in MONITORS.items():
         fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
         monitor = Monitor(monitor_settings(**keys), fitted)
-        assert not play(monitor, 0, SAVED_AT)
-        [chunk] = chunks.split(saved_state.encode(monitor), 10**6)
-        (folder / f"{name}.state").write_bytes(chunk)
+        topic = StateTopic(room=5000)
+        for start in range(0, SAVED_AT, 25):
+            assert not play(monitor, start, start + 25)
+            topic.save(saved_state.of(monitor))
+        (folder / f"{name}.state").write_bytes(msgspec.msgpack.encode(topic.values))
         expected[name] = outcome(monitor, SAVED_AT)
     (folder / "expected.json").write_text(
         "{\n" + ",\n".join(f'"{key}": {json.dumps(each)}' for key, each in expected.items()) + "\n}\n"

@@ -49,13 +49,13 @@ class Deployment:
         self.config.write_text(yaml.safe_dump(settings))
         return self
 
-    def launch(self, env=None, command="run"):
+    def launch(self, env=None, command="run", cwd=None):
         log = self.folder / f"{self.name}-{len(self._instances)}.log"
-        self._instances.append(Instance([*COMMAND, command, "--config", self.config], log, env or {}))
+        self._instances.append(Instance([*COMMAND, command, "--config", self.config], log, env or {}, cwd))
         return self._instances[-1]
 
-    def start(self, env=None, command="run"):
-        instance = self.launch(env, command)
+    def start(self, env=None, command="run", cwd=None):
+        instance = self.launch(env, command, cwd)
         instance.wait(lambda: instance.get("/readyz")[0] == 200)
         return instance
 
@@ -87,10 +87,10 @@ class Deployment:
 
 
 class Instance:
-    def __init__(self, command, log, env):
+    def __init__(self, command, log, env, cwd=None):
         self._log = log
         with log.open("wb") as output:
-            self.process = subprocess.Popen(command, stdout=output, stderr=output, env={**os.environ, **env})
+            self.process = subprocess.Popen(command, stdout=output, stderr=output, env={**os.environ, **env}, cwd=cwd)
 
     def output(self):
         return self._log.read_text()

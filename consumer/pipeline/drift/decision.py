@@ -1,4 +1,4 @@
-"""What a model version's test has to say."""
+"""The results of a model version's test: its status at any time, and its decision to ask for a retrain."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -55,7 +55,7 @@ class VersionStatus(NamedTuple):
 
 
 class Tracer(NamedTuple):
-    """Asks to be shown a track every `stride` observations, and after its last one."""
+    """A callback that gets a version's status every `stride` observations, and after its last one."""
 
     stride: int
     note: Callable[[VersionStatus], None]

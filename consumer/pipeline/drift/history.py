@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consumer.pipeline.ordering.shuffle import Batches
-from detectors.common.arrays import Bools, Floats, Ints, State
+from detectors.common.arrays import QUEUE_START, Bools, Floats, Ints, State
 from detectors.common.randomness import Uniforms
 from detectors.diagnostics.autocorrelation import explains_shift
 from detectors.diagnostics.change_point import locate
 from detectors.martingales.bets import Bins, normal_scores
 
 DEPTH = 4096
-"""Observations. Three batches are kept if that is more."""
+"""How many observations are kept to locate a change point in. Three batches are kept if that is more."""
 
 _TIME_NEIGHBOURS = 7
 
@@ -67,7 +67,7 @@ class History:
         return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
 
     def change_point(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[ChangePoint, Bools]:
-        """Where `bins`, which end with a batch and run beside `self.bins()`, changed. And which of them came after."""
+        """The change point of `bins`, and a mask of those after it. They cover the same rows as `self.bins()`."""
         count = bins.shape[1]
         kept = {key: column[-count:] for key, column in self._kept.items()}
         arrivals = np.arange(count) + kept["moves"]
@@ -88,7 +88,8 @@ class History:
         return ChangePoint(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
 
     def state(self) -> State:
-        return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": dict(self._kept)}
+        kept = {**self._kept, QUEUE_START: self.age - len(self._kept["offsets"])}
+        return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": kept}
 
     def load_state(self, state: State) -> None:
         self.offsets, self.age = dict(state["offsets"]), state["age"]

@@ -1,4 +1,4 @@
-"""One model version's watch on its inputs."""
+"""Testing one model version's inputs: its features, its prediction and the distance from the training set."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from consumer.pipeline.drift.history import DEPTH
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.rows import widen
-from detectors.common.arrays import Bools, State
+from detectors.common.arrays import QUEUE_START, Bools, State
 from detectors.common.randomness import Uniforms
 from detectors.common.values import Values
 from detectors.inputs.input_detectors import Finding, InputDetectors, Steps
@@ -23,6 +23,8 @@ _MOST_RECENT_BINS = 1 << 18
 
 
 class Crossing(NamedTuple):
+    """The first row at which an input that is a trigger reached its threshold."""
+
     row: int
     signal: int
     name: str
@@ -43,7 +45,7 @@ class InputWatch:
         levels, self._triggering = self._budget.levels_log10(reference)
         self.detectors = InputDetectors(reference, levels, Uniforms(self._seed, 3), self._tolerance)
         self._columns = np.arange(len(reference.names))
-        self._recent = np.empty((len(levels), 0), np.uint8)
+        self._recent, self._noted = np.empty((len(levels), 0), np.uint8), 0
 
     def test(self, values: Values, names: Sequence[str]) -> Steps:
         """`names` are those of the columns. The rows must not run across observation `PLACING_ROWS`."""
@@ -72,6 +74,7 @@ class InputWatch:
         self.detectors.note(steps)
         depth = min(DEPTH, max(_MOST_RECENT_BINS // len(self._recent), _RECENT)) if self._triggering.any() else _RECENT
         self._recent = np.hstack([self._recent, steps.bins])[:, -depth:].copy()
+        self._noted += steps.bins.shape[1]
 
     def recent(self, signal: int, count: int) -> Bins:
         """Shape (1, count), with `SKIPPED` for what is forgotten."""
@@ -95,15 +98,12 @@ class InputWatch:
             "placing": self._placing,
             "bank": self.detectors.state(),
             "columns": self._columns,
-            "recent": self._recent,
+            "recent": {"bins": self._recent.T, QUEUE_START: self._noted - self._recent.shape[1]},
         }
 
     def load_state(self, state: State) -> None:
         detectors = InputDetectors.from_state(state["bank"], self._tolerance)
         self._use(detectors.reference)
-        self.detectors, self._placing, self._columns, self._recent = (
-            detectors,
-            state["placing"],
-            state["columns"],
-            state["recent"],
-        )
+        self.detectors, self._placing, self._columns = detectors, state["placing"], state["columns"]
+        self._recent = np.ascontiguousarray(state["recent"]["bins"].T)
+        self._noted = state["recent"].get(QUEUE_START, 0) + self._recent.shape[1]

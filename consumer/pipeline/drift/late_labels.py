@@ -19,7 +19,7 @@ from detectors.martingales.bets import SKIPPED, Bins
 
 
 class _InputsOnlyTest(VersionTest):
-    """Its rows have no scores yet, so its folds stay idle."""
+    """Tests only the inputs of observations, which have no conformity scores until their labels arrive."""
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
         if crossing and not self._alarm:
@@ -29,7 +29,7 @@ class _InputsOnlyTest(VersionTest):
 
 
 class LateLabelsTest(VersionTest):
-    """As a `VersionTest` it is fed the labelled rows. `watch` takes every observation as it comes."""
+    """Tests the inputs in `watch`, as each observation arrives, and the errors in `feed`, once the label is known."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class LateLabelsTest(VersionTest):
 
 
 def restore_test(state: State, batch: BatchSettings, seed: int) -> VersionTest:
-    """A saved track carries its own plan."""
+    """Rebuild a saved test under the plan that was saved with it, whatever the settings now say."""
     test = (LateLabelsTest if "early" in state else VersionTest)(
         state["version"], Plan.from_state(state["plan"]), batch, seed
     )

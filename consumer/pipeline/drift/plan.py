@@ -25,7 +25,7 @@ _RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRob
 
 @dataclass(frozen=True)
 class Plan:
-    """Saved with a model's evidence, so that a later release's defaults never change a test that is under way."""
+    """The rules, votes and risk budget of a test. It is saved, so that new defaults never change a running test."""
 
     signal: str
     betting: str

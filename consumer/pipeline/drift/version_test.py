@@ -25,6 +25,8 @@ _VALUES_AT_ONCE = 1 << 16
 
 
 class VersionTest:
+    """Shuffles a version's rows in batches, and feeds the folds' martingales and the input detectors."""
+
     def __init__(
         self,
         version: str,

@@ -18,13 +18,14 @@ _PATIENCE_IN_GAPS = 20
 class Routing(NamedTuple):
     shares: dict[VersionTest, Rows]
     retired: list[VersionTest]
-    """Tracks that gave up their place. Their last rows are still to be tested."""
+    """Tests of replaced versions that were evicted for new ones. Their last rows are still to be tested."""
     refused: Rows
 
 
 class Versions:
-    """A version counts as replaced once it is absent for 100 events, or for 20 of its usual gaps if that is more.
+    """Routes rows to their model version's test.
 
+    A version counts as replaced once it is absent for 100 events, or for 20 of its usual gaps if that is more.
     So a canary with 1% of the traffic stays in service between its events. A replaced version keeps its evidence,
     in case of a roll-back, until a new one needs its place. Time is counted in events, so a restart changes nothing.
     """
@@ -39,11 +40,11 @@ class Versions:
         return [test for version, test in self.tests.items() if not self._is_replaced(version)]
 
     def is_settled_on(self, versions: list[str]) -> bool:
-        """Whether these are none, or the only one in service."""
+        """Whether rows of these versions are sure to be accepted: there are none, or just the one in service."""
         return not versions or versions == [test.version for test in self.serving()] == versions[:1]
 
     def reset(self, version: str) -> None:
-        """Leave this version, newly armed, as the only one."""
+        """Drop all tests, and start one for this version."""
         self.tests, self._sightings = {}, {}
         self._arm(version)
 

@@ -4,13 +4,13 @@ from array import array
 
 import numpy as np
 
-from detectors.common.arrays import State
+from detectors.common.arrays import QUEUE_START, State
 
 _COLUMNS = {"ids": "q", "times": "q", "stamps": "q", "labels": "d"}
 
 
 class IdQueue:
-    """An entry's stamp is the time from which its wait is counted. Stamps never fall along the queue."""
+    """Columns in arrival order. A stamp is the time from which an entry's wait counts, and stamps never decrease."""
 
     def __init__(self) -> None:
         self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
@@ -46,7 +46,7 @@ class IdQueue:
         self.labels.append(label)
 
     def forget(self, index: int) -> bool:
-        """Leave the entry in its place without its id. Whether it still had one."""
+        """Make the entry unfindable, but leave it in the queue. Returns whether it was findable."""
         digest, self.ids[index] = self.ids[index], 0
         return self._older.pop(digest, None) is not None or self._places.pop(digest, None) is not None
 
@@ -63,10 +63,11 @@ class IdQueue:
             self._dropped, self.head = self._dropped + self.head, 0
 
     def state(self) -> State:
-        return {name: np.array(getattr(self, name)[self.head :]) for name in _COLUMNS}
+        columns = {name: np.array(memoryview(getattr(self, name))[self.head :]) for name in _COLUMNS}
+        return {**columns, QUEUE_START: self._dropped + self.head}
 
     def load_state(self, state: State) -> None:
         for name, code in _COLUMNS.items():
             setattr(self, name, array(code, state[name].astype(code).tobytes()))
-        self._older, self._places = {digest: place for place, digest in enumerate(self.ids) if digest}, {}
-        self.head = self._dropped = 0
+        self.head, self._dropped = 0, state.get(QUEUE_START, 0)
+        self._older, self._places = {digest: at for at, digest in enumerate(self.ids, self._dropped) if digest}, {}

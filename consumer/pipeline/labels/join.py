@@ -16,7 +16,7 @@ from consumer.decoding.records import LABELS
 from consumer.pipeline.labels.id_queue import IdQueue
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import Floats, Ints, State
+from detectors.common.arrays import QUEUE_START, Floats, Ints, State
 
 JOINED = "joined"
 EXPIRIES = ("no_label", "no_observation", "too_late", "repeated", "full", "replaced")
@@ -24,7 +24,7 @@ EXPIRIES = ("no_label", "no_observation", "too_late", "repeated", "full", "repla
 
 
 class Join:
-    """Time is the events' own, so a backlog is joined as it would have been live."""
+    """Holds observations and labels until they meet. Waits are in event time, so a backlog joins as it would live."""
 
     def __init__(self, settings: LabelSettings) -> None:
         self._wait, self._limit = round(1000 * settings.wait), settings.max_pending
@@ -123,7 +123,8 @@ class Join:
         self._chunks = deque([rows] if len(rows) else [])  # a slow stream leaves a chunk per row
         queues = {"observations": self.observations.state(), "labels": self.labels.state()}
         unrepeated = replace(rows, ids=0 * rows.ids, times=0 * rows.times)  # the queue has both
-        return {**queues, "rows": unrepeated.state(), "last_times": self._last_times}
+        saved = {**unrepeated.state(), QUEUE_START: queues["observations"][QUEUE_START]}
+        return {**queues, "rows": saved, "last_times": self._last_times}
 
     def load_state(self, state: State) -> None:
         self.observations.load_state(saved := state["observations"])

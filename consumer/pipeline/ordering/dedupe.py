@@ -6,7 +6,7 @@ import numpy as np
 
 from consumer.decoding.records import LABELS
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import State
+from detectors.common.arrays import QUEUE_START, State
 
 
 class Dedupe:
@@ -15,6 +15,7 @@ class Dedupe:
     def __init__(self, window: int) -> None:
         self._window = window
         self._recent: OrderedDict[int, None] = OrderedDict()
+        self._forgotten = 0
 
     def filter(self, rows: Rows) -> Rows:
         if not self._window:
@@ -27,10 +28,12 @@ class Dedupe:
                 self._recent[digest] = None
                 if len(self._recent) > self._window:
                     self._recent.popitem(last=False)
+                    self._forgotten += 1
         return rows[keep]
 
     def state(self) -> State:
-        return {"ids": np.fromiter(self._recent, np.int64, len(self._recent))}
+        return {"ids": np.fromiter(self._recent, np.int64, len(self._recent)), QUEUE_START: self._forgotten}
 
     def load_state(self, state: State) -> None:
         self._recent = OrderedDict.fromkeys(state["ids"][-self._window :].tolist() if self._window else [])
+        self._forgotten = state.get(QUEUE_START, 0) + len(state["ids"]) - len(self._recent)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import Ints, State
+from detectors.common.arrays import QUEUE_START, Ints, State
 
 NEIGHBOURS = 15
 """Up to this many wrongly dated events in a row take their neighbours' time."""
@@ -24,6 +24,7 @@ class PartitionBuffer:
         self.times = np.empty(0, np.int64)
         self._before = np.full(NEIGHBOURS, EARLIEST)  # the raw times of the last rows taken
         self._floor = EARLIEST
+        self._taken = 0
 
     @property
     def frontier(self) -> int:
@@ -43,17 +44,19 @@ class PartitionBuffer:
         if count:
             self.rows, self.times = self.rows.rest(count), self.times[count:].copy()
             self._before = np.concatenate([self._before, rows.times[-NEIGHBOURS:]])[-NEIGHBOURS:]
-            self._floor = int(times[-1])
+            self._floor, self._taken = int(times[-1]), self._taken + count
         return rows, times
 
     def state(self) -> State:
-        return {"rows": self.rows.state(), "times": self.times, "before": self._before, "floor": self._floor}
+        queue = {"rows": self.rows.state(), "times": self.times, QUEUE_START: self._taken}
+        return {**queue, "before": self._before, "floor": self._floor}
 
     @classmethod
     def from_state(cls, state: State) -> "PartitionBuffer":
         buffer = cls()
         buffer.rows, buffer.times = Rows.from_state(state["rows"]), state["times"]
         buffer._before, buffer._floor = state["before"], state["floor"]
+        buffer._taken = state.get(QUEUE_START, 0)
         return buffer
 
 

@@ -27,7 +27,7 @@ def outcome(deployment):
 
 def test_scorers_come_to_the_same_result_as_one_pod(deployment, tmp_path):
     rng, count = np.random.default_rng(0), 30_000
-    payloads = linear_events(count - 3000) + linear_events(3000, session=0.5, seed=1)
+    payloads = linear_events(count - 3000) + linear_events(3000, shift=0.5, seed=1)
     payloads[100::1000] = [b"bad %d" % index for index in range(count // 1000)]
     settings = {"bundle": linear_bundle(tmp_path / "m.bundle"), "sample": 0.8}
     deployment.create_topic(4)
@@ -107,18 +107,18 @@ def test_a_quiet_stream_stays_quiet_whoever_is_slowed_or_killed(deployment):
 def test_scores_wait_for_the_owners_bundle_and_follow_a_new_one(deployment, tmp_path):
     owners, scorers = linear_bundle(tmp_path / "m.bundle"), tmp_path / "copy.bundle"
     scorers.write_bytes(owners.read_bytes())
-    new = linear_bundle(tmp_path / "new.bundle", session=3, seed=5)
+    new = linear_bundle(tmp_path / "new.bundle", shift=3, seed=5)
     deployment.create_topic()
     owner = hot(deployment, bundle=owners).start()
     [scorer] = hot(deployment, bundle=scorers).start_scorers(1)
-    deployment.produce(linear_events(300) + linear_events(200, session=3, seed=1))
+    deployment.produce(linear_events(300) + linear_events(200, shift=3, seed=1))
     owner.wait_for("observations_tested_total", 500)
 
     owners.write_bytes(new.read_bytes())
     scorer.wait_for("scorer_waiting", 1)
     assert load_bundle(new).version in scorer.logs("scorer_waiting")[-1]["problem"]
     assert scorer.get("/readyz")[0] == 200
-    deployment.produce(linear_events(1000, session=3, seed=2))
+    deployment.produce(linear_events(1000, shift=3, seed=2))
     owner.wait_for("consumer_lag", 1000)
 
     scorers.write_bytes(new.read_bytes())

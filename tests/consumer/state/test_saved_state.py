@@ -1,52 +1,17 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from consumer.bundles.bundle import load_bundle
-from consumer.common import archive
 from consumer.common.errors import UserError
 from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
-from consumer.state.chunks import DamagedStateError, join, split
+from tests.support.state_topic import reloaded
 from tests.support.streams import feed, judged, linear_bundle, linear_events, monitor_settings
-
-CONTENT = st.binary(min_size=1, max_size=400)
-
-
-@given(CONTENT, st.integers(50, 200))
-def test_chunks_fit_their_room_and_join_again(content, room):
-    chunks = split(content, room)
-    assert max(map(len, chunks)) <= room
-    assert join(dict(enumerate(chunks))) == content
-
-
-@given(CONTENT, st.data())
-def test_any_changed_byte_and_any_lost_chunk_is_noticed(content, data):
-    chunks = dict(enumerate(split(content, 100)))
-    index = data.draw(st.sampled_from(sorted(chunks)))
-    changed = bytearray(chunks[index])
-    changed[data.draw(st.integers(0, len(changed) - 1))] ^= data.draw(st.integers(1, 255))
-    for damaged in ({**chunks, index: bytes(changed)}, {key: chunks[key] for key in chunks if key != index}):
-        with pytest.raises(DamagedStateError):
-            join(damaged)
-
-
-def test_a_later_format_asks_for_an_upgrade():
-    [chunk] = split(b"state", 100)
-    with pytest.raises(DamagedStateError, match=r"format 9 .* upgrade"):
-        join({0: chunk[:5] + b"\x09" + chunk[6:]})
-
-
-@pytest.mark.parametrize("content", [b"junk", archive.pack({"kind": "other"})], ids=["junk", "other"])
-def test_other_data_is_refused_with_the_way_out(content):
-    with pytest.raises(UserError, match="state reset"):
-        saved_state.decode(content, "m")
 
 
 def saved(payloads, loaded=None, **keys):
     monitor = Monitor(monitor_settings(**keys), loaded)
     feed(monitor, payloads)
-    return saved_state.decode(saved_state.encode(monitor), "m")
+    return reloaded(monitor)
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_a_state_past_the_message_limit_is_split_and_shrinks_again(deployment):
     service.wait_for("model_age_observations", 20_000)
     latest = {message.key(): message.value() for message in deployment.cluster.read(deployment.state_topic)}
     kept = [key for key, value in latest.items() if value]
-    assert kept == [f"m/{index}".encode() for index in range(len(kept))]
+    assert set(kept) == {f"m/{index}".encode() for index in range(len(kept))}
     assert len(kept) < len(keys)
 
 
@@ -87,6 +87,23 @@ def test_damaged_state_is_refused_until_it_is_reset(deployment, damage):
     assert "leave out --keep-offsets" in refusal("state", "reset", "--config", deployment.config, "--keep-offsets")
     succeed("state", "reset", "--config", deployment.config)
     deployment.start().wait_for("model_age_observations", 300)
+
+
+def test_an_idle_monitor_and_a_restart_write_nothing_and_a_lost_delta_is_noticed(deployment):
+    service = run_over(deployment, judged(130))
+    for count in range(131, 141):  # more commits than the first window of a restore holds
+        deployment.produce(judged(1, seed=count))
+        service.wait_for("events_read_total", count)
+    written = deployment.cluster.read(deployment.state_topic)
+    service.stop()
+    service = deployment.start()
+    assert service.metric("buffered_observations") == 40
+    service.stop()
+    assert len(deployment.cluster.read(deployment.state_topic)) == len(written)
+    assert sum(map(len, written[-2:])) < 500
+
+    deployment.cluster.produce(deployment.state_topic, [None], key=written[-2].key())
+    assert "is missing" in deployment.launch().refusal()
 
 
 def test_other_settings_are_refused_and_the_state_is_kept(deployment):

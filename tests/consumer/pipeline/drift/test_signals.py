@@ -11,6 +11,7 @@ from consumer.pipeline.monitor import Monitor
 from consumer.service.metrics import _version_samples
 from consumer.state import saved_state
 from tests.support.changes import bundle_of, decision, events
+from tests.support.state_topic import reloaded
 from tests.support.streams import feed, judged, monitor_settings
 
 
@@ -157,5 +158,5 @@ def test_restarts_and_cuts_change_no_word_of_the_event(fitted, triggers):
     watched, found = Monitor(monitor_settings(**keys), fitted), []
     for start in range(0, len(payloads), 47):
         found += feed(watched, payloads[start : start + 47])[0]
-        watched = saved_state.resume(saved_state.decode(saved_state.encode(watched), "m"), watched.settings, fitted)
+        watched = saved_state.resume(reloaded(watched), watched.settings, fitted)
     assert [event["data"] for event in found] == [decision(payloads, fitted, **keys)]
