@@ -63,11 +63,11 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
     return found
 
 
-def under_load(cluster: Cluster, folder: Path, rate: float) -> tuple[list[float], float]:
+def under_load(cluster: Cluster, folder: Path, rate: float, code: Path | None = None) -> tuple[list[float], float]:
     """The alarms' latencies at this rate, and the cores that the service used."""
     with Deployment(cluster, folder) as deployment:
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)
-        instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / deployment.name)})
+        instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / deployment.name)}, cwd=code)
         instance.wait(lambda: instance.logs("warmed_up"))
         start, cpu = time.perf_counter() + 3, cpu_seconds(instance)
         with ThreadPoolExecutor(1) as pool:

@@ -23,9 +23,10 @@ DEFAULTS = {"seed": None, "batch": {}}
 """Undoes what a `Deployment` sets for the tests."""
 
 
-def service(cluster: Cluster, folder: Path, topic: str, count: int, **keys: object) -> Speed:
+def service(cluster: Cluster, folder: Path, topic: str, count: int, code: Path | None = None, **keys: object) -> Speed:
+    """`code` is the folder of another release to run."""
     with Deployment(cluster, folder) as deployment:
-        instance = deployment.configure(topic=topic, **DEFAULTS, **keys).launch()
+        instance = deployment.configure(topic=topic, **DEFAULTS, **keys).launch(cwd=code)
         speed = measure(deployment, instance, topic, count)
         instance.wait(lambda: instance.metric("observations_tested_total") > count - 100)
         return speed
