@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from consumer.commands import state
+from consumer.commands.backtest import backtest
 from consumer.commands.calibrate import calibrate
 from consumer.commands.demo import demo
 from consumer.commands.fit import fit
@@ -17,7 +18,7 @@ from consumer.commands.tune import tune
 from consumer.common.errors import UserError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, fit, run, score, send, replay, tune, calibrate):
+for command in (demo, fit, run, score, send, replay, backtest, tune, calibrate):
     app.command()(command)
 app.add_typer(state.app, name="state")
 

@@ -44,6 +44,11 @@ class Bundle:
     def needs_label(self) -> bool:
         return self.measure not in DISTANCE_MEASURES
 
+    @property
+    def training_rows(self) -> int:
+        """A single fold holds out a third of them."""
+        return sum(len(fold.calibration) for fold in self.folds) * (3 if len(self.folds) == 1 else 1)
+
     def score(self, features: Features, labels: Floats) -> Floats:
         """The conformity scores, with shape (rows, folds)."""
         return np.column_stack([fold.measure.score(features, labels) for fold in self.folds])

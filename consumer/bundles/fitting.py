@@ -39,7 +39,7 @@ def fit_bundle(
     if len(data.features) < (fewest := FEWEST_ROWS_PER_FOLD * (3 if folds == 1 else folds)):
         raise UserError(f"too few rows to train on: {len(data.features)} are usable, and at least {fewest} are needed")
     trained = []
-    with _blaming(model):
+    with blaming(model):
         for fold in train_folds(data.features, data.labels, model=model, measure=measure, folds=folds, seed=seed):
             if not np.isfinite(fold.calibration).all():
                 raise UserError("the model predicts NaN or infinity for some of the training rows")
@@ -52,12 +52,12 @@ def fit_predictor(data: TrainingSet, model: Any, seed: int) -> bytes:
     """The model trained on all rows, as a skops file of a scikit-learn pipeline over a data frame."""
     from detectors.models.training import train_pipeline
 
-    with _blaming(model):
+    with blaming(model):
         return dump_skops(train_pipeline(model, data.features, data.labels, seed))
 
 
 @contextmanager
-def _blaming(model: Any) -> Iterator[None]:
+def blaming(model: Any) -> Iterator[None]:
     """Report an exception from the user's own estimator as a UserError."""
     try:
         yield

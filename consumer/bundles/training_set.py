@@ -26,6 +26,8 @@ class TrainingSet(NamedTuple):
     """Zeros where no label is needed."""
     label: str | None
     warnings: list[str]
+    lines: Sequence[int]
+    """Each row's line in the file."""
 
 
 def training_set(
@@ -53,7 +55,7 @@ def training_set(
     read = [*numeric, target] if needs_label and target is not None and not classes else numeric
 
     numbers, categories, skipped = array("d"), list[list[object]](), list[str]()
-    names = list[str]()
+    names, lines = list[str](), array("q")
     for row in table.rows() if rows is None else rows:
         name = class_name(row.cells[target], "") if classes and target is not None and not row.problem else None
         if problem := row.problem or _problem(table, row, read, target) or (name == "" and "has no label"):
@@ -62,6 +64,7 @@ def training_set(
             numbers.extend(math.nan if (cell := row.cells[index]) is None else float(cell) for index in read)
             categories.append([row.cells[index] or "" for index in textual])
             names += [name] if name else []
+            lines.append(row.line)
     if skipped:
         warnings.append(f"left out {counted(len(skipped), 'row')} of {table.path}: {'; '.join(skipped[:3])}")
 
@@ -76,7 +79,7 @@ def training_set(
     label_name = None if target is None else table.columns[target].name
     if classes:
         labels = _classes(names, f"the column {label_name!r} of {table.path}")
-    return TrainingSet(Features(columns, matrix[:, : len(numeric)].copy(), texts), labels, label_name, warnings)
+    return TrainingSet(Features(columns, matrix[:, : len(numeric)].copy(), texts), labels, label_name, warnings, lines)
 
 
 def _classes(names: list[str], column: str) -> Labels:

@@ -1,7 +1,8 @@
 """Flags and output that several commands share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +31,21 @@ Measure = Annotated[
         help="Without a bundle: residual, absolute-residual or class-probability. With no labels: prediction.",
     ),
 ]
+Model = Annotated[
+    str,
+    typer.Option(
+        metavar="M",
+        help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn estimator "
+        "as module:name, file.py:name or file.skops.",
+    ),
+]
+Features = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMNS", help="Use only these. Repeat it, or use commas.")
+]
+Exclude = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMNS", help="Leave these out. Repeat it, or use commas.")
+]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained page.")]
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The YAML configuration.", show_default=False)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 
@@ -48,6 +64,19 @@ def progress_bar() -> Iterator["Progress"]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
         yield progress
+
+
+@contextmanager
+def stages() -> Iterator[Callable[[str, int], Callable[[], None]]]:
+    """A progress bar for each stage of a long job. Without a terminal, a line for each."""
+    with progress_bar() as progress:
+
+        def stage(title: str, steps: int) -> Callable[[], None]:
+            if progress.disable:
+                typer.echo(f"{title}...", err=True)
+            return partial(progress.advance, progress.add_task(title, total=steps))
+
+        yield stage
 
 
 @contextmanager

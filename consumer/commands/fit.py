@@ -16,14 +16,7 @@ def fit(
     label: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="What the model predicts. The distance measures need none.")
     ] = None,
-    model: Annotated[
-        str,
-        typer.Option(
-            metavar="M",
-            help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn estimator "
-            "as module:name, file.py:name or file.skops.",
-        ),
-    ] = "random-forest",
+    model: common.Model = "random-forest",
     measure: Annotated[
         str | None,
         typer.Option(
@@ -34,12 +27,8 @@ def fit(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same folds.")] = 0,
     folds: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many folds vote.")] = 3,
-    features: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMNS", help="Use only these. Repeat it, or use commas.")
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMNS", help="Leave these out. Repeat it, or use commas.")
-    ] = None,
+    features: common.Features = None,
+    exclude: common.Exclude = None,
     predictor: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the model trained on all rows, as a skops file.")
     ] = None,

@@ -19,7 +19,7 @@ def replay(
     stream: Annotated[Path, typer.Argument(metavar="STREAM", help="CSV, TSV, JSON Lines or Parquet, in time order.")],
     bundle: common.Bundle = None,
     as_json: common.Json = False,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained page.")] = None,
+    report: common.Report = None,
     label: common.Label = None,
     prediction: common.Prediction = None,
     time: common.Time = None,
@@ -44,6 +44,12 @@ def replay(
     batch_window: Annotated[str | None, _setting("SPAN", "Shuffle by the rows' times instead, such as 1d.")] = None,
     sample: Annotated[str, _setting("SHARE", "The share of rows to test.")] = "1",
     tolerance: Annotated[str, _setting("SIZE", "Ignore shifts of up to this many standard deviations.")] = "0",
+    min_gain: Annotated[
+        str | None, _setting("SHARE", "Ask for a retrain only if it would cut the error by this share, such as 0.05.")
+    ] = None,
+    retrain_window: Annotated[
+        str | None, _setting("N|SPAN", "How much data you retrain on, such as 20000 or 90d. For --min-gain.")
+    ] = None,
     dedupe_window: Annotated[str, _setting("N", "Drop a row whose `id` is among the last N.")] = "0",
     max_versions: Annotated[str, _setting("N", "Model versions tested side by side.")] = "8",
     seed: Annotated[str, _setting("N", "The same seed gives the same result.")] = "0",
@@ -81,6 +87,8 @@ def replay(
         batch={"size": batch_size, "window": batch_window},
         sample=sample,
         tolerance=tolerance,
+        min_gain=min_gain,
+        retrain_window=retrain_window,
         dedupe_window=dedupe_window,
         max_versions=max_versions,
         seed=seed,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from consumer.config import values
-from consumer.config.values import SettingError, section, setting
+from consumer.config.values import RetrainWindow, SettingError, section, setting
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
 from detectors.conformal.measures import RESIDUAL_MEASURES
@@ -84,6 +84,8 @@ class MonitorSettings:
     tolerance: float = setting(
         values.number(lambda size: 0 <= size <= MOST_TOLERANCE, f"from 0 to {MOST_TOLERANCE} standard deviations"), 0.0
     )
+    min_gain: float | None = setting(values.gain, None)
+    retrain_window: RetrainWindow | None = setting(values.retrain_window, None)
     seed: int | None = setting(values.whole(0, 2**64 - 1), None)
     fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
     labels: LabelSettings | None = setting(section(LabelSettings), None)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import MISSING, field, fields
 from datetime import UTC, date, datetime
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from consumer.common.errors import UserError
 from detectors.common.values import DISTANCE, FEATURE, PREDICTION
@@ -143,6 +143,9 @@ def number(accept: Callable[[float], bool], expected: str) -> Parser:
     return parse
 
 
+gain = number(lambda share: 0 <= share < 1, "a share from 0 to below 1, such as 0.05")
+
+
 def duration(raw: Any) -> float:
     """Parse a duration such as `1h30m` into seconds. A bare number means seconds."""
     seconds = _number(raw)
@@ -151,6 +154,27 @@ def duration(raw: Any) -> float:
     if not 0 < seconds < math.inf:
         raise ValueError("a duration such as 500ms, 30s, 5m, 2h or 1d")
     return seconds
+
+
+class RetrainWindow(NamedTuple):
+    """How much data a team retrains on: so many rows, or else so many seconds of event time."""
+
+    rows: int = 0
+    seconds: float = 0.0
+
+    def share(self, rows: Any, seconds: Any) -> Any:
+        """How much of the window these rows fill, if they span these seconds."""
+        return seconds / self.seconds if self.seconds else rows / self.rows
+
+
+def retrain_window(raw: Any) -> RetrainWindow:
+    """A bare number counts rows."""
+    try:
+        return (
+            RetrainWindow(seconds=duration(raw)) if math.isnan(_number(raw)) else RetrainWindow(whole(100, 10**15)(raw))
+        )
+    except ValueError:
+        raise ValueError("100 rows or more, such as 20_000, or a duration such as 90d") from None
 
 
 def rate(raw: Any) -> float:

@@ -40,7 +40,7 @@ def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) 
         settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
         bundle = load_bundle(settings.bundle, settings.trusted_types) if settings.bundle else None
         table = _open(path, named, options, bundle)
-        named = _complete(named, table, bundle, needs_time=settings.batch.window is not None)
+        named = _complete(named, table, bundle, _needs_time(settings))
         if not bundle and not settings.measure and _holds_classes(table, named):
             settings = replace(settings, measure=CLASS_PROBABILITY)
         if named.time:
@@ -61,14 +61,21 @@ def _open(path: Path, named: Columns, options: ReadOptions, bundle: Bundle | Non
     return open_table(path, replace(options, text_columns=(*codes, *options.text_columns)), expected)
 
 
-def _complete(named: Columns, table: Table, bundle: Bundle | None, needs_time: bool) -> Columns:
+def _needs_time(settings: MonitorSettings) -> str | None:
+    """The flag that cannot work without the rows' times, if any."""
+    if settings.batch.window:
+        return "--batch-window"
+    return "--retrain-window" if settings.retrain_window and settings.retrain_window.seconds else None
+
+
+def _complete(named: Columns, table: Table, bundle: Bundle | None, needs_time: str | None) -> Columns:
     label, time = named.label, named.time
     if bundle and bundle.label and not label and (table.find(bundle.label) is not None or table.find("label") is None):
         label = bundle.label
     if needs_time and not time:
         times = [column.name for column in table.columns if column.suspicion == "timestamp"]
         if len(times) != 1:
-            raise UserError("--batch-window needs the rows' times: give --time COLUMN")
+            raise UserError(f"{needs_time} needs the rows' times: give --time COLUMN")
         time = times[0]
     return Columns(label or "label", named.prediction or "prediction", time)
 
@@ -117,4 +124,4 @@ def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
     features = {name: table.require(name, "a signal") for name in watched}
     taken = {*fields.values(), *features.values(), *chances.values()}
     others = {column.name: i for i, column in enumerate(table.columns) if i not in taken and not column.suspicion}
-    return RowEvents(fields, features | others if FEATURES in budget.watch else features, chances)
+    return RowEvents(fields, features | others if FEATURES in budget.watch or monitor.gain_rule else features, chances)

@@ -3,7 +3,9 @@
 import secrets
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from consumer.bundles.bundle import Bundle
 from consumer.config.settings import LabelSettings, MonitorSettings
 from consumer.decoding.records import LABELS, Reason, Records, Rejection
 from consumer.pipeline.drift.decision import Tracer, VersionStatus
+from consumer.pipeline.drift.gain.check import GainRule
 from consumer.pipeline.drift.late_labels import LateLabelsTest, restore_test
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.version_test import VersionTest
@@ -59,13 +62,14 @@ class Monitor:
         self.counts: Counter[str] = Counter()
         self.tracer: Tracer | None = None
         self.joins_tail = False
+        self.trainer: Executor | None = None
         self.may_refuse = False
         """Whether the last records accepted may yet be rejected, for a model version too many."""
         self._origin: dict[int, int] = {}
         self._announced: list[str] = []
         self._dedupe = Dedupe(settings.dedupe_window)
         self._versions = Versions(settings.max_versions, self._new_test)
-        self._join = Join(settings.labels) if settings.labels else None
+        self._join = Join(settings.labels, settings.min_gain is not None) if settings.labels else None
         self._silence = self._advanced = 0.0
         self._use(bundle)
 
@@ -141,16 +145,24 @@ class Monitor:
     def windows_cut_short(self) -> int:
         return sum(test.shuffle.cut_short for test in self._versions.tests.values())
 
+    @property
+    def estimates(self) -> tuple[int, int]:
+        """How many estimates of the gain are done, and how many are due."""
+        checks = [test.gain_check for test in self._versions.tests.values() if test.gain_check]
+        return sum(check.estimates for check in checks), sum(len(check.requests) for check in checks)
+
     def _use(self, bundle: Bundle | None) -> None:
         self.plan = Plan.make(self.settings, bundle)
-        self.bundle = bundle
+        self.bundle, self.gain_rule = bundle, GainRule.of(self.settings, bundle.training_rows if bundle else None)
         self._intake = Intake(self.settings, self.plan, bundle, self.seed)
         if bundle:
             self._versions.reset(bundle.version)
 
     def _new_test(self, version: str) -> VersionTest:
         kind = LateLabelsTest if self.settings.labels else VersionTest
-        return kind(version, self.plan, self.settings.batch, self.seed, *self._intake.scorer.calibration())
+        return kind(
+            version, self.plan, self.settings.batch, self.seed, self._intake.scorer.calibration(), self.gain_rule
+        )
 
     def _test(self, merged: Rows, now: float, flush: bool) -> Outcome:
         rows = self._dedupe.filter(merged)
@@ -158,7 +170,8 @@ class Monitor:
         labelled = self._labelled(rows)
         events, names = [], self._intake.scorer.input_names
         for test in [*retired, *self._versions.tests.values()]:
-            clock, share = Clock(now, flush or test in retired, self.joins_tail), shares.get(test, rows[:0])
+            clock = Clock(now, flush or test in retired, self.joins_tail, self.trainer)
+            share = shares.get(test, rows[:0])
             early = None
             if isinstance(test, LateLabelsTest):
                 early, share = test.watch(share, names, clock), labelled.pop(test.version, rows[:0])
@@ -180,7 +193,8 @@ class Monitor:
             return {}
         rows, labels = self._join.add(rows, self._silence, self.counts)
         if len(rows):
-            rows = replace(rows, scores=self._intake.scorer.finish(rows.scores, labels))
+            scores, outcomes = self._intake.scorer.finish(rows.scores, labels)
+            rows = replace(rows, scores=scores, outcomes=outcomes)
         return {version: rows[rows.versions == np.array(version, object)] for version in set(rows.versions)}
 
     def abandon(self) -> Cursor:
@@ -215,7 +229,8 @@ class Monitor:
         if state["join"]:
             monitor._join = monitor._join or Join(LabelSettings(topic=""))  # `state show` goes without the settings
             monitor._join.load_state(state["join"])
-        monitor._versions.load_state(state["versions"], lambda saved: restore_test(saved, settings.batch, monitor.seed))
+        restore = partial(restore_test, batch=settings.batch, seed=monitor.seed, rule=monitor.gain_rule)
+        monitor._versions.load_state(state["versions"], restore)
         monitor._announced = state["announced"]
         monitor.counts = Counter(state["counts"])
         return monitor

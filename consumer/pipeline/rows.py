@@ -1,8 +1,8 @@
 """Scored observations as columns: what moves between the steps of the pipeline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,21 +28,21 @@ class Rows:
     """Shape (rows, folds). Before a join, a label's row holds the label, and an observation's the folds' outputs."""
     inputs: Values
     """Shape (rows, inputs). Rows from before a feature was first seen lack its column."""
+    outcomes: Values
+    """As `outcomes_of` gives them. There are no columns until the label is known."""
 
     @classmethod
     def none(cls) -> "Rows":
         empty = np.empty(0, np.int64)
-        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)), np.empty((0, 0), np.float32))
+        return cls(empty, empty, empty, empty, np.empty(0, object), np.empty((0, 0)), no_values(), no_values())
 
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         parts = [part for part in parts if len(part)]
         if len(parts) <= 1:
             return parts[0] if parts else cls.none()
-        if len(widths := {(part.scores.shape[1], part.inputs.shape[1]) for part in parts}) > 1:
-            scores, inputs = map(max, zip(*widths, strict=True))
-            parts = [replace(it, scores=widen(it.scores, scores), inputs=widen(it.inputs, inputs)) for it in parts]
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        columns: list[Any] = [*zip(*(vars(part).values() for part in parts), strict=True)]
+        return cls(*(stacked(each) if each[0].ndim == 2 else np.concatenate(each) for each in columns))
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -73,6 +73,7 @@ class Rows:
     @classmethod
     def from_state(cls, state: State) -> "Rows":
         versions = np.array(state["version_names"], object)[state["versions"]]
+        state = {"outcomes": no_values(len(versions)), **state}  # format 1 has none
         return cls(**{**{field.name: state[field.name] for field in fields(cls)}, "versions": versions})
 
 
@@ -88,6 +89,16 @@ def by_partition(partitions: Ints) -> list[tuple[int, slice | Ints]]:
     return [
         (int(partitions[each[0]]), each) for each in np.split(order, np.flatnonzero(np.diff(partitions[order])) + 1)
     ]
+
+
+def no_values(rows: int = 0) -> Values:
+    return np.empty((rows, 0), np.float32)
+
+
+def stacked(tables: Sequence[_Table]) -> _Table:
+    """The tables one below the other, with NaN where one has fewer columns."""
+    width = max(table.shape[1] for table in tables)
+    return np.concatenate([widen(table, width) for table in tables])
 
 
 def widen(values: _Table, width: int) -> _Table:

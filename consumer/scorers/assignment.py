@@ -9,7 +9,7 @@ import msgspec
 from consumer.common.errors import UserError
 from consumer.config.settings import MonitorSettings
 
-FORMAT = 1
+FORMAT = 2
 """The format version of assignments and of blocks."""
 
 
@@ -64,5 +64,6 @@ def digests(settings: MonitorSettings) -> dict[str, str]:
         "fields": asdict(settings.fields),
         "labels": labels and (labels.topic, labels.id, labels.label, labels.time),
         "dedupe_window": settings.dedupe_window > 0,
+        "min_gain": settings.min_gain is not None,
     }
     return {key: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12] for key, value in values.items()}

@@ -46,9 +46,10 @@ class _Packed(msgspec.Struct, array_like=True):
     end: int
     wholes: tuple[_Whole, _Whole, _Whole, _Whole, _Whole]
     version_names: list[str]
-    widths: tuple[int, int]
+    widths: tuple[int, int, int]
     scores: bytes
     inputs: bytes
+    outcomes: bytes
     features: list[str]
     dead_letters: list[DeadLetter]
     out_of_range: bool
@@ -79,9 +80,10 @@ def unpack(content: bytes) -> Block:
         count, versions = len(offsets), np.array(names, object).take(codes)
         scores = np.frombuffer(packed.scores, "<f8").reshape(count, packed.widths[0]).copy()
         inputs = np.frombuffer(packed.inputs, "<f4").reshape(count, packed.widths[1]).copy()
+        outcomes = np.frombuffer(packed.outcomes, "<f4").reshape(count, packed.widths[2]).copy()
     except (msgspec.DecodeError, ValueError, TypeError, IndexError) as error:
         raise DamagedBlockError(str(error)) from None
-    rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs)
+    rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs, outcomes)
     stretch = packed.partition, packed.first, packed.end
     return Block(*stretch, rows, packed.features, unsampled, packed.dead_letters, packed.out_of_range)
 
@@ -95,9 +97,10 @@ def _encode(block: Block) -> bytes:
         block.end,
         (offsets, times, ids, codes, _Whole.of(block.unsampled)),
         state["version_names"],
-        (rows.scores.shape[1], rows.inputs.shape[1]),
+        (rows.scores.shape[1], rows.inputs.shape[1], rows.outcomes.shape[1]),
         np.asarray(rows.scores, "<f8").tobytes(),
         np.asarray(rows.inputs, "<f4").tobytes(),
+        np.asarray(rows.outcomes, "<f4").tobytes(),
         list(block.features),
         list(block.dead_letters),
         block.out_of_range,

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from consumer.kafka.transaction import Transactions
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.ordering.merge import SOFT_LIMIT, Progress
-from consumer.pipeline.output.message import describe_changes
+from consumer.pipeline.output.message import describe_changes, describe_deferral
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.feed import Feed
@@ -30,6 +31,9 @@ _BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
 _SAVING_SHARE, _BACKLOG_SAVING_SHARE = 1 / 10, 1 / 40  # of the time, which spaces out the commits of a large state
 _LONGEST_COMMIT_INTERVAL = 10.0
 _CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
+
+_TRAINER = ThreadPoolExecutor(1, "shadow-models")
+_MOST_ESTIMATES_DUE = 32  # then the partitions are paused, which bounds the rows kept for them
 
 
 class Committed(NamedTuple):
@@ -68,6 +72,7 @@ class MainLoop:
         self._committed_at = self._saving_seconds = 0.0
         self._saved_progress: object = None
         self._warned_of: set[str] = set()
+        self._deferred: set[str] = set()
 
     def open(self) -> None:
         context = self._context
@@ -80,6 +85,7 @@ class MainLoop:
         bundle, seen = context.bundle(), context.bundles.versions_seen if context.bundles else set[str]()
         resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
         self._monitor: Monitor = resumed or restore.begin(context.clients, self._settings, bundle, self._heartbeat)
+        self._monitor.trainer = _TRAINER
         self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
         if bundle and saved and saved.get("bundle") not in (None, bundle.version):
             self._replace_bundle()
@@ -96,7 +102,8 @@ class MainLoop:
         for partition in (ends.now.keys() - monitor.cursor.positions.keys()) if ends else ():
             monitor.cursor.move(partition, 0)
         backlog = bool(ends and ends.lag(monitor.cursor.positions) > BACKLOG)
-        paused = monitor.merge.paused if self._has_turn(backlog) else frozenset(monitor.cursor.positions)
+        may_read = self._has_turn(backlog) and monitor.estimates[1] < _MOST_ESTIMATES_DUE
+        paused = monitor.merge.paused if may_read else frozenset(monitor.cursor.positions)
         if self._feed.read(monitor, paused, self._context.clients.limits.pace):
             self._unread.reset()
         if ends:
@@ -126,7 +133,10 @@ class MainLoop:
                 self._log.warning(
                     "inputs_changed", model_version=version.version, found=describe_changes(version.changes)
                 )
+            if version.deferred and version.version not in self._deferred:
+                self._log.info("retrain_deferred", model_version=version.version, found=describe_deferral(version))
         self._warned_of = {version.version for version in status.versions if version.changes.inputs}
+        self._deferred = {version.version for version in status.versions if version.deferred}
         for event in self._events:
             facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
             self._log.warning("retrain_published", id=event["id"], **facts)
@@ -190,4 +200,4 @@ class MainLoop:
 
     def _progress(self) -> object:
         monitor = self._monitor
-        return dict(monitor.cursor.positions), +monitor.counts, len(monitor.merge)
+        return dict(monitor.cursor.positions), +monitor.counts, len(monitor.merge), monitor.estimates[0]

@@ -5,6 +5,7 @@ from itertools import accumulate
 
 from consumer.decoding.records import Reason
 from consumer.pipeline.drift.decision import VersionStatus
+from consumer.pipeline.drift.performance import BRIER_SCORE
 from consumer.pipeline.labels.join import EXPIRIES, JOINED
 from consumer.runtime.metrics import Sample, instance_samples
 from consumer.service.main_loop import Committed
@@ -18,6 +19,8 @@ def owner_samples(worker: OwnerWorker) -> Iterator[Sample]:
     yield "monitor_owner", {}, worker.owner
     if committed := worker.committed:
         yield from _monitor_samples(committed)
+        if (min_gain := worker.context.settings.min_gain) is not None:
+            yield "min_gain", {}, min_gain
         if ends := worker.context.topic_watch.ends:
             yield "consumer_lag", {}, ends.lag(committed.positions)
 
@@ -61,11 +64,28 @@ def _version_samples(version: VersionStatus) -> Iterator[Sample]:
     for name, headroom in plan.headroom_log10(version.evidence, version.age).items() if plan.budget.main_share else ():
         yield "headroom_log10", {**signal, "rule": name}, headroom
     yield from _change_samples(version)
+    yield from _error_samples(version)
     cumulative = list(accumulate(version.p_value_counts.sum(axis=0).tolist()))
     for index, count in enumerate(cumulative, 1):
         yield "p_values_bucket", {**signal, "le": str(index / len(cumulative))}, count
     yield "p_values_bucket", {**signal, "le": "+Inf"}, cumulative[-1]
     yield "p_values_count", signal, cumulative[-1]
+
+
+def _error_samples(version: VersionStatus) -> Iterator[Sample]:
+    yield "retrain_deferred", {}, version.deferred
+    for bound, value in version.gain._asdict().items() if version.gain else ():
+        yield "retrain_gain", {"bound": bound}, value
+    if version.recent:
+        metric, baseline, recent = version.recent
+        values = {
+            "error_recent": recent.error,
+            "error_baseline": baseline.error,
+            "error_bias": recent.mean(recent.bias),
+        }
+        if metric == BRIER_SCORE:
+            values |= {"accuracy_recent": recent.accuracy, "accuracy_baseline": baseline.accuracy}
+        yield from ((name, {"metric": metric}, value) for name, value in values.items() if value is not None)
 
 
 def _change_samples(version: VersionStatus) -> Iterator[Sample]:

@@ -20,8 +20,9 @@ _SMALL_ENTRY = 8 << 10
 # A new snapshot bounds the time that a restore takes. The deltas may cost twice what the snapshot does, so that
 # snapshots add a fixed share to the bytes written, however large the state is.
 _DELTAS_PER_SNAPSHOT = 2
-_FREE_COST = 512 << 10  # reading this much takes less time than connecting to the broker
-_COST_PER_ENTRY = 1 << 10
+_FREE_COST = 2 << 20  # reading this much takes less time than connecting to the broker
+_COST_PER_ENTRY = 4 << 10
+_SMALL_STATE = 512 << 10
 
 
 class Entry(NamedTuple):
@@ -57,7 +58,7 @@ class Journal:
         """The next entry, or None if the state is as it was."""
         size = delta.array_bytes(state)
         too_long = self._cost > _FREE_COST + _DELTAS_PER_SNAPSHOT * self._snapshot_bytes
-        has_shrunk = self._largest > max(2 * size, _FREE_COST)
+        has_shrunk = self._largest > max(2 * size, _SMALL_STATE)
         if is_snapshot := self._state is delta.NOTHING or too_long or has_shrunk:
             self._state, self._window, self._cost, self._largest = delta.NOTHING, b"", 0, 0
         data: list[bytes] = []

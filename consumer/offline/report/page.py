@@ -1,13 +1,11 @@
 """Filling the page's template. Everything from the user's file is escaped."""
 
-from importlib.metadata import version
 from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from consumer.decoding.field_values import UNVERSIONED
 from consumer.offline.replay import Replayed
 from consumer.offline.report import charts
+from consumer.offline.report.templates import render
 from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
 from consumer.pipeline.drift.decision import VersionStatus
@@ -17,9 +15,6 @@ from consumer.tables import Table
 
 
 def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace) -> str:
-    loader = PackageLoader("consumer.offline.report", ".")
-    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    templates.filters["count"] = lambda number: f"{number:,.0f}"
     headline, details = verdict(result)
     models = [
         {
@@ -31,7 +26,8 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
         }
         for name, history in trace.histories.items()
     ]
-    return templates.get_template("page.html").render(
+    return render(
+        "page.html",
         file=table.path.name,
         rows=table.row_count,
         notes=[note.replace(str(table.path), table.path.name) for note in table.notes],
@@ -41,9 +37,7 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
         monitor=monitor,
         models=models,
         more_models=trace.is_partial,
-        frame=charts,
         directions=DIRECTIONS,
-        release=version("retrainwatch"),
     )
 
 

@@ -34,7 +34,13 @@ class Trial:
         """Test the rows. The default lifespan is so long that a false Shiryaev-Roberts alarm in them is unlikely."""
         seed, bundle = self._seed + attempt, self._monitor.bundle
         plan = Plan.make(replace(self._settings, lifespan=self._lifespan or max(1000 * len(rows), 10**6)), bundle)
-        test = VersionTest("", plan, self._settings.batch, seed, Scoring(plan, self._settings, bundle).calibration()[0])
+        test = VersionTest(
+            "",
+            plan,
+            self._settings.batch,
+            seed,
+            Scoring(plan, self._settings, bundle).calibration()._replace(reference=None),
+        )
         rows = rows[sample(self._settings.sample, seed, rows.partitions, rows.offsets)]
         return test.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
 

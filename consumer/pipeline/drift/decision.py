@@ -1,14 +1,16 @@
 """The results of a model version's test: its status at any time, and its decision to ask for a retrain."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from consumer.pipeline.drift.history import ChangePoint
-from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.performance import Performance
+from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
 from detectors import Alarm, Evidence
-from detectors.common.arrays import Ints
+from detectors.common.arrays import Ints, State
 from detectors.common.values import FEATURE
 from detectors.inputs.input_detectors import Finding
+from detectors.performance.gain import Gain
 
 FEATURES_SHOWN = 10
 
@@ -30,6 +32,17 @@ class Changes(NamedTuple):
     def others(self) -> list[Finding]:
         return [each for each in self.findings if not each.name.startswith(FEATURE)]
 
+    @classmethod
+    def from_state(cls, state: list[Any]) -> "Changes":
+        return cls(state[0], state[1], [Finding(*finding) for finding in state[2]])
+
+
+class Payoff(NamedTuple):
+    """The first and the last observation of the data that a gain assumes the team to retrain on."""
+
+    first: int
+    last: int
+
 
 class Decision(NamedTuple):
     version: str
@@ -41,6 +54,32 @@ class Decision(NamedTuple):
     """Per partition, the offset after the last event tested, up to the end of the alarm's batch."""
     changes: Changes
     change_point: ChangePoint | None
+    performance: Performance | None
+    """None with no labels."""
+    gain: Gain | None = None
+    payoff: Payoff | None = None
+    """Set if `min_gain` held the alarm back until retraining would pay."""
+
+    def state(self) -> State:
+        """Only a decision that is held back is saved, so it has no gain yet."""
+        point = self.change_point
+        return {
+            "alarm": alarm_state(self.alarm),
+            "trigger": self.trigger,
+            "offsets": sorted(self.offsets.items()),
+            "changes": self.changes,
+            "change_point": point and {**point._asdict(), "safe_offsets": sorted(point.safe_offsets.items())},
+            "performance": self.performance and self.performance.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State, version: str, plan: Plan) -> "Decision":
+        if point := state["change_point"]:
+            fields = {"interval": tuple(point["interval"]), "safe_offsets": dict(point["safe_offsets"])}
+            point = ChangePoint(**{**point, **fields})
+        facts = state["trigger"], dict(state["offsets"]), Changes.from_state(state["changes"]), point
+        performance = state["performance"] and Performance.from_state(state["performance"])
+        return cls(version, plan, load_alarm(state["alarm"]), *facts, performance)
 
 
 class VersionStatus(NamedTuple):
@@ -52,6 +91,12 @@ class VersionStatus(NamedTuple):
     alarm: Alarm | None
     changes: Changes
     input_headroom_log10: float | None
+    recent: Performance | None
+    """The recent error against its baseline. None with no labels."""
+    since_change: Performance | None
+    deferred: bool
+    """Whether `min_gain` holds the alarm back."""
+    gain: Gain | None
 
 
 class Tracer(NamedTuple):
@@ -59,3 +104,11 @@ class Tracer(NamedTuple):
 
     stride: int
     note: Callable[[VersionStatus], None]
+
+
+def alarm_state(alarm: Alarm) -> list[Any]:
+    return [alarm.observation, rule_state(alarm.rule), alarm.evidence]
+
+
+def load_alarm(state: list[Any]) -> Alarm:
+    return Alarm(state[0], load_rule(state[1]), tuple(Evidence(*fold) for fold in state[2]))

@@ -1,5 +1,6 @@
 """The last observations that a model version tested: their p-values, and where they are in the topic."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,13 @@ class History:
             self.offsets[partition] = max(end, self.offsets.get(partition, 0))
         self.age += len(rows)
 
+    def __len__(self) -> int:
+        return len(self._kept["offsets"])
+
+    def from_offsets(self, offsets: Mapping[int, int]) -> Bools:
+        """Which of the kept observations lie at or after these offsets."""
+        return at_or_after(self._kept["partitions"], self._kept["offsets"], offsets)
+
     def bins(self) -> Bins:
         """Shape (folds, observations), from the first batch that is kept whole."""
         return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
@@ -94,6 +102,12 @@ class History:
     def load_state(self, state: State) -> None:
         self.offsets, self.age = dict(state["offsets"]), state["age"]
         self._kept = {key: state["kept"][key] for key in self._kept}
+
+
+def at_or_after(partitions: Ints, offsets: Ints, starts: Mapping[int, int]) -> Bools:
+    """A mask of the rows from each partition's start on. A partition that has none starts at 0."""
+    table = np.array([starts.get(partition, 0) for partition in range(partitions.max(initial=0) + 1)])
+    return np.asarray(offsets >= table[partitions])
 
 
 def _ends(partitions: Ints, offsets: Ints) -> list[tuple[int, int]]:

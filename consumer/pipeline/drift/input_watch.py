@@ -51,11 +51,15 @@ class InputWatch:
         """`names` are those of the columns. The rows must not run across observation `PLACING_ROWS`."""
         if self._placing is None:
             return self.detectors.test(widen(values, self._columns.max(initial=-1) + 1)[:, self._columns])
-        self._placing = np.vstack([widen(self._placing, len(names)), widen(values, len(names))])
+        self._placing = np.vstack([widen(self._placing, len(names)), widen(values, len(names))[:, : len(names)]])
         if len(self._placing) == PLACING_ROWS:
             present = np.sum(~np.isnan(self._placing), axis=0)
             # By name, since the order of the columns depends on how the records were fetched.
-            columns = sorted((name, i) for i, name in enumerate(names) if present[i] or name in self._budget.watch)
+            columns = sorted(
+                (name, i)
+                for i, name in enumerate(names)
+                if name in self._budget.watch or (present[i] and self._budget.watches(name))
+            )
             indexes = np.array([index for _, index in columns], np.int64)
             self._use(Reference.around([name for name, _ in columns], self._placing[:, indexes]))
             self._columns, self._placing = indexes, None

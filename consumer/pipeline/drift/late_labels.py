@@ -7,14 +7,15 @@ import numpy as np
 
 from consumer.config.settings import BatchSettings
 from consumer.pipeline.drift.decision import Decision, Tracer, VersionStatus
+from consumer.pipeline.drift.gain.check import GainRule
+from consumer.pipeline.drift.history import at_or_after
 from consumer.pipeline.drift.input_watch import Crossing
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import VersionTest
-from consumer.pipeline.ordering.shuffle import Clock
+from consumer.pipeline.drift.version_test import Calibration, VersionTest
+from consumer.pipeline.ordering.shuffle import Batches, Clock
 from consumer.pipeline.rows import Rows
 from detectors import Alarm, Ville
 from detectors.common.arrays import Floats, State
-from detectors.inputs.reference import Reference
 from detectors.martingales.bets import SKIPPED, Bins
 
 
@@ -37,26 +38,31 @@ class LateLabelsTest(VersionTest):
         plan: Plan,
         batch: BatchSettings,
         seed: int,
-        calibration: Sequence[Floats] = (),
-        reference: Reference | None = None,
+        start: Calibration,
+        rule: GainRule | None = None,
     ) -> None:
-        super().__init__(version, plan, batch, seed, calibration)
-        self._early = _InputsOnlyTest(
-            version, replace(plan, calibration_sizes=(0,), votes=1), batch, seed, (), reference
-        )
+        super().__init__(version, plan, batch, seed, start._replace(reference=None), rule)
+        single = replace(plan, calibration_sizes=(0,), votes=1)
+        self._early = _InputsOnlyTest(version, single, batch, seed, Calibration(reference=start.reference))
 
     def watch(self, rows: Rows, names: Sequence[str], clock: Clock) -> Decision | None:
         _, decision = self._early.feed(rows, names, clock, None)
-        if not decision:
+        if not decision or self._alarm:
             return None
         errors = super().status()
         alarm, changes = replace(decision.alarm, evidence=errors.evidence), decision.changes
-        return decision._replace(plan=self.plan, alarm=alarm, changes=changes._replace(errors=errors.changes.errors))
+        decision = decision._replace(
+            plan=self.plan, alarm=alarm, changes=changes._replace(errors=errors.changes.errors)
+        )
+        if self.gain_check:
+            self.gain_check.hold(decision)
+            return None
+        return self._with_performance(decision)
 
     def feed(
         self, rows: Rows, names: Sequence[str], clock: Clock, tracer: Tracer | None
     ) -> tuple[int, Decision | None]:
-        tested, decision = super().feed(rows, (), clock, tracer)
+        tested, decision = super().feed(rows, names, clock, tracer)
         return tested, decision and decision._replace(
             changes=self._early.status().changes._replace(errors=decision.changes.errors)
         )
@@ -69,6 +75,28 @@ class LateLabelsTest(VersionTest):
             input_headroom_log10=inputs.input_headroom_log10,
         )
 
+    def _watched(self, names: Sequence[str]) -> Sequence[str]:
+        return ()
+
+    def _due(self, batches: Batches, age: int) -> int:
+        """An alarm on the inputs that the gain check holds is due once the labelled rows have caught up with it."""
+        own, check = super()._due(batches, age), self.gain_check
+        if not check or not check.alarm or (check.opens_at is not None and check.opens_at <= age):
+            return own
+        later = np.flatnonzero(at_or_after(batches.rows.partitions, batches.rows.offsets, check.alarm.offsets))
+        return min(filter(None, [own, batches.end_of(int(later[0])) if len(later) else 0]), default=0)
+
+    def _decide(self, alarm: Alarm | None) -> Decision:
+        held = self.gain_check and self.gain_check.alarm
+        if held and (not alarm or alarm.observation > self._history.age):
+            return self._with_performance(held)
+        return super()._decide(alarm)
+
+    def _with_performance(self, decision: Decision) -> Decision:
+        assert decision.change_point
+        after = self._history.from_offsets(decision.change_point.safe_offsets)
+        return decision._replace(performance=self._errors.split(after))
+
     def state(self) -> State:
         return {**super().state(), "early": self._early.state()}
 
@@ -77,10 +105,9 @@ class LateLabelsTest(VersionTest):
         self._early.load_state(state["early"])
 
 
-def restore_test(state: State, batch: BatchSettings, seed: int) -> VersionTest:
+def restore_test(state: State, batch: BatchSettings, seed: int, rule: GainRule | None) -> VersionTest:
     """Rebuild a saved test under the plan that was saved with it, whatever the settings now say."""
-    test = (LateLabelsTest if "early" in state else VersionTest)(
-        state["version"], Plan.from_state(state["plan"]), batch, seed
-    )
+    kind = LateLabelsTest if "early" in state else VersionTest
+    test = kind(state["version"], Plan.from_state(state["plan"]), batch, seed, Calibration(), rule)
     test.load_state(state)
     return test

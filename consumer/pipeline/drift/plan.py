@@ -8,7 +8,7 @@ import numpy as np
 
 from consumer.bundles.bundle import Bundle
 from consumer.config.settings import MonitorSettings
-from consumer.config.values import SettingError
+from consumer.config.values import ERRORS, SettingError
 from consumer.pipeline.drift.risk_budget import RiskBudget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville
 from detectors.alarms import schedules
@@ -50,6 +50,8 @@ class Plan:
             why = "needs its label at once" if signal == "pit" else "reads no label"
             raise SettingError("labels", f"the measure {signal} {why}")
         budget = RiskBudget.make(settings, bundle, signal)
+        if settings.min_gain is not None and budget.main != ERRORS:
+            raise SettingError("min_gain", f"estimating the gain needs labels, and the measure {signal} reads none")
         fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
         rules = {rule.name: rule for rule in fitted}
         for name, threshold in asdict(settings.thresholds).items():

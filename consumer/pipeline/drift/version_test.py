@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from consumer.config.settings import BatchSettings
 from consumer.config.values import ERRORS
-from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus
+from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus, alarm_state, load_alarm
+from consumer.pipeline.drift.gain.check import GainCheck, GainRule
 from consumer.pipeline.drift.history import History
 from consumer.pipeline.drift.input_watch import PLACING_ROWS, Crossing, InputWatch
-from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
-from consumer.pipeline.ordering.shuffle import Clock, Shuffle
+from consumer.pipeline.drift.performance import ErrorLog, ErrorSums
+from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.ordering.shuffle import Batches, Clock, Shuffle
 from consumer.pipeline.rows import Rows
-from detectors import Alarm, Detector, Evidence, Lifespan, Rule, Ville
+from detectors import Alarm, Detector, Lifespan, Rule, Ville
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Floats, State
+from detectors.common.classes import CLASS_PROBABILITY
 from detectors.inputs.input_detectors import Finding
 from detectors.inputs.reference import Reference
 from detectors.martingales.bets import SKIPPED, Bins, bins_of, weights
@@ -24,8 +28,16 @@ from detectors.martingales.mixture import gain_log10
 _VALUES_AT_ONCE = 1 << 16
 
 
+class Calibration(NamedTuple):
+    """What a bundle's held-out rows give a new test to compare the stream with."""
+
+    scores: Sequence[Floats] = ()
+    reference: Reference | None = None
+    errors: ErrorSums = ErrorSums()
+
+
 class VersionTest:
-    """Shuffles a version's rows in batches, and feeds the folds' martingales and the input detectors."""
+    """Shuffles a version's rows in batches, and feeds the martingales, the input detectors and the gain check."""
 
     def __init__(
         self,
@@ -33,60 +45,92 @@ class VersionTest:
         plan: Plan,
         batch: BatchSettings,
         seed: int,
-        calibration: Sequence[Floats] = (),
-        reference: Reference | None = None,
+        start: Calibration,
+        rule: GainRule | None = None,
     ) -> None:
         self.version, self.plan, self._seed = version, plan, seed
         self.shuffle = Shuffle(batch, seed)
-        folds = calibration or [np.empty(0)] * len(plan.calibration_sizes)
+        folds = start.scores or [np.empty(0)] * len(plan.calibration_sizes)
         self._detector = Detector(
             folds, plan.evidence_rules, plan.betting, seed, votes=plan.votes, tolerance=plan.tolerance
         )
-        self._inputs = InputWatch(plan, seed, reference)
+        self._inputs = InputWatch(plan, seed, start.reference)
         self._history = History(len(folds))
+        self._errors = ErrorLog(plan.signal == CLASS_PROBABILITY, start.errors)
+        self.gain_check = rule and GainCheck(rule, self._errors.classes, seed)
+        self._lifespan = next((each for each in plan.rules if isinstance(each, Lifespan)), None)
         self._alarm: Alarm | None = None
+        self._expiry: Alarm | None = None
+        """The end of the lifespan, where it comes after an alarm that the gain check holds back."""
         self._crossing: Crossing | None = None
         self._main_changed = False
 
     def feed(
         self, rows: Rows, names: Sequence[str], clock: Clock, tracer: Tracer | None
     ) -> tuple[int, Decision | None]:
-        """How many observations were tested, and the decision if the alarm came among them.
+        """How many observations were tested, and the decision if it came among them.
 
         The decision takes in the rest of the alarm's batch and nothing later, however many batches close at once.
         """
-        if not len(rows) and not len(self.shuffle):
-            return 0, None
-        batches, age = self.shuffle.add(rows, clock), self._history.age
-        count, decision = len(batches.rows), None
+        count, decision = 0, None
+        if len(rows) or len(self.shuffle):
+            batches = self.shuffle.add(rows, clock)
+            count, decision = len(batches.rows), self._test_batches(batches, names, tracer)
+        return count, self.gain_check.decide(names, clock.trainer, clock.flush) if self.gain_check else decision
+
+    def status(self) -> VersionStatus:
+        detector, inputs, check = self._detector, self._inputs, self.gain_check
+        facts = detector.observations, detector.evidence, detector.p_value_counts, self._alarm
+        found = self._changes(inputs.detectors.findings()), inputs.headroom_log10
+        errors = self._errors.recent if self.plan.budget.main == ERRORS else None, self._errors.since_change
+        gain = (check.alarm is not None, check.gain) if check else (False, None)
+        return VersionStatus(self.version, self.plan, *facts, *found, *errors, *gain)
+
+    def _test_batches(self, batches: Batches, names: Sequence[str], tracer: Tracer | None) -> Decision | None:
+        age, count, check, decision = self._history.age, len(batches.rows), self.gain_check, None
         stops = {*range(0, count, _VALUES_AT_ONCE // (len(names) + 4)), PLACING_ROWS - age, count}
         stops.update(range(-age % tracer.stride, count, tracer.stride) if tracer else ())
+        stops.update([int(self._lifespan.observations) - age] if self._lifespan else ())
         for start, end in pairwise(sorted(stop for stop in stops if 0 <= stop <= count)):
             part = batches[start:end]
-            steps = self._inputs.test(part.rows.inputs, names)
+            steps = self._inputs.test(part.rows.inputs, self._watched(names))
             bins = self._test(part.rows.scores, self._inputs.first_crossing(steps))
-            due = batches.end_of(self._alarm.observation - age - 1) - start if self._alarm else 0
-            cuts = [0, due, end - start] if 0 < due < end - start else [0, end - start]
+            due, expiry = self._due(batches, age) - start, _batch_end(batches, age, self._expiry) - start
+            if check and check.opens_at is None and due > 0:
+                check.opens_at = age + start + due
+            blocks = check.add(part, batches.ends - start, age + start) if check else {}
+            cuts = sorted(cut for cut in {0, due, expiry, *blocks, end - start} if 0 <= cut <= end - start)
             for piece in map(slice, cuts, cuts[1:]):
                 self._inputs.note(steps.part(piece))
                 self._history.add(part[piece], bins[:, piece])
+                self._errors.add(part.rows.outcomes[piece], len(self._history))
                 if piece.stop == due:
-                    decision = self._decide()
+                    decision = self._decide(self._alarm)
+                if check:
+                    self._tell(check, decision if piece.stop == due else None, blocks.get(piece.stop))
+                    check.expire(self._decide(self._expiry) if piece.stop == expiry else None)
             if tracer:
                 tracer.note(self.status())
-        return count, decision
+        return decision
 
-    def status(self) -> VersionStatus:
-        detector, inputs = self._detector, self._inputs
-        changes = self._changes(inputs.detectors.findings())
-        facts = detector.observations, detector.evidence, detector.p_value_counts
-        return VersionStatus(self.version, self.plan, *facts, self._alarm, changes, inputs.headroom_log10)
+    def _watched(self, names: Sequence[str]) -> Sequence[str]:
+        return names
+
+    def _due(self, batches: Batches, age: int) -> int:
+        """Where among these batches the decision is made, or 0."""
+        return _batch_end(batches, age, self._alarm)
+
+    def _tell(self, check: GainCheck, decision: Decision | None, block: int | None) -> None:
+        if decision:
+            check.hold(decision)
+        if block:
+            check.request(block, dict(self._history.offsets), self._changes(self._inputs.detectors.findings()))
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
         """The folds' p-values, as bins. The first alarm of any kind is kept, and a tie goes to the folds."""
-        detector, age = self._detector, self._detector.observations
+        detector, age, lifespan = self._detector, self._detector.observations, self._lifespan
         others: list[tuple[int, Rule]] = [(crossing.row + 1, Ville(10**crossing.level_log10))] if crossing else []
-        others += [(int(rule.observations) - age, rule) for rule in self.plan.rules if isinstance(rule, Lifespan)]
+        others += [(int(lifespan.observations) - age, lifespan)] if lifespan else []
         others = [] if self._alarm else [each for each in others if each[0] <= len(scores)]
         stop, rule = min(others, key=lambda each: each[0], default=(len(scores), None))
         bins = np.full(scores.shape[::-1], SKIPPED, np.uint8)
@@ -98,24 +142,29 @@ class VersionTest:
             elif not self._alarm and rule:
                 self._alarm = Alarm(detector.observations, rule, detector.evidence)
                 self._crossing = None if isinstance(rule, Lifespan) else crossing
+        if lifespan and detector.observations == lifespan.observations:
+            self._expiry = Alarm(detector.observations, lifespan, detector.evidence)
         return bins
 
-    def _decide(self) -> Decision:
-        assert self._alarm
+    def _decide(self, alarm: Alarm | None) -> Decision:
+        assert alarm
         history, inputs, crossing = self._history, self._inputs, self._crossing
         trigger, change_point, findings = None, None, inputs.detectors.findings()
-        if not isinstance(self._alarm.rule, Lifespan):
+        performance = self._errors.since_change or self._errors.recent
+        if not isinstance(alarm.rule, Lifespan):
             main = history.bins()
             trigger, bins, stakes = self.plan.budget.main, main, weights()
             if crossing:
                 trigger, stakes = crossing.name, inputs.detectors.stakes[crossing.signal]
                 bins = inputs.recent(crossing.signal, main.shape[1])
             change_point, after = history.change_point(bins, stakes, self.plan.tolerance, self._seed)
-            findings = inputs.review(after)
+            findings, performance = inputs.review(after), self._errors.split(after)
             voters = np.sum(gain_log10(main[:, after], weights(), self.plan.tolerance)[0] >= -np.log10(RISK))
             self._main_changed = bool(voters >= self.plan.votes)
-        changes = self._changes(findings)
-        return Decision(self.version, self.plan, self._alarm, trigger, dict(history.offsets), changes, change_point)
+        facts = trigger, dict(history.offsets), self._changes(findings), change_point
+        return Decision(
+            self.version, self.plan, alarm, *facts, performance if self.plan.budget.main == ERRORS else None
+        )
 
     def _changes(self, findings: list[Finding]) -> Changes:
         alarm = self._detector.alarm
@@ -126,7 +175,6 @@ class VersionTest:
         return Changes(main, inputs if self.plan.budget.watch else None, findings)
 
     def state(self) -> State:
-        alarm = self._alarm
         return {
             "version": self.version,
             "plan": self.plan.state(),
@@ -134,8 +182,10 @@ class VersionTest:
             "detector": self._detector._state(),
             "inputs": self._inputs.state(),
             "history": self._history.state(),
-            "alarm": alarm and [alarm.observation, rule_state(alarm.rule), alarm.evidence],
+            "alarm": self._alarm and alarm_state(self._alarm),
             "main_changed": self._main_changed,
+            "errors": self._errors.state(),
+            "gain": self.gain_check and self.gain_check.state(),
         }
 
     def load_state(self, state: State) -> None:
@@ -143,7 +193,15 @@ class VersionTest:
         self._detector._load_state(state["detector"])
         self._inputs.load_state(state["inputs"])
         self._history.load_state(state["history"])
-        self._main_changed = state["main_changed"]
-        if state["alarm"]:
-            observation, rule, evidence = state["alarm"]
-            self._alarm = Alarm(observation, load_rule(rule), tuple(Evidence(*fold) for fold in evidence))
+        self._main_changed, self._alarm = state["main_changed"], state["alarm"] and load_alarm(state["alarm"])
+        if "errors" in state:
+            self._errors.load_state(state["errors"])
+        if state.get("gain"):
+            self.gain_check = GainCheck.restored(state["gain"], self.gain_check, self.version, self.plan)
+        elif self._alarm:
+            self.gain_check = None  # `min_gain` was set after the event
+
+
+def _batch_end(batches: Batches, age: int, alarm: Alarm | None) -> int:
+    """Where the alarm's batch ends among these, which follow observation `age`. 0 if it is not among them."""
+    return batches.end_of(alarm.observation - age - 1) if alarm else 0

@@ -13,7 +13,7 @@ from consumer.decoding.records import LABELS, Records, Rejection
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.sample import sample
 from consumer.pipeline.intake.score import Errors, Scored, Scoring
-from consumer.pipeline.rows import Rows
+from consumer.pipeline.rows import Rows, no_values
 from detectors.common.arrays import Ints, Objects
 
 
@@ -59,18 +59,19 @@ class Intake:
         # With late labels, sampling hashes the id, so that a label is kept exactly when its observation is.
         keys = (0 * ids, ids) if self._labels else (records.partitions[places], records.offsets[places])
         sampled = sample(self._settings.sample, self._seed, *keys)
-        good, scores, inputs, errors = score(events, np.flatnonzero(sampled), payloads)
+        good, scores, inputs, outcomes, errors = score(events, np.flatnonzero(sampled), payloads)
         bad |= {int(places[index]): error for index, error in errors.items()}
         places = places[good]
         times = records.timestamps[places] if events.times is None else events.times[good].astype(np.int64)
         versions = _repeated(self.version, len(good)) if events.versions is None else events.versions.take(good)
-        rows = Rows(records.partitions[places], records.offsets[places], times, ids[good], versions, scores, inputs)
+        place = records.partitions[places], records.offsets[places]
+        rows = Rows(*place, times, ids[good], versions, scores, inputs, outcomes)
         return Taken(rows, bad, int((~sampled).sum()))
 
 
 def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:
     assert events.labels is not None
-    return Scored(chosen, events.labels[chosen, None], np.empty((len(chosen), 0), np.float32), {})
+    return Scored(chosen, events.labels[chosen, None], no_values(len(chosen)), no_values(len(chosen)), {})
 
 
 def _repeated(version: str, count: int) -> Objects:

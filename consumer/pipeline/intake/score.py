@@ -7,20 +7,24 @@ import numpy as np
 
 from consumer.bundles.bundle import Bundle
 from consumer.config.settings import MonitorSettings
-from consumer.config.values import FEATURES
+from consumer.config.values import ERRORS, FEATURES
 from consumer.decoding.decoder import Decoded
 from consumer.decoding.found_features import FoundFeatures
 from consumer.decoding.records import BadEventError, Payload, Reason
+from consumer.pipeline.drift.performance import ErrorSums
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.rows import widen
+from consumer.pipeline.drift.version_test import Calibration
+from consumer.pipeline.rows import no_values, widen
 from detectors.common.arrays import Floats, Ints
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Features
 from detectors.common.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers, of_predictions
 from detectors.conformal.measures import RESIDUAL_MEASURES, scores_of
-from detectors.inputs.reference import Reference
+from detectors.performance.outcomes import outcomes_of
 
 Errors = dict[int, BadEventError]
+
+_FROM_OUTPUTS = (PREDICTION, CLASS_PROBABILITY, *RESIDUAL_MEASURES)
 
 
 class Scored(NamedTuple):
@@ -28,6 +32,7 @@ class Scored(NamedTuple):
     """The indexes of the decoded events that were scored. `errors` is keyed by the same kind of index."""
     scores: Floats
     inputs: Values
+    outcomes: Values
     errors: Errors
 
 
@@ -41,21 +46,26 @@ class Scoring:
         self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
         self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
         self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
-        self.found = FoundFeatures(settings.fields, plan.budget.watch)
+        for_shadows = settings.min_gain is not None  # they need every feature, watched or not
+        self.found = FoundFeatures(settings.fields, (*plan.budget.watch, *[FEATURES] * for_shadows))
         known = bundle.reference.names if bundle else [PREDICTION]
         self._known = [name for name in known if plan.budget.watches(name)]
+        features = [FEATURE + column.name for column in bundle.columns] if bundle else []
+        self._unwatched = [name for name in features if for_shadows and name not in self._known]
+        self._columns = [features.index(name) for name in (*self._known, *self._unwatched) if name in features]
 
     @property
     def input_names(self) -> list[str]:
         """The names of the columns of `Scored.inputs`."""
-        return self._known if self._bundle else [*self._known, *(FEATURE + name for name in self.found.names)]
+        return [*self._known, *(self._unwatched if self._bundle else (FEATURE + name for name in self.found.names))]
 
-    def calibration(self) -> tuple[list[Floats], Reference | None]:
-        """Each fold's calibration scores and the inputs' reference sample, which a new version test starts from."""
+    def calibration(self) -> Calibration:
         if not self._bundle:
-            return [], None
+            return Calibration()
         scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
-        return scores, self._bundle.reference.select(set(self._known))
+        classes = len(getattr(self._bundle.folds[0].measure.model, "classes", ())) if self._classes else 0
+        errors = ErrorSums.of_calibration(self._measure, scores[0], classes)
+        return Calibration(scores, self._bundle.reference.select(set(self._known)), errors)
 
     def score(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         if self._bundle is None:
@@ -66,9 +76,10 @@ class Scoring:
         for index in chosen[~good].tolist():
             errors.setdefault(index, BadEventError(Reason.SCORING_FAILED, "the model's prediction is NaN or infinite"))
         chosen, table = chosen[good], table[good]
-        return Scored(
-            chosen, table[:, 1:], self._inputs(self._bundle, events.features.take(chosen), table[:, 0]), errors
-        )
+        inputs = self._inputs(self._bundle, events.features.take(chosen), table[:, 0])
+        if self._measure in _FROM_OUTPUTS:
+            return self._scored(events, chosen, table[:, 1:], inputs, errors)
+        return Scored(chosen, table[:, 1:], inputs, self._outcomes(table[:, :1], _labels(events, chosen)), errors)
 
     def align(self, inputs: Values, features: Sequence[str]) -> Values:
         """Rearrange the `inputs` of another scorer, which has found these `features`, into our column order."""
@@ -81,10 +92,19 @@ class Scoring:
         columns = [*range(known), *(theirs.get(name, -1) for name in self.found.names)]
         return widen(inputs, known + len(features) + 1)[:, columns]
 
-    def finish(self, outputs: Floats, labels: Floats) -> Floats:
-        """Conformity scores from labels and model outputs. `outputs` has the folds' columns side by side."""
+    def finish(self, outputs: Floats, labels: Floats) -> tuple[Floats, Values]:
+        """Conformity scores and the first fold's outcomes. `outputs` has the folds' columns side by side."""
         by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)
-        return scores_of(self._measure, by_fold, labels[:, None])
+        return scores_of(self._measure, by_fold, labels[:, None]), self._outcomes(by_fold[:, 0], labels)
+
+    def _outcomes(self, outputs: Floats, labels: Floats) -> Values:
+        return outcomes_of(outputs, labels, self._classes) if self._budget.main == ERRORS else no_values(len(labels))
+
+    def _scored(self, events: Decoded, chosen: Ints, outputs: Floats, inputs: Values, errors: Errors) -> Scored:
+        if self._late or not len(chosen):
+            return Scored(chosen, outputs, inputs, no_values(len(chosen)), errors)
+        scores, outcomes = self.finish(outputs, _labels(events, chosen))
+        return Scored(chosen, scores, inputs, outcomes, errors)
 
     def _judge(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         """Score events from their own predictions, for a monitor without a bundle."""
@@ -97,7 +117,7 @@ class Scoring:
             chosen, features = chosen[has_any], features[has_any]
         outputs = events.predictions[chosen]
         inputs = np.hstack([of_predictions(outputs[:, : len(self._known)], self._classes), features])
-        return Scored(chosen, outputs if self._late else self.finish(outputs, _labels(events, chosen)), inputs, errors)
+        return self._scored(events, chosen, outputs, inputs, errors)
 
     def _run_or_split(self, bundle: Bundle, events: Decoded, rows: Ints, errors: Errors) -> Floats:
         """Run the models, bisecting on an exception: a user's estimator may fail on one row and accept the rest."""
@@ -115,21 +135,20 @@ class Scoring:
         return np.full((len(rows), 1 + len(bundle.folds)), np.nan)
 
     def _run(self, bundle: Bundle, features: Features, labels: Floats) -> Floats:
-        """The first fold's prediction, or 0 if that is not watched, and then each fold's score."""
-        if self._measure in (PREDICTION, CLASS_PROBABILITY, *RESIDUAL_MEASURES):
+        """The first fold's prediction, or 0 if it makes none, and then each fold's outputs or else its score."""
+        if self._measure in _FROM_OUTPUTS:
             folds = [fold.measure.outputs(features) for fold in bundle.folds]
             width = max(fold.shape[1] for fold in folds)  # a fold may lack a rare class
             outputs = np.hstack([np.pad(fold, ((0, 0), (0, width - fold.shape[1]))) for fold in folds])
-            return np.column_stack([outputs[:, 0], outputs if self._late else self.finish(outputs, labels)])
-        first = bundle.folds[0].measure.outputs(features) if PREDICTION in self._known else np.zeros(len(features))
+            return np.column_stack([outputs[:, 0], outputs])
+        first = bundle.folds[0].measure.outputs(features) if bundle.needs_label else np.zeros(len(features))
         return np.column_stack([first, bundle.score(features, labels)])
 
     def _inputs(self, bundle: Bundle, features: Features, predictions: Floats) -> Values:
         learnt = [of_predictions(predictions, self._classes)] * (PREDICTION in self._known)
         if bundle.landmarks and DISTANCE in self._known:
             learnt.append(of_numbers(bundle.landmarks.distance(features)))
-        watched = [self._budget.watches(FEATURE + column.name) for column in bundle.columns]
-        return np.column_stack([*learnt, of_features(features)[:, watched]])
+        return np.column_stack([*learnt, of_features(features)[:, self._columns]])
 
 
 def _labels(events: Decoded, rows: Ints) -> Floats:

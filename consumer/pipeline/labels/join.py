@@ -26,8 +26,9 @@ EXPIRIES = ("no_label", "no_observation", "too_late", "repeated", "full", "repla
 class Join:
     """Holds observations and labels until they meet. Waits are in event time, so a backlog joins as it would live."""
 
-    def __init__(self, settings: LabelSettings) -> None:
+    def __init__(self, settings: LabelSettings, keeps_inputs: bool = False) -> None:
         self._wait, self._limit = round(1000 * settings.wait), settings.max_pending
+        self._keeps_inputs = keeps_inputs
         self.observations, self.labels = IdQueue(), IdQueue()
         self._chunks: deque[Rows] = deque()
         self._last_times = np.full(2 * NEIGHBOURS, EARLIEST)
@@ -50,7 +51,8 @@ class Join:
         self.observations.trim()
         self.labels.trim()
         if kept:
-            self._chunks.append(replace(merged, inputs=merged.inputs[:, :0])[np.array(kept)])
+            inputs = merged.inputs if self._keeps_inputs else merged.inputs[:, :0]
+            self._chunks.append(replace(merged, inputs=inputs)[np.array(kept)])
         labels = np.array(left)
         return self._take(len(left))[~np.isnan(labels)], labels[~np.isnan(labels)]
 

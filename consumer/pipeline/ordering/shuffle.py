@@ -1,5 +1,6 @@
 """Shuffling in batches, so that order on a short time scale is not taken for a change."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ class Clock(NamedTuple):
     """Test all that waits, since no more is coming."""
     joins_tail: bool = False
     """Keep one closed batch back, so that a flush shuffles what is left together with it."""
+    trainer: Executor | None = None
+    """Where shadow models are trained. With none, the caller waits for them."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Batches:
 
     def __getitem__(self, rows: slice) -> "Batches":
         return Batches(self.rows[rows], self.moves[rows], self.opens[rows])
+
+    @property
+    def ends(self) -> Ints:
+        return np.append(np.flatnonzero(self.opens)[1:], len(self.opens))
 
     def end_of(self, index: int) -> int:
         """Where the batch that holds this row ends. 0 for a row that came before them all."""

@@ -1,7 +1,10 @@
 """A decision in words, for people."""
 
-from consumer.pipeline.drift.decision import Changes, Decision
+from consumer.common.words import counted
+from consumer.pipeline.drift.decision import Changes, Decision, VersionStatus
+from consumer.pipeline.drift.performance import BRIER_SCORE, MEAN_ABSOLUTE_ERROR, Performance
 from detectors import ShiryaevRoberts
+from detectors.performance.gain import Gain
 
 DIRECTIONS = {
     "up": "up",
@@ -15,6 +18,8 @@ DIRECTIONS = {
     "fewer-unseen": "fewer rare categories",
 }
 
+METRIC_NAMES = {MEAN_ABSOLUTE_ERROR: "mean absolute error", BRIER_SCORE: "Brier score"}
+
 _NAMED = 3
 
 
@@ -22,7 +27,8 @@ def describe_decision(decision: Decision) -> str:
     plan, alarm, changes, change_point = decision.plan, decision.alarm, decision.changes, decision.change_point
     if change_point is None:
         found = describe_changes(changes) if changes.errors or changes.inputs else "No change was found."
-        return f"The model reached its planned lifespan of {alarm.observation:,} observations. {found}"
+        ended = f"The model reached its planned lifespan of {alarm.observation:,} observations."
+        return " ".join([ended, found, *describe_performance(decision.performance, "in the last")])
     who, what = "the evidence", decision.trigger
     if decision.trigger == plan.budget.main:
         folds, what = len(alarm.evidence), f"the {plan.signal} scores"
@@ -31,7 +37,13 @@ def describe_decision(decision: Decision) -> str:
     if isinstance(alarm.rule, ShiryaevRoberts):
         sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
     sentences += [describe_changes(changes), f"It began at about observation {change_point.observation:,}."]
-    if change_point.autocorrelation:
+    sentences += describe_performance(decision.performance, "in the last" if decision.payoff else "since, in")
+    if decision.gain and (payoff := decision.payoff):
+        sentences.append(
+            f"By observation {payoff.last:,}, retraining pays: it would {describe_gain(decision.gain)}. That assumes "
+            f"training on observations {payoff.first:,} to {payoff.last:,}, which begin at `safe_from`."
+        )
+    elif change_point.autocorrelation:
         sentences.append(
             "This looks more like autocorrelation or a cycle than a lasting change: run `retrainwatch tune` on a "
             "quiet history."
@@ -48,3 +60,39 @@ def describe_changes(changes: Changes) -> str:
     opening = {True: "Both the errors and ", False: "No change was found in the errors, but ", None: ""}
     sentence = opening[changes.errors] + inputs
     return sentence[0].upper() + sentence[1:]
+
+
+def describe_performance(performance: Performance | None, when: str) -> list[str]:
+    """No sentence or one. `when` leads up to the number of later observations."""
+    if not performance:
+        return []
+    metric, before, after = performance
+    name = METRIC_NAMES[metric]
+    if before.error is None or after.error is None:
+        known = before if after.error is None else after
+        later = ", and no label has come since the change" if known is before else ""
+        return [] if known.error is None else [f"The {name} is {figure(known.error)}{later}."]
+    old, new = figure(before.error), figure(after.error)
+    move = (
+        f"stayed at {old}" if old == new else f"{'rose' if after.error > before.error else 'fell'} from {old} to {new}"
+    )
+    accuracy = f", and accuracy went from {before.accuracy:.1%} to {after.accuracy:.1%}" * (metric == BRIER_SCORE)
+    return [f"The {name} {move} ({when} {counted(after.observations, 'observation')}){accuracy}."]
+
+
+def describe_gain(gain: Gain) -> str:
+    return f"cut the error by about {gain.estimate:.0%} (95% interval: {gain.low:.0%} to {gain.high:.0%})"
+
+
+def describe_deferral(status: VersionStatus) -> str:
+    """A change whose alarm `min_gain` holds back."""
+    assert status.alarm
+    sentences = [f"A change was found at observation {status.alarm.observation:,}.", describe_changes(status.changes)]
+    sentences += describe_performance(status.since_change, "since, in")
+    if not status.gain:
+        return " ".join([*sentences, "There are too few labelled observations yet to estimate the gain."])
+    return " ".join([*sentences, f"Retraining is not shown to pay yet: it would {describe_gain(status.gain)}."])
+
+
+def figure(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if 10**digits <= value + 1 < 1e15 else f"{value:.{digits}g}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from consumer.config.settings import MonitorSettings
 from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.drift.performance import BRIER_SCORE, Performance
 from consumer.pipeline.output.message import describe_decision
 
 RetrainEvent = dict[str, Any]
@@ -23,7 +24,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
 
     The id leaves out all that chance or timing can move, so a decision that is reached again has the same one.
     """
-    version, plan, alarm, trigger, offsets, changes, change_point = decision
+    version, plan, alarm, trigger, offsets, changes, change_point, performance, gain, payoff = decision
     identity = [settings.name, version, sorted((partition, offset) for partition, offset in origin.items() if offset)]
     return {
         "specversion": "1.0",
@@ -37,7 +38,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             "model_version": version,
             "reason": "drift" if trigger else "lifespan",
             "rule": alarm.rule.name,
-            "observation": alarm.observation,
+            "observation": payoff.last if payoff else alarm.observation,
             "message": describe_decision(decision),
             "signal": plan.signal,
             "votes": plan.votes,
@@ -54,8 +55,16 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             and {"observation": change_point.observation, "interval": list(change_point.interval)},
             "safe_from": change_point
             and {"time": _time(change_point.safe_time), "offsets": _places(settings.topic, change_point.safe_offsets)},
+            "performance": performance and performance_data(performance),
+            "gain": gain and gain._asdict(),
         },
     }
+
+
+def performance_data(performance: Performance) -> dict[str, Any]:
+    metric, before, after = performance
+    accuracy = {"accuracy": {"before": before.accuracy, "after": after.accuracy}} if metric == BRIER_SCORE else {}
+    return {"metric": metric, "before": before.error, "after": after.error, **accuracy}
 
 
 def _places(topic: str, offsets: Mapping[int, int]) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ def rows(partition, times, start=0):
         np.full(count, "v", object),
         np.zeros((count, 1)),
         np.zeros((count, 0), np.float32),
+        np.zeros((count, 0), np.float32),
     )
 
 

@@ -1,0 +1,1 @@
+"""`retrainwatch backtest`: what each retraining policy would have cost on a history."""

@@ -1,0 +1,57 @@
+"""The real monitor in a closed loop: each retrain event brings the next slot's model, and a new test."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from consumer.config.settings import MonitorSettings
+from consumer.decoding.records import Records
+from consumer.offline.backtest.history import History
+from consumer.offline.backtest.slots import SLOTS, Slots
+from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.ordering.merge import Progress
+from detectors.common.values import of_category
+
+_encode = msgspec.json.Encoder().encode
+
+
+class ClosedLoop:
+    """The monitor has no bundle, and sees what a deployed one would: one version's features, predictions and labels."""
+
+    def __init__(self, history: History, slots: Slots) -> None:
+        features, labels = history.data.features, history.data.labels
+        names = [*features.names("number"), *features.names("category")]
+        rows = zip(features.numbers.tolist(), features.categories.tolist(), strict=True)
+        self._features = [msgspec.Raw(_encode(dict(zip(names, a + b, strict=True)))) for a, b in rows]
+        self._labels, self._slots = labels.tolist(), slots
+        self._times = np.zeros(len(labels), np.int64) if history.times is None else history.times
+        self._classes = {of_category(name): name for name in set(labels)} if labels.dtype == object else None
+
+    def retrains(self, settings: MonitorSettings, on_slot: Callable[[], None] = lambda: None) -> list[int]:
+        """The slots that begin with a retrain."""
+        found, monitor = list[int](), Monitor(settings, None)
+        for slot in range(SLOTS - 1):
+            start, end = self._slots.edges[slot : slot + 2].tolist()
+            offsets, payloads = np.arange(start, end), list(self._events(found[-1] if found else 0, start, end))
+            monitor.accept(Records(payloads, 0 * offsets, offsets, self._times[start:end]))
+            if monitor.advance({0: Progress(False, end)}, 0.0).events:
+                found.append(slot + 1)
+                monitor = Monitor(settings, None)
+            on_slot()
+        return found
+
+    def _events(self, model: int, start: int, end: int) -> Iterator[bytes]:
+        first = self._slots.edges[model]
+        for row, output in enumerate(self._slots.outputs[model][start - first : end - first].tolist(), start):
+            yield _encode(
+                {"features": self._features[row], "prediction": self._shown(output), "label": self._labels[row]}
+            )
+
+    def _shown(self, output: list[float]) -> Any:
+        if self._classes is None:
+            return output[0]
+        pairs = zip(output[::2], output[1::2], strict=True)
+        return {self._classes[code]: chance for code, chance in pairs if not math.isnan(code)}

@@ -1,0 +1,1 @@
+"""`min_gain`: holding an alarm back until retraining would pay."""

@@ -1,0 +1,43 @@
+"""Which blocks get an estimate of the gain: all while the error moves, and ever fewer while it is steady.
+
+The choice rests on the observations alone, never on a clock or an estimate, so that every run makes the same one.
+"""
+
+import math
+from dataclasses import dataclass
+
+from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW
+from detectors.common.arrays import Floats
+
+_EAGER_BLOCKS = BLOCKS_PER_WINDOW + 8  # until a move has filled the shadows' window, and a little longer
+_LONGEST_PAUSE = 100_000  # observations
+
+# A two-sided CUSUM of the blocks' mean losses, in standard errors. It finds a move of one in about 16 blocks.
+_SLACK, _THRESHOLD, _LARGEST_STEP = 0.5, 8.0, 5.0
+
+
+@dataclass
+class Pacing:
+    blocks: int = 0
+    """Since the error last moved."""
+    level: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+    next_block: int = 0
+    unjudged: int = 0
+    """Observations since the last estimate."""
+
+    def is_due(self, losses: Floats, count: int) -> bool:
+        """Take in a block of `count` observations, with the losses of its sample."""
+        mean, standard_error = float(losses.mean()), float(losses.std()) / math.sqrt(len(losses))
+        if self.blocks and mean != self.level:
+            step = (mean - self.level) / max(standard_error, abs(mean - self.level) / _LARGEST_STEP)
+            self.rise, self.fall = max(self.rise + step - _SLACK, 0.0), max(self.fall - step - _SLACK, 0.0)
+        if max(self.rise, self.fall) > _THRESHOLD:
+            self.blocks, self.next_block, self.rise, self.fall = 0, 0, 0.0, 0.0
+        self.blocks, self.unjudged = self.blocks + 1, self.unjudged + count
+        self.level += (mean - self.level) / self.blocks
+        if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
+            return False
+        self.next_block, self.unjudged = self.blocks + 1 + max(self.blocks - _EAGER_BLOCKS, 0) // 2, 0
+        return True

@@ -1,0 +1,142 @@
+"""The gain: the share of a model's error that retraining would remove. docs/retraining.md explains the method.
+
+>>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
+>>> def sample(part, slope):  # the model predicts x, and the label is slope * x plus noise
+...     return Sample(part[:, :1], np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]]))
+>>> round(estimate_gain(sample(x[0], 3), sample(x[1], 3), sample(x[2], 1)).value, 1)
+0.6
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detectors.common.arrays import Floats
+from detectors.performance.shadow import Encoding, Problem, Sample, train_shadows, winsorised
+
+_Z = 1.96
+_LEAST_EXCESS = 0.05
+"""The gains beyond `min_gain` must add up to this, so that one narrow win decides nothing."""
+_TREES_LEAD = 0.1
+"""Trees can learn much that the team's own recipe cannot, so they count only when they lead by this much."""
+_WEAKNESS_SIGNIFICANCE, _WEAKNESS_MARGIN = 3, 2  # in standard errors
+_PIECES = 6
+
+
+class Estimate(NamedTuple):
+    value: float
+    standard_error: float
+
+
+class Gain(NamedTuple):
+    """An estimate, and its nominal 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+@dataclass
+class GainCusum:
+    """Pools the estimates since their sum, less `min_gain` each, was last at zero (Page, 1954)."""
+
+    count: int = 0
+    total: float = 0.0
+    variance: float = 0.0
+
+    def add(self, estimate: Estimate, min_gain: float) -> None:
+        if self.total <= self.count * min_gain:
+            self.count, self.total, self.variance = 0, 0.0, 0.0
+        self.count += 1
+        self.total += estimate.value
+        self.variance += estimate.standard_error**2
+
+    @property
+    def gain(self) -> Gain | None:
+        if not self.count:
+            return None
+        mean, reach = self.total / self.count, _Z * math.sqrt(self.variance) / self.count
+        return Gain(round(mean, 4), round(mean - reach, 4), round(min(mean + reach, 1.0), 4))
+
+    def pays(self, min_gain: float) -> bool:
+        return self.total - self.count * min_gain >= max(_LEAST_EXCESS, _Z * math.sqrt(self.variance))
+
+
+def estimate_gain(
+    training: Sample, judging: Sample, reference: Sample, classes: bool = False, drift: float = 0.0, seed: int = 0
+) -> Estimate:
+    """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
+
+    `reference` holds the model's first observations. What a shadow removes there too is a weakness that the model
+    always had, and does not count. `drift` is the part of the reference's squared error that is known to be change.
+    """
+    encoding = Encoding(training, classes)
+    learnt, now, first = map(encoding.problem, (training, judging, reference))
+    labels = learnt.outputs + learnt.residuals
+    kind = _Kind(classes or (_are_bits(labels) and _are_bits(now.outputs + now.residuals)), _are_bits(learnt.outputs))
+    linear, trees = (_net_gain(shadow, now, first, kind, drift) for shadow in train_shadows(learnt, seed))
+    return trees if trees.value - _Z * trees.standard_error > max(linear.value, 0) + _TREES_LEAD else linear
+
+
+class _Kind(NamedTuple):
+    probabilities: bool
+    """Labels are 0 or 1. The loss is then squared, since the absolute error would reward overconfidence."""
+    rounded: bool
+    """The model gives only classes, and so would a retrained one."""
+
+    def correction(self, shadow: Any, problem: Problem) -> Floats:
+        correction: Floats = shadow.predict(problem.matrix).reshape(problem.outputs.shape)
+        if not self.probabilities:
+            return correction
+        mended = problem.outputs + correction
+        if self.rounded:
+            mended = np.eye(mended.shape[1])[mended.argmax(axis=1)] if mended.shape[1] > 1 else mended.round()
+        return np.asarray(mended.clip(0, 1) - problem.outputs)
+
+    def losses(self, residuals: Floats) -> Floats:
+        return np.asarray((residuals**2 if self.probabilities else np.abs(residuals)).sum(axis=1))
+
+
+def _net_gain(shadow: Any, now: Problem, first: Problem, kind: _Kind, drift: float) -> Estimate:
+    correction = kind.correction(shadow, now)
+    old, new = kind.losses(now.residuals), kind.losses(now.residuals - correction)
+    if not old.any():
+        return Estimate(0.0, 0.0)
+    gain = max(1 - new.mean() / old.mean(), -1.0)
+    standard_error = min(_standard_error((old - new - gain * old) / old.mean()), 1.0)
+    weakness, explained = _weakness(first, kind.correction(shadow, first), drift), _explained(now, correction)[0]
+    if gain > 0 and weakness > 0:
+        gain *= 1 - (weakness / max(explained, weakness)) ** 2
+    return Estimate(float(gain), standard_error)
+
+
+def _weakness(first: Problem, correction: Floats, drift: float) -> float:
+    """An upper bound on what the correction explains of the first residuals, or 0 if that could be chance."""
+    explained, influence = _explained(first, correction)
+    explained = math.sqrt(max(max(explained, 0) ** 2 - drift, 0))
+    if explained <= _WEAKNESS_SIGNIFICANCE * _standard_error(influence):
+        return 0.0
+    return explained + _WEAKNESS_MARGIN * float(influence.std()) / math.sqrt(len(influence))
+
+
+def _explained(problem: Problem, correction: Floats) -> tuple[float, Floats]:
+    """The residuals' projection on the correction, and each row's influence on it.
+
+    Its square is the squared error that the best multiple of the correction removes.
+    """
+    if not (size := math.sqrt((correction**2).sum(axis=1).mean())):
+        return 0.0, np.zeros(len(correction))
+    products = (winsorised(problem.residuals) * correction).sum(axis=1) / size
+    return float(products.mean()), products - products.mean() * (correction**2).sum(axis=1) / (2 * size**2)
+
+
+def _standard_error(values: Floats) -> float:
+    """Of the mean. The means of consecutive pieces give a larger one when the rows are autocorrelated."""
+    means = [piece.mean() for piece in np.array_split(values, _PIECES)]
+    return math.sqrt(max(values.var() / len(values), np.var(means, ddof=1) / _PIECES))
+
+
+def _are_bits(values: Floats) -> bool:
+    return bool((np.minimum(np.abs(values), np.abs(values - 1)) < 1e-6).all())

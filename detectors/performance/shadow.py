@@ -1,0 +1,97 @@
+"""Shadow models: small models that learn a deployed model's residuals from its features and its own output.
+
+The deployed model plus a shadow's correction stands in for a retrained model whose recipe is unknown.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detectors.common.arrays import Floats
+from detectors.common.values import FIRST_CODE, Values
+
+_MOST_LEVELS, _MOST_CLASSES, _MOST_COLUMNS = 16, 20, 64
+_OUTLIERS = 0.002
+
+
+class Sample(NamedTuple):
+    """Labelled observations, in order of arrival."""
+
+    features: Values
+    outcomes: Values
+
+
+class Problem(NamedTuple):
+    """A sample as scikit-learn takes it. For a classifier, `outputs` and `residuals` have a column per class."""
+
+    matrix: Floats
+    outputs: Floats
+    residuals: Floats
+
+
+class Encoding:
+    """Turns samples into problems, with the scales, categories and classes of the training sample.
+
+    Values are clipped to the training range, so that a linear shadow does not extrapolate.
+    """
+
+    def __init__(self, training: Sample, classes: bool) -> None:
+        features, outcomes = training
+        named = np.concatenate([outcomes[:, 0], outcomes[:, 1]])
+        self._classes = _commonest(named, _MOST_CLASSES) if classes else None
+        self._numbers = [
+            (column, float(np.median(values[values < FIRST_CODE])))
+            for column, values in enumerate(features.T)
+            if (values < FIRST_CODE).any()
+        ]
+        self._gaps = np.flatnonzero(np.isnan(features).any(axis=0) & ~np.isnan(features).all(axis=0))
+        self._levels = [
+            (column, level)
+            for column in np.flatnonzero((features >= FIRST_CODE).any(axis=0))
+            for level in _commonest(features[:, column], _MOST_LEVELS)
+        ]
+        matrix, outputs, residuals = self._raw(training)
+        self._range = np.quantile(matrix, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")
+        matrix = matrix.clip(*self._range)
+        self._means, self._scales = matrix.mean(axis=0), np.where(np.ptp(matrix, axis=0), matrix.std(axis=0), np.inf)
+        # Of very many columns, those that correlate most with the residuals are kept, which bounds the training time.
+        strengths = np.abs(((matrix - self._means) / self._scales).T @ winsorised(residuals)).max(axis=1)
+        strengths[np.isinf(self._scales)], strengths[: outputs.shape[1]] = -1, np.inf
+        self._kept = np.sort(np.argsort(-strengths, kind="stable")[: min(_MOST_COLUMNS, np.sum(strengths >= 0))])
+
+    def problem(self, sample: Sample) -> Problem:
+        matrix, outputs, residuals = self._raw(sample)
+        return Problem(((matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept], outputs, residuals)
+
+    def _raw(self, sample: Sample) -> Problem:
+        features, outcomes = sample
+        outputs, residuals = outcomes[:, :1].astype(np.float64), outcomes[:, 1:2].astype(np.float64)
+        if self._classes is not None:
+            chances = np.where(outcomes[:, 1::2, None] == self._classes, outcomes[:, 2::2, None], 0)
+            outputs = chances.sum(axis=1, dtype=np.float64)
+            residuals = (outcomes[:, :1] == self._classes) - outputs
+        numbers = [np.where(features[:, at] < FIRST_CODE, features[:, at], median) for at, median in self._numbers]
+        levels = [features[:, at] == level for at, level in self._levels]
+        matrix = np.column_stack([outputs, *numbers, np.isnan(features[:, self._gaps]), *levels])
+        return Problem(matrix, outputs, residuals)
+
+
+def train_shadows(training: Problem, seed: int) -> tuple[Any, Any]:
+    """A linear shadow, and one of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006)."""
+    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and only `min_gain` needs it
+    from sklearn.linear_model import Ridge
+
+    matrix, targets = training.matrix, winsorised(training.residuals)
+    targets = targets[:, 0] if targets.shape[1] == 1 else targets
+    trees = ExtraTreesRegressor(8, min_samples_leaf=8, max_features=0.7, random_state=seed % 2**32)
+    return Ridge(10 + len(matrix) / 100).fit(matrix, targets), trees.fit(matrix, targets)
+
+
+def winsorised(values: Floats) -> Floats:
+    """With the most extreme values of each column pulled in, so that one wild label cannot steer a shadow."""
+    return np.asarray(values.clip(*np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")))
+
+
+def _commonest(values: Values, limit: int) -> Values:
+    levels, counts = np.unique(values[values >= FIRST_CODE], return_counts=True)
+    return levels[np.argsort(-counts, kind="stable")[:limit]]
