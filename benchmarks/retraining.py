@@ -59,7 +59,7 @@ def run(stream: str, team: str, variant: str) -> dict[str, Score]:
         return np.asarray(predictions.clip(labels[past].min(), labels[past].max())[:, None])
 
     history = History(TrainingSet(numeric_features(matrix), labels, None, [], ()), None)
-    slots = make_slots(history, window, train, lambda: None)
+    slots = make_slots(history, window, train)
     loop = ClosedLoop(history, slots)
     schedules = {
         OURS: loop.retrains(MonitorSettings("m", "t", seed=0, min_gain=0.05, retrain_window=window)),

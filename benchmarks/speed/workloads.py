@@ -68,11 +68,14 @@ def gaussian(features: int, training_rows: int = 3300) -> Workload:
     return Workload([f"feature_{index}" for index in range(features)], rows[:training_rows], rows[training_rows:])
 
 
-def fill(cluster: Cluster, events: Sequence[bytes], count: int, partitions: int = PARTITIONS) -> str:
-    """A new topic with `count` of the events, drawn at random."""
+def fill(
+    cluster: Cluster, events: Sequence[bytes], count: int, partitions: int = PARTITIONS, opening: Sequence[bytes] = ()
+) -> str:
+    """A new topic with `count` events: the `opening`, and then `events` drawn at random."""
     topic, rng = f"speed-{uuid.uuid4().hex[:8]}", np.random.default_rng(1)
     cluster.create(topic, partitions)
     drawn = [events[index] for index in rng.integers(len(events), size=count).tolist()]
+    drawn[: len(opening)] = opening
     times = round(1000 * time.time()) + (np.arange(count) - count) // _EVENTS_PER_MILLISECOND
     cluster.produce(topic, drawn, rng.integers(partitions, size=count).tolist(), times.tolist())
     return topic

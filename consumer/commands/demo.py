@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,13 +19,8 @@ if TYPE_CHECKING:
     from consumer.pipeline.monitor import Status
 
 _BAR = 30
-_LINES = 12
+_LINES = 8
 _MOST_ROWS_AT_ONCE = 2000  # the built-in broker keeps only a few megabytes
-
-_CLINIC = (
-    "A model predicts how far a patient's diabetes will progress (real data, shipped with scikit-learn).",
-    "A new records system skips two conversions: weights stay in pounds, and a blood test loses its logarithm:",
-)
 
 
 def demo(
@@ -41,7 +36,7 @@ def demo(
 ) -> None:
     """Run the real service on a built-in broker, through a change, to the retrain event."""
     from consumer.common.logs import configure_logs
-    from consumer.offline.demo.demo_data import clinic_files, prepare_data
+    from consumer.offline.demo.demo_data import clinic_data, own_data
     from consumer.offline.demo.demo_service import demo_service
 
     def say(line: str) -> None:
@@ -51,38 +46,28 @@ def demo(
     if any((before, after, label)) and not all((before, after, label)):
         raise UserError("for your own data, give all of --before, --after and --label")
     with tempfile.TemporaryDirectory() as scratch, common.kafka_errors():
-        if before and after and label:
-            opening, change = f"A model predicts {label} from the other columns of {before}.", f"The rows of {after}:"
-        else:
-            (before, after, label), (opening, change) = clinic_files(Path(scratch), seed), _CLINIC
-        say(opening)
-        data = prepare_data(before, after, label, exclude or [], seed)
+        data = own_data(before, after, label, exclude or [], seed) if before and after and label else clinic_data(seed)
+        say(data.opening)
         common.warn(data.warnings)
         say(f"Trained three random forests on {data.trained_on:,} rows. Starting the service...")
         bundle = Path(scratch, "demo.bundle")
         bundle.write_bytes(data.bundle)
-        batch_size = 10 if data.after_count < 1000 else 100
-        with demo_service(bundle, bootstrap_servers, batch_size, seed) as service:
+        batch_size = 10 if data.acts[-1].size < 1000 else 100
+        with demo_service(bundle, bootstrap_servers, batch_size, data.min_gain, seed) as service:
             say(f"Its metrics are at {service.metrics_url} while the demo runs.")
-            event = service.retrain_event() if _play(service, data, batch_size, change, say) else None
-    say("\nThe service published this retrain event:" if event else "\nNo change was found, so there is no event.")
-    if event or as_json:
+            event = service.retrain_event() if _play(service, data, batch_size, say) else None
+    say("\n" + (_conclusion(event["data"]) if event else "The service published no retrain event."))
+    if as_json:
         typer.echo(json.dumps(event, indent=2))
 
 
-def _play(service: "DemoService", data: "DemoData", batch_size: int, change: str, say: Callable[[str], None]) -> bool:
-    """Send the rows from before and after the change, printing progress. Returns whether the alarm was raised."""
-    acts = [
-        ("Rows like those it was trained on:", data.before, len(data.before)),
-        (change, data.after, data.after_count),
-    ]
-    for title, payloads, count in acts:
+def _play(service: "DemoService", data: "DemoData", batch_size: int, say: Callable[[str], None]) -> bool:
+    """Send each act's rows, printing progress. Returns whether a retrain event was published."""
+    for title, payloads, count in data.acts:
         say(f"\n{title}")
-        remaining, rows = (
-            iter(payloads),
-            batch_size * min(count // (_LINES * batch_size) + 1, _MOST_ROWS_AT_ONCE // batch_size),
-        )
-        while part := list(islice(remaining, rows)):
+        batches = min(count // (_LINES * batch_size) + 1, _MOST_ROWS_AT_ONCE // batch_size)
+        remaining = iter(payloads)
+        while part := list(islice(remaining, batches * batch_size)):
             status = service.play(part)
             say(_line(status))
             if status.retrain_required:
@@ -90,11 +75,31 @@ def _play(service: "DemoService", data: "DemoData", batch_size: int, change: str
     return False
 
 
+def _conclusion(data: dict[str, Any]) -> str:
+    error, gain = data["performance"], data["gain"]
+    moved = [each["name"] for each in data["features"] if each["changed"]][:3]
+    sentences = [
+        f"The service published a retrain event at observation {data['observation']:,}.",
+        f"The model's mean absolute error went from {error['before']:.3g} to {error['after']:.3g}.",
+        *([f"The features that changed most: {', '.join(moved)}."] if moved else []),
+        *([f"Retraining on the latest data would cut the error by about {gain['estimate']:.0%}."] if gain else []),
+        "To see the event itself, run the demo with --json.",
+    ]
+    return "\n".join(sentences)
+
+
 def _line(status: "Status") -> str:
     """A progress line. Its bar shows how close the deciding fold is to the nearest threshold, on a log scale."""
     from consumer.decoding.records import Reason
 
     version = status.versions[0]
+    rejected = sum(status.counts[reason.value] for reason in Reason)
+    notes = " RETRAIN" * status.retrain_required + f" ({rejected:,} rejected)" * bool(rejected)
+    if version.deferred or version.gain:
+        gain = (
+            f"retraining would cut the error by {version.gain.estimate:z.0%}" if version.gain else "estimating the gain"
+        )
+        return f"  {version.age:>7,} tested   changed; {gain}{notes}"
     steps = version.age + max(version.plan.calibration_sizes)
     levels, headroom = (
         version.plan.levels_log10(version.age),
@@ -102,7 +107,5 @@ def _line(status: "Status") -> str:
     )
     levels["shiryaev-roberts"] = max(levels["shiryaev-roberts"] - math.log10(steps), 1)  # its mean is `steps`
     share = 1.0 if status.retrain_required else max(0.0, *(1 - headroom[rule] / levels[rule] for rule in levels))
-    rejected = sum(status.counts[reason.value] for reason in Reason)
-    notes = " RETRAIN" * status.retrain_required + f" ({rejected:,} rejected)" * bool(rejected)
     bar = f"[{'#' * int(share * _BAR):<{_BAR}}]"
     return f"  {version.age:>7,} tested   evidence {bar} {share:4.0%} of the way to an alarm{notes}"

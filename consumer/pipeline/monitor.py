@@ -49,6 +49,7 @@ class Status(NamedTuple):
     """Totals of `read`, `tested`, `unsampled`, `duplicate`, `lost`, `retrain` and each `Reason`, and the join's."""
     unjoined: tuple[int, int] | None
     """With late labels, how many observations and how many labels wait in the join."""
+    estimates_due: int
 
 
 class Monitor:
@@ -135,6 +136,7 @@ class Monitor:
             buffered=len(self.merge) + sum(len(test.shuffle) for test in self._versions.tests.values()),
             counts=self.counts.copy(),
             unjoined=(len(self._join.observations), self._join.labels.findable) if self._join else None,
+            estimates_due=self.estimates[1],
         )
 
     @property

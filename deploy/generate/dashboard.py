@@ -43,6 +43,7 @@ def dashboard() -> dict[str, Any]:
     )
     rows = {
         "Must I retrain, and how close are we?": _answer(),
+        "Would retraining pay?": _errors(),
         "What changed?": _changes(),
         "Evidence": _evidence(),
         "Model": _model(),
@@ -148,6 +149,38 @@ def _answer() -> Panels:
             f"max({connected} * (1 + {owner}))",
             {"No broker": "red", "Not running": "red", "Running": "green"},
         ),
+    ]
+
+
+def _errors() -> Panels:
+    return [
+        lines(
+            "The model's error",
+            "The mean absolute error, or a classifier's Brier score, over the last 1,000 observations.",
+            "short",
+            {
+                "{{metric}}, {{model_version}}": f"max by (model_version, metric) ({_metric('error_recent')})",
+                "bias, {{model_version}}": _per_version("error_bias"),
+                "baseline, {{model_version}}": _per_version("error_baseline"),
+            },
+            limit="green",
+        ).span(10),
+        lines(
+            "Gain from retraining",
+            "With min_gain, after an alarm: the share of the error that retraining would remove, and its interval.",
+            "percentunit",
+            {
+                "{{bound}}, {{model_version}}": f"max by (model_version, bound) ({_metric('retrain_gain')})",
+                "min_gain": f"max({_metric('min_gain')})",
+            },
+            limit="red",
+        ).span(10),
+        verdict(
+            "Alarm held back?",
+            "Yes while a change is found and retraining is not shown to pay.",
+            f"max({_metric('retrain_deferred')})",
+            {"No": "green", "Yes": "blue"},
+        ).height(8),
     ]
 
 

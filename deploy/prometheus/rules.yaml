@@ -28,6 +28,7 @@ groups:
             and on (namespace, job, monitor, model_version) retrainwatch_model_age_observations >= 10
           ) < 1
           unless on (namespace, job, monitor) retrainwatch_retrain_required == 1
+          unless on (namespace, job, monitor) retrainwatch_retrain_deferred == 1
         for: 5m
         labels:
           severity: info
@@ -40,6 +41,7 @@ groups:
         expr: |-
           max by (namespace, job, monitor) (retrainwatch_changed) == 1
           unless on (namespace, job, monitor) retrainwatch_retrain_required == 1
+          unless on (namespace, job, monitor) retrainwatch_retrain_deferred == 1
         for: 5m
         labels:
           severity: info

@@ -58,7 +58,7 @@ class GainCusum:
         if not self.count:
             return None
         mean, reach = self.total / self.count, _Z * math.sqrt(self.variance) / self.count
-        return Gain(round(mean, 4), round(mean - reach, 4), round(min(mean + reach, 1.0), 4))
+        return Gain(*(round(each, 4) + 0.0 for each in (mean, mean - reach, min(mean + reach, 1.0))))
 
     def pays(self, min_gain: float) -> bool:
         return self.total - self.count * min_gain >= max(_LEAST_EXCESS, _Z * math.sqrt(self.variance))
@@ -106,9 +106,9 @@ def _net_gain(shadow: Any, now: Problem, first: Problem, kind: _Kind, drift: flo
         return Estimate(0.0, 0.0)
     gain = max(1 - new.mean() / old.mean(), -1.0)
     standard_error = min(_standard_error((old - new - gain * old) / old.mean()), 1.0)
-    weakness, explained = _weakness(first, kind.correction(shadow, first), drift), _explained(now, correction)[0]
-    if gain > 0 and weakness > 0:
-        gain *= 1 - (weakness / max(explained, weakness)) ** 2
+    if gain > 0 and (weakness := _weakness(first, kind.correction(shadow, first), drift)):
+        explained, influence = _explained(now, correction)
+        gain *= 1 - (weakness / max(explained - _margin(influence), weakness)) ** 2
     return Estimate(float(gain), standard_error)
 
 
@@ -118,7 +118,11 @@ def _weakness(first: Problem, correction: Floats, drift: float) -> float:
     explained = math.sqrt(max(max(explained, 0) ** 2 - drift, 0))
     if explained <= _WEAKNESS_SIGNIFICANCE * _standard_error(influence):
         return 0.0
-    return explained + _WEAKNESS_MARGIN * float(influence.std()) / math.sqrt(len(influence))
+    return explained + _margin(influence)
+
+
+def _margin(influence: Floats) -> float:
+    return _WEAKNESS_MARGIN * float(influence.std()) / math.sqrt(len(influence))
 
 
 def _explained(problem: Problem, correction: Floats) -> tuple[float, Floats]:

@@ -25,6 +25,7 @@ def quiet(name, minute, series):
 RUNNING = {"monitor_owner": "1x200", "broker_connected": "1x200"}
 SPARE = {"monitor_owner pod=b": "0x200", "broker_connected pod=b": "1x200"}
 RETRAIN, TESTED, READ = "retrain_required", "observations_tested_total", "events_read_total"
+DEFERRED = "retrain_deferred model_version=1"
 AGE = "model_age_observations model_version=1"
 HEADROOM = "headroom_log10 model_version=1 signal=residual rule=ville"
 OTHER_HEADROOM = "headroom_log10 model_version=1 signal=distance rule=cusum"
@@ -46,12 +47,14 @@ CASES = {
         quiet("far from it", 6, {HEADROOM: "2x9", AGE: "500x9", RETRAIN: "0x9"}),
         quiet("for a brief approach", 6, {HEADROOM: "3 3 0.5 0.5 3 0.5 0.5", AGE: "500x9", RETRAIN: "0x9"}),
         quiet("after the alarm", 6, {HEADROOM: "-4x9", AGE: "500x9", RETRAIN: "1x9"}),
+        quiet("while min_gain holds the alarm", 6, {HEADROOM: "-4x9", AGE: "500x9", RETRAIN: "0x9", DEFERRED: "1x9"}),
         quiet("before the first observations", 6, {HEADROOM: "0.6x9", AGE: "0x9", RETRAIN: "0x9"}),
     ],
     "RetrainwatchChangeWithoutAlarm": [
         fires("on the inputs", 6, {"changed part=inputs": "1x9", "changed part=errors": "0x9", RETRAIN: "0x9"}),
         quiet("with no change", 6, {"changed part=inputs": "0x9", "changed part=errors": "0x9", RETRAIN: "0x9"}),
         quiet("after the alarm", 6, {"changed part=inputs": "1x9", RETRAIN: "1x9"}),
+        quiet("while min_gain holds the alarm", 6, {"changed part=errors": "1x9", RETRAIN: "0x9", DEFERRED: "1x9"}),
     ],
     "RetrainwatchNoObservations": [
         fires("half an hour after the last", 41, {**RUNNING, **SPARE, TESTED: "0+100x10 1000x40"}),

@@ -1,6 +1,6 @@
 """A backtest from its flags: checking them, training the models and running the policies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from consumer.bundles.fitting import blaming, choose_measure
@@ -9,15 +9,12 @@ from consumer.config import values
 from consumer.config.settings import MonitorSettings
 from consumer.offline.backtest.history import History, read_history
 from consumer.offline.backtest.policies import MIN_GAINS, Backtest, run_policies
-from consumer.offline.backtest.slots import SLOTS, make_slots
+from consumer.offline.backtest.slots import SLOTS, Stage, make_slots
 from consumer.tables import Table
 from detectors.common.arrays import Floats
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.conformal.folds import train_measure
 from detectors.conformal.measures import RESIDUAL_MEASURES
-
-Stage = Callable[[str, int], Callable[[], None]]
-"""Announces a stage of so many steps, and returns what to call after each."""
 
 
 class Experiment:
@@ -59,6 +56,6 @@ class Experiment:
         keys |= {"measure": self._measure} if self._measure != "residual" else {}
         settings = values.section(MonitorSettings)({**keys, "name": "backtest", "topic": "history", "seed": self._seed})
         assert settings.retrain_window
-        slots = make_slots(history, settings.retrain_window, train, stage(f"Training {SLOTS} models", SLOTS))
+        slots = make_slots(history, settings.retrain_window, train, stage)
         on_slot = stage("Running the monitor", (SLOTS - 1) * (len(self._gains) + 1))
         return run_policies(history, slots, settings, self._gains, retrain_cost, on_slot), keys

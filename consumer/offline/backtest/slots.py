@@ -17,6 +17,9 @@ SLOTS = 48
 
 _FEWEST_TRAINING_ROWS, _FEWEST_SLOT_ROWS = 30, 10
 
+Stage = Callable[[str, int], Callable[[], None]]
+"""Announces a stage of so many steps, and returns what to call after each."""
+
 Trainer = Callable[[slice, slice], Floats]
 """Trains on the first range of rows, and gives its outputs on the second, laid out as by `Measure.outputs`."""
 
@@ -36,7 +39,9 @@ class Slots(NamedTuple):
         return np.asarray(self.losses[models, np.arange(SLOTS)] * np.ptp(self.edges) / np.diff(self.edges))
 
 
-def make_slots(history: History, window: RetrainWindow, train: Trainer, on_model: Callable[[], None]) -> Slots:
+def make_slots(
+    history: History, window: RetrainWindow, train: Trainer, stage: Stage = lambda *_: lambda: None
+) -> Slots:
     labels, times = history.data.labels, history.times
     if window.seconds and times is None:
         raise UserError("--retrain-window needs the rows' times when it is a duration: give --time COLUMN")
@@ -52,6 +57,7 @@ def make_slots(history: History, window: RetrainWindow, train: Trainer, on_model
     bits = not classes and bool(np.isin(labels, (0, 1)).all())
     truths = np.array(list(map(of_category, labels))) if classes else labels
     outputs, losses = list[Any](), np.zeros((SLOTS, SLOTS))
+    on_model = stage(f"Training {SLOTS} models", SLOTS)
     for slot, start in enumerate(edges[:-1].tolist()):
         oldest = start - window.rows
         if window.seconds and times is not None:

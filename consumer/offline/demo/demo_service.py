@@ -43,7 +43,11 @@ class DemoService:
             raise UserError(f"the broker did not take the demo's events: {self._sender.first_failure}")
         for _ in self._waiting():
             status = (committed := self._worker.committed) and committed.status
-            if status and status.counts["read"] == self._sender.queued and not status.buffered:
+            if (
+                status
+                and status.counts["read"] == self._sender.queued
+                and not (status.buffered or status.estimates_due)
+            ):
                 return status
             time.sleep(0.02)
         raise AssertionError
@@ -68,7 +72,9 @@ class DemoService:
 
 
 @contextmanager
-def demo_service(bundle: Path, bootstrap_servers: str | None, batch_size: int, seed: int) -> Iterator[DemoService]:
+def demo_service(
+    bundle: Path, bootstrap_servers: str | None, batch_size: int, min_gain: float | None, seed: int
+) -> Iterator[DemoService]:
     name = f"retrainwatch-demo-{secrets.token_hex(3)}"
     with ExitStack() as stack:
         servers = bootstrap_servers or stack.enter_context(_built_in_broker())
@@ -78,6 +84,7 @@ def demo_service(bundle: Path, bootstrap_servers: str | None, batch_size: int, s
             "retrain_topic": f"{name}-retrain",
             "bundle": str(bundle),
             "seed": seed,
+            "min_gain": min_gain,
         }
         monitor |= {"batch": {"size": batch_size, "max_wait": "1s"}, "merge_wait": "100ms"}
         kafka, http = {"bootstrap.servers": servers, "group.id": name}, {"host": "127.0.0.1", "port": 0}

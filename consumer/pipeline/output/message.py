@@ -81,7 +81,7 @@ def describe_performance(performance: Performance | None, when: str) -> list[str
 
 
 def describe_gain(gain: Gain) -> str:
-    return f"cut the error by about {gain.estimate:.0%} (95% interval: {gain.low:.0%} to {gain.high:.0%})"
+    return f"cut the error by about {gain.estimate:z.0%} (95% interval: {gain.low:z.0%} to {gain.high:z.0%})"
 
 
 def describe_deferral(status: VersionStatus) -> str:

@@ -8,6 +8,8 @@ config:
       scores_topic: wine-scores
       bundle: /bundles/wine.bundle
       lifespan: 1_000_000_000_000
+      min_gain: 0.05
+      retrain_window: 1h
 
 bundles:
   urls:

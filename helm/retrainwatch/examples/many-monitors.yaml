@@ -3,12 +3,12 @@ config:
   kafka:
     bootstrap.servers: kafka:9092
   monitors:
-    - {name: wine, topic: wine-observations}
-    - {name: price, topic: price-observations}
-    - {name: demand, topic: demand-observations}
-    - {name: delay, topic: delay-observations}
-    - {name: churn, topic: churn-observations, measure: class-probability}
-    - {name: fraud, topic: fraud-observations, measure: class-probability}
+    - {name: wine, topic: wine-observations, min_gain: 0.05, retrain_window: 30d}
+    - {name: price, topic: price-observations, min_gain: 0.05, retrain_window: 30d}
+    - {name: demand, topic: demand-observations, min_gain: 0.05, retrain_window: 30d}
+    - {name: delay, topic: delay-observations, min_gain: 0.05, retrain_window: 30d}
+    - {name: churn, topic: churn-observations, measure: class-probability, min_gain: 0.05, retrain_window: 30d}
+    - {name: fraud, topic: fraud-observations, measure: class-probability, min_gain: 0.05, retrain_window: 30d}
 
 replicas: 3
 podDisruptionBudget:

@@ -5,6 +5,8 @@ config:
   monitors:
     - name: wine
       topic: observations
+      min_gain: 0.05  # ask for a retrain only if it would cut the error by 5%
+      retrain_window: 20_000  # the rows that you retrain on
 
 serviceMonitor:
   enabled: true

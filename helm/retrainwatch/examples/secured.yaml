@@ -12,6 +12,7 @@ config:
       topic: observations
       bundle: /bundles/wine.bundle
       lifespan: 100_000_000
+      min_gain: 0.05
 secrets: [kafka-user, kafka-ca]
 
 bundles:

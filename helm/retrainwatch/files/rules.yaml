@@ -14,7 +14,7 @@ groups:
   - alert: RetrainwatchEvidenceNearThreshold
     expr: "min by (namespace, job, monitor) (\n  retrainwatch_headroom_log10\n  and on (namespace, job, monitor, model_version)\
       \ retrainwatch_model_age_observations >= 10\n) < 1\nunless on (namespace, job, monitor) retrainwatch_retrain_required\
-      \ == 1"
+      \ == 1\nunless on (namespace, job, monitor) retrainwatch_retrain_deferred == 1"
     for: 5m
     labels:
       severity: info
@@ -25,7 +25,9 @@ groups:
   - alert: RetrainwatchChangeWithoutAlarm
     expr: 'max by (namespace, job, monitor) (retrainwatch_changed) == 1
 
-      unless on (namespace, job, monitor) retrainwatch_retrain_required == 1'
+      unless on (namespace, job, monitor) retrainwatch_retrain_required == 1
+
+      unless on (namespace, job, monitor) retrainwatch_retrain_deferred == 1'
     for: 5m
     labels:
       severity: info

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 
 from tests.support.cluster import Cluster
@@ -11,21 +12,27 @@ def demo(*flags):
     return result
 
 
-def test_the_built_in_demo_is_quiet_until_the_fault_and_ends_with_the_event():
+def test_the_built_in_demo_shows_a_change_that_does_not_pay_and_then_one_that_does():
     result = demo("--json")
     event = json.loads(result.stdout)
     assert (event["type"], event["data"]["reason"]) == ("retrainwatch.retrain.v1", "drift")
-    quiet, changed = result.stderr.split("A new records system")
-    assert ("110 tested" in quiet, "RETRAIN" in quiet, "RETRAIN" in changed) == (True, False, True)
+    quiet, harmless, faulty = re.split("The clinic measures|A new records system", result.stderr)
+    assert ("600 tested" in quiet, "changed" in quiet) == (True, False)
+    assert ("changed; retraining would cut" in harmless, "RETRAIN" in harmless, "RETRAIN" in faulty) == (
+        True,
+        False,
+        True,
+    )
+    assert event["data"]["gain"]["low"] >= 0.05
 
 
 def test_the_users_own_files_on_a_real_broker_leave_no_topic_behind(broker, wine):
     files = ["--before", wine / "white.csv", "--after", wine / "red.csv", "--label", "quality"]
     output = demo(*files, "--bootstrap-servers", broker).stdout
-    event = json.loads(output[output.index("\n{") :])
-    assert event["data"]["observation"] > 533
-    name, cluster = event["data"]["offsets"][0]["topic"], Cluster(broker)
-    assert [topic for topic in cluster.admin.list_topics(timeout=10).topics if topic.startswith(name)] == []
+    assert int(re.search(r"retrain event at observation (\d+)", output)[1]) > 533
+    assert ("mean absolute error went from" in output, "{" in output) == (True, False)
+    topics = Cluster(broker).admin.list_topics(timeout=10).topics
+    assert [topic for topic in topics if topic.startswith("retrainwatch-demo")] == []
 
 
 def test_own_files_need_all_three_flags(wine):

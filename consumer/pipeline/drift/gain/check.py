@@ -100,7 +100,7 @@ class GainCheck:
     def hold(self, decision: Decision) -> None:
         if decision.trigger is None:
             self.expire(decision)
-        elif not self.released:
+        elif not self.released and not (self.alarm and self.alarm.performance):
             self.alarm = decision
 
     def expire(self, decision: Decision | None) -> None:
@@ -181,7 +181,7 @@ class GainCheck:
         loaded = check or cls(GainRule(0.0, RetrainWindow(DEFAULT_WINDOW)), False, 0)
         loaded._load_state(state, version, plan)
         if not check:
-            loaded.requests.clear()
+            loaded.requests, loaded._cusum = deque(), GainCusum()
             loaded.expire(loaded.alarm)
         return loaded if check or loaded.expiry else None
 
