@@ -22,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks.markdown import table
 from benchmarks.speed.targets import Target, conclude
 from consumer.bundles.training_set import TrainingSet
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import RetrainWindow
 from consumer.offline.backtest.closed_loop import ClosedLoop
 from consumer.offline.backtest.history import History

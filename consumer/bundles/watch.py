@@ -5,7 +5,7 @@ from collections.abc import Callable
 from consumer.bundles.bundle import Bundle, load_bundle
 from consumer.common.errors import UserError
 from consumer.common.logs import Logger
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 
 
 class BundleWatch:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from consumer.config.settings import FieldSettings
+from consumer.config.monitor import FieldSettings
 from consumer.config.values import FEATURES
 from consumer.decoding.field_values import as_category, as_number
 from consumer.decoding.json import parser

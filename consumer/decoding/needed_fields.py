@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from consumer.config.settings import FieldPath, MonitorSettings
+from consumer.config.monitor import FieldPath, MonitorSettings
 from consumer.decoding.class_values import as_class, as_class_prediction
 from consumer.decoding.field_values import (
     as_category,

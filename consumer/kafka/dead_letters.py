@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from confluent_kafka import Message
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import Rejection
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Reading

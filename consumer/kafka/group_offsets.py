@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.waiting import cause, retrying

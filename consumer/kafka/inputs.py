@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import LABELS
 
 

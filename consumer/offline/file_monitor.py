@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from consumer.bundles.bundle import Bundle, load_bundle
 from consumer.bundles.training_set import require_numbers
 from consumer.common.errors import UserError
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES, SettingError, section
 from consumer.offline.row_events import RowEvents, event_fields, probability_columns
 from consumer.pipeline.monitor import Monitor

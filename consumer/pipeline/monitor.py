@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.settings import LabelSettings, MonitorSettings
+from consumer.config.monitor import LabelSettings, MonitorSettings
 from consumer.decoding.records import LABELS, Reason, Records, Rejection
 from consumer.pipeline.drift.decision import Tracer, VersionStatus
 from consumer.pipeline.drift.gain.check import GainRule

@@ -8,7 +8,8 @@ from consumer.bundles.bundle import Bundle
 from consumer.bundles.watch import BundleWatch
 from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import Logger, get_logger, redact
-from consumer.config.settings import MonitorSettings, Settings
+from consumer.config.monitor import MonitorSettings
+from consumer.config.settings import Settings
 from consumer.config.values import SettingError
 from consumer.decoding.records import Records
 from consumer.kafka.clients import Clients

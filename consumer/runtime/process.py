@@ -10,7 +10,8 @@ from prometheus_client import CollectorRegistry
 
 from consumer.common.errors import UserError
 from consumer.common.logs import get_logger
-from consumer.config.settings import MonitorSettings, Settings
+from consumer.config.monitor import MonitorSettings
+from consumer.config.settings import Settings
 from consumer.config.values import SettingError
 from consumer.kafka.clients import Clients
 from consumer.pipeline.drift.plan import Plan

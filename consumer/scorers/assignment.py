@@ -7,7 +7,7 @@ from dataclasses import asdict
 import msgspec
 
 from consumer.common.errors import UserError
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 
 FORMAT = 2
 """The format version of assignments and of blocks."""

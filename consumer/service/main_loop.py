@@ -15,7 +15,6 @@ from consumer.kafka.transaction import Transactions
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.monitor import Monitor, Outcome, Status
 from consumer.pipeline.ordering.merge import SOFT_LIMIT, Progress
-from consumer.pipeline.output.message import describe_changes, describe_deferral
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.feed import Feed
@@ -23,6 +22,7 @@ from consumer.runtime.stall import StallTimer
 from consumer.scorers.scored_feed import ScoredFeed
 from consumer.service.backlog_scheduler import BACKLOG, BacklogScheduler
 from consumer.service.direct_feed import DirectFeed
+from consumer.service.notices import Notices
 from consumer.state import restore, saved_state
 from consumer.state.store import StateStore
 
@@ -71,8 +71,7 @@ class MainLoop:
         self._events: list[RetrainEvent] = []
         self._committed_at = self._saving_seconds = 0.0
         self._saved_progress: object = None
-        self._warned_of: set[str] = set()
-        self._deferred: set[str] = set()
+        self._notices = Notices(context.log)
 
     def open(self) -> None:
         context = self._context
@@ -128,18 +127,7 @@ class MainLoop:
         self._committed_at, self._saved_progress = time.monotonic(), self._progress()
         status = monitor.status()
         self._report(Committed(status, positions, self._store.chunks.size))
-        for version in status.versions:
-            if version.changes.inputs and version.version not in self._warned_of:
-                self._log.warning(
-                    "inputs_changed", model_version=version.version, found=describe_changes(version.changes)
-                )
-            if version.deferred and version.version not in self._deferred:
-                self._log.info("retrain_deferred", model_version=version.version, found=describe_deferral(version))
-        self._warned_of = {version.version for version in status.versions if version.changes.inputs}
-        self._deferred = {version.version for version in status.versions if version.deferred}
-        for event in self._events:
-            facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
-            self._log.warning("retrain_published", id=event["id"], **facts)
+        self._notices.log(status, self._events)
         self._events = []
 
     def close(self) -> None:

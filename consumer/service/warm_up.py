@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import Records
 from consumer.pipeline.monitor import Monitor
 

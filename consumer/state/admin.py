@@ -4,7 +4,8 @@ from contextlib import closing
 from typing import Any
 
 from consumer.common.errors import UserError
-from consumer.config.settings import MonitorSettings, Settings
+from consumer.config.monitor import MonitorSettings
+from consumer.config.settings import Settings
 from consumer.decoding.records import LABELS
 from consumer.kafka import topics
 from consumer.kafka.clients import Clients

@@ -5,7 +5,7 @@ from confluent_kafka import Consumer
 from consumer.bundles.bundle import Bundle
 from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import get_logger
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.kafka import group_offsets
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs

@@ -6,7 +6,7 @@ from typing import Any
 
 from consumer.bundles.bundle import Bundle
 from consumer.common.errors import UserError
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.monitor import Monitor
 from consumer.state.errors import refusal
 from detectors.common.arrays import State

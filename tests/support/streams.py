@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import section
 from consumer.decoding.records import Records
 from consumer.pipeline.ordering.merge import Progress

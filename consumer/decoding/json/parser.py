@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from consumer.config.settings import FieldPath
+from consumer.config.monitor import FieldPath
 from consumer.decoding.field_values import json_type
 from consumer.decoding.records import BadEventError, Reason
 from consumer.tables.names import name_key

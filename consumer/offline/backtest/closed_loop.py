@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import Records
 from consumer.offline.backtest.history import History
 from consumer.offline.backtest.slots import SLOTS, Slots

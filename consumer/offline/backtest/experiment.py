@@ -6,7 +6,7 @@ from typing import Any
 from consumer.bundles.fitting import blaming, choose_measure
 from consumer.common.errors import UserError
 from consumer.config import values
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.offline.backtest.history import History, read_history
 from consumer.offline.backtest.policies import MIN_GAINS, Backtest, run_policies
 from consumer.offline.backtest.slots import SLOTS, Stage, make_slots

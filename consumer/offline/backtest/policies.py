@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.offline.backtest.closed_loop import ClosedLoop
 from consumer.offline.backtest.history import History
 from consumer.offline.backtest.schedules import Score, Yardstick

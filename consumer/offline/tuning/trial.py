@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from consumer.config.settings import BatchSettings
+from consumer.config.monitor import BatchSettings
 from consumer.config.values import section
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.plan import Plan

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from consumer.config.settings import BatchSettings
+from consumer.config.monitor import BatchSettings
 from consumer.offline.tuning.choices import MOST_TOLERANCE, TOLERANCE_STEP, Choice, choices
 from consumer.offline.tuning.history import History
 from consumer.offline.tuning.trial import SHIFTS, Trial

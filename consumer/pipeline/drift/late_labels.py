@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from consumer.config.settings import BatchSettings
+from consumer.config.monitor import BatchSettings
 from consumer.pipeline.drift.decision import Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.gain.check import GainRule
 from consumer.pipeline.drift.history import at_or_after

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, SettingError
 from consumer.pipeline.drift.risk_budget import RiskBudget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES, SettingError, suggestion
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Bools, Floats

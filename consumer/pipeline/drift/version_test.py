@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.config.settings import BatchSettings
+from consumer.config.monitor import BatchSettings
 from consumer.config.values import ERRORS
 from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus, alarm_state, load_alarm
 from consumer.pipeline.drift.gain.check import GainCheck, GainRule

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.decoding.decoder import Decoded, Decoder
 from consumer.decoding.field_values import UNVERSIONED
 from consumer.decoding.records import LABELS, Records, Rejection

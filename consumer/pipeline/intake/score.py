@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES
 from consumer.decoding.decoder import Decoded
 from consumer.decoding.found_features import FoundFeatures

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from consumer.config.settings import LabelSettings
+from consumer.config.monitor import LabelSettings
 from consumer.decoding.records import LABELS
 from consumer.pipeline.labels.id_queue import IdQueue
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST, NEIGHBOURS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from consumer.config.settings import BatchSettings
+from consumer.config.monitor import BatchSettings
 from consumer.pipeline.ordering.partition_buffer import NEIGHBOURS
 from consumer.pipeline.rows import Rows
 from consumer.pipeline.seeded_hash import sort_within_groups

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.performance import BRIER_SCORE, Performance
 from consumer.pipeline.output.message import describe_decision

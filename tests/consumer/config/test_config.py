@@ -9,7 +9,8 @@ import pytest
 
 from consumer.common.errors import UserError
 from consumer.config.loader import load_settings
-from consumer.config.settings import HttpSettings, LabelSettings, MonitorSettings
+from consumer.config.monitor import LabelSettings, MonitorSettings
+from consumer.config.settings import HttpSettings
 from consumer.scorers.service import ScoringService
 from consumer.service.service import Service
 from tests.support.broker import free_port

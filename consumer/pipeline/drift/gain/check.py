@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.config.settings import MonitorSettings
+from consumer.config.monitor import MonitorSettings
 from consumer.config.values import RetrainWindow
 from consumer.pipeline.drift.decision import Changes, Decision, Payoff
 from consumer.pipeline.drift.gain.blocks import Block, Blocks

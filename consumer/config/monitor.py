@@ -1,0 +1,108 @@
+"""A monitor's configuration keys, with their defaults. docs/configuration.md explains them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from consumer.config import values
+from consumer.config.values import RetrainWindow, SettingError, section, setting
+from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.values import PREDICTION
+from detectors.conformal.measures import RESIDUAL_MEASURES
+from detectors.detector import MOST_TOLERANCE
+from detectors.martingales.betting import BETTINGS
+
+FieldPath = tuple[str, ...]
+
+SCHEDULES = ("variable", "fixed", "middlegame", "ville")
+
+_threshold = values.number(lambda value: value > 1, "a number above 1")
+
+
+@dataclass(frozen=True)
+class BatchSettings:
+    size: int = setting(values.whole(1, 10**6), 0)
+    max_wait: float = setting(values.duration, 0.0)
+    window: float | None = setting(values.duration, None)
+
+    def __post_init__(self) -> None:
+        """Fill in the defaults. With a `window`, `size` and `max_wait` are only safety limits."""
+        object.__setattr__(self, "size", self.size or (200_000 if self.window else 100))
+        object.__setattr__(self, "max_wait", self.max_wait or (2 * self.window + 60 if self.window else 30.0))
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    id: FieldPath = setting(values.value_path, ("id",))
+    features: FieldPath = setting(values.field_path, ("features",))
+    prediction: FieldPath = setting(values.value_path, ("prediction",))
+    label: FieldPath = setting(values.value_path, ("label",))
+    model_version: FieldPath = setting(values.value_path, ("model_version",))
+    time: FieldPath | None = setting(values.value_path, None)
+    feature_paths: tuple[tuple[str, FieldPath], ...] = setting(values.paths_by_name, ())
+
+
+@dataclass(frozen=True)
+class LabelSettings:
+    topic: str = setting(values.kafka_name)
+    wait: float = setting(values.duration, 3600.0)
+    max_pending: int = setting(values.whole(1, 10**7), 100_000)
+    id: FieldPath = setting(values.value_path, ("id",))
+    label: FieldPath = setting(values.value_path, ("label",))
+    time: FieldPath | None = setting(values.value_path, None)
+
+
+@dataclass(frozen=True)
+class ThresholdSettings:
+    ville: float | None = setting(_threshold, None)
+    cusum: float | None = setting(_threshold, None)
+    barrier: float | None = setting(_threshold, None)
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    name: str = setting(values.kafka_name)
+    topic: str = setting(values.kafka_name)
+    retrain_topic: str = setting(values.kafka_name, "retrain-events")
+    dead_letter_topic: str = setting(values.kafka_name, "")
+    scores_topic: str | None = setting(values.kafka_name, None)
+    bundle: Path | None = setting(lambda raw: Path(values.text(raw)), None)
+    start: str | datetime = setting(values.start, "earliest")
+    schedule: str = setting(values.one_of(SCHEDULES), "variable")
+    lifespan: int = setting(values.whole(2, 10**15), 10**6)
+    middlegame: bool = setting(values.flag, False)
+    votes: int | None = setting(values.whole(1, 1000), None)
+    thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
+    betting: str | None = setting(values.one_of(BETTINGS), None)
+    measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, CLASS_PROBABILITY, PREDICTION)), None)
+    watch: tuple[str, ...] | None = setting(values.signals, None)
+    triggers: tuple[str, ...] | None = setting(values.signals, None)
+    batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
+    sample: float = setting(values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"), 1.0)
+    tolerance: float = setting(
+        values.number(lambda size: 0 <= size <= MOST_TOLERANCE, f"from 0 to {MOST_TOLERANCE} standard deviations"), 0.0
+    )
+    min_gain: float | None = setting(values.gain, None)
+    retrain_window: RetrainWindow | None = setting(values.retrain_window, None)
+    seed: int | None = setting(values.whole(0, 2**64 - 1), None)
+    fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
+    labels: LabelSettings | None = setting(section(LabelSettings), None)
+    merge_wait: float = setting(values.duration, 1.0)
+    max_versions: int = setting(values.whole(1, 100), 8)
+    dedupe_window: int = setting(values.whole(0, 10**6), 0)
+    trusted_types: tuple[str, ...] = setting(values.list_of(values.text), ())
+    accept_new_bundle: bool = setting(values.flag, False)
+
+    def __post_init__(self) -> None:
+        if not self.dead_letter_topic:
+            object.__setattr__(self, "dead_letter_topic", f"{self.topic}-rejected")
+        if self.middlegame and self.schedule != "fixed":
+            raise SettingError("middlegame", "this is an option of the fixed schedule")
+        if self.labels and self.labels.topic in (self.topic, self.retrain_topic, self.dead_letter_topic):
+            raise SettingError("labels.topic", "the labels need a topic of their own")
+        if self.triggers == ():
+            raise SettingError("triggers", "list at least one signal")
+        if self.measure not in (None, PREDICTION) and self.bundle:
+            raise SettingError(
+                "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
+            )

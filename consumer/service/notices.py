@@ -1,0 +1,27 @@
+"""The log lines about what a monitor has found. Each is written once, after the commit that makes it true."""
+
+from collections.abc import Sequence
+
+from consumer.common.logs import Logger
+from consumer.pipeline.monitor import Status
+from consumer.pipeline.output.message import describe_changes, describe_deferral
+from consumer.pipeline.output.retrain_event import RetrainEvent
+
+
+class Notices:
+    def __init__(self, log: Logger) -> None:
+        self._log = log
+        self._changed: set[str] = set()
+        self._deferred: set[str] = set()
+
+    def log(self, status: Status, events: Sequence[RetrainEvent]) -> None:
+        for each in status.versions:
+            if each.changes.inputs and each.version not in self._changed:
+                self._log.warning("inputs_changed", model_version=each.version, found=describe_changes(each.changes))
+            if each.deferred and each.version not in self._deferred:
+                self._log.info("retrain_deferred", model_version=each.version, found=describe_deferral(each))
+        self._changed = {each.version for each in status.versions if each.changes.inputs}
+        self._deferred = {each.version for each in status.versions if each.deferred}
+        for event in events:
+            facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
+            self._log.warning("retrain_published", id=event["id"], **facts)
