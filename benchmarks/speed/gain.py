@@ -12,7 +12,7 @@ from benchmarks.speed import workloads
 from benchmarks.speed.service import race, service
 from benchmarks.speed.targets import Target, conclude
 
-COUNT, KEYS = 3_000_000, {"min_gain": 0.05, "retrain_window": 20_000}
+COUNT, KEYS = 6_000_000, {"min_gain": 0.05, "retrain_window": 20_000}
 
 
 def main() -> None:

@@ -26,7 +26,7 @@ class TrainingSet(NamedTuple):
     """Zeros where no label is needed."""
     label: str | None
     warnings: list[str]
-    lines: Sequence[int]
+    lines: Sequence[int] = ()
     """Each row's line in the file."""
 
 

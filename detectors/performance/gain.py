@@ -9,12 +9,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.common.arrays import Floats
-from detectors.performance.shadow import Encoding, Problem, Sample, train_shadows, winsorised
+from detectors.performance.shadow import Encoding, Problem, Sample, Shadow, train_shadows, winsorised
 
 _Z = 1.96
 _LEAST_EXCESS = 0.05
@@ -86,8 +86,8 @@ class _Kind(NamedTuple):
     rounded: bool
     """The model gives only classes, and so would a retrained one."""
 
-    def correction(self, shadow: Any, problem: Problem) -> Floats:
-        correction: Floats = shadow.predict(problem.matrix).reshape(problem.outputs.shape)
+    def correction(self, shadow: Shadow, problem: Problem) -> Floats:
+        correction: Floats = shadow(problem.matrix).reshape(problem.outputs.shape)
         if not self.probabilities:
             return correction
         mended = problem.outputs + correction
@@ -99,7 +99,7 @@ class _Kind(NamedTuple):
         return np.asarray((residuals**2 if self.probabilities else np.abs(residuals)).sum(axis=1))
 
 
-def _net_gain(shadow: Any, now: Problem, first: Problem, kind: _Kind, drift: float) -> Estimate:
+def _net_gain(shadow: Shadow, now: Problem, first: Problem, kind: _Kind, drift: float) -> Estimate:
     correction = kind.correction(shadow, now)
     old, new = kind.losses(now.residuals), kind.losses(now.residuals - correction)
     if not old.any():

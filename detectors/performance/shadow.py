@@ -3,6 +3,7 @@
 The deployed model plus a shadow's correction stands in for a retrained model whose recipe is unknown.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from detectors.common.arrays import Floats
 from detectors.common.values import FIRST_CODE, Values
 
 _MOST_LEVELS, _MOST_CLASSES, _MOST_COLUMNS = 16, 20, 64
+_TREES, _MOST_TREE_ROWS = 8, 2000
 _OUTLIERS = 0.002
+
+Shadow = Callable[[Floats], Floats]
 
 
 class Sample(NamedTuple):
@@ -76,15 +80,33 @@ class Encoding:
         return Problem(matrix, outputs, residuals)
 
 
-def train_shadows(training: Problem, seed: int) -> tuple[Any, Any]:
-    """A linear shadow, and one of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006)."""
-    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and only `min_gain` needs it
+def learners() -> tuple[Any, Any]:
+    """scikit-learn takes a second to import, and only `min_gain` needs it."""
     from sklearn.linear_model import Ridge
+    from sklearn.tree import ExtraTreeRegressor
 
+    return Ridge, ExtraTreeRegressor
+
+
+def train_shadows(training: Problem, seed: int) -> tuple[Shadow, Shadow]:
+    """A linear shadow, and one of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006).
+
+    The trees are made one by one, since scikit-learn's forest holds the interpreter's lock for as long again.
+    """
+    ridge, tree = learners()
     matrix, targets = training.matrix, winsorised(training.residuals)
-    targets = targets[:, 0] if targets.shape[1] == 1 else targets
-    trees = ExtraTreesRegressor(8, min_samples_leaf=8, max_features=0.7, random_state=seed % 2**32)
-    return Ridge(10 + len(matrix) / 100).fit(matrix, targets), trees.fit(matrix, targets)
+    rows, rng = matrix.astype(np.float32), np.random.default_rng(seed)
+    trees = []
+    for state in rng.integers(2**32, size=_TREES).tolist():
+        some = rng.permutation(len(rows))[:_MOST_TREE_ROWS]
+        made = tree(min_samples_leaf=8, max_features=0.7, random_state=state)
+        trees.append(made.fit(rows[some], targets[some], check_input=False))
+
+    def forest(new: Floats) -> Floats:
+        new32 = np.ascontiguousarray(new, np.float32)
+        return np.asarray(np.mean([each.predict(new32, check_input=False) for each in trees], axis=0))
+
+    return ridge(10 + len(matrix) / 100).fit(matrix, targets).predict, forest
 
 
 def winsorised(values: Floats) -> Floats:

@@ -3,15 +3,16 @@
 Block 0 holds the version's first observations, and is kept as the reference. Blocks end with a batch.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from consumer.config.values import RetrainWindow
 from consumer.pipeline.ordering.shuffle import Batches
-from consumer.pipeline.rows import no_values, stacked
-from detectors.common.arrays import Ints, State
+from consumer.pipeline.rows import Rows, no_values, stacked
+from detectors.common.arrays import Floats, Ints, State
 from detectors.common.values import Values
 
 BLOCKS_PER_WINDOW = 16
@@ -21,18 +22,15 @@ FEWEST_ROWS, MOST_ROWS = 100, 1000
 _REFERENCE_ROWS, _REFERENCE_SHARE = 400, 1 / 5
 _MOST_BLOCKS = 4 * BLOCKS_PER_WINDOW
 _NO_OFFSET = 2**63 - 1
-_GOLDEN = (5**0.5 - 1) / 2
+_MOST_UNSAMPLED = 4 * MOST_ROWS
+_GOLDEN = np.uint32(0x9E3779B9)
 
 
-@dataclass
-class Block:
-    first: int
-    """How many observations came before it."""
-    opened: int
-    """The event time of its first row."""
-    count: int = 0
-    rate: float = 1.0
-    """The share of its observations that are kept."""
+@dataclass(frozen=True)
+class BlockSample:
+    """At most `MOST_ROWS` of a block's observations, and where the block begins in the topic."""
+
+    halvings: int = 0
     offsets: dict[str, int] = field(default_factory=dict)
     """Each partition's first offset."""
     arrivals: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -40,28 +38,59 @@ class Block:
     inputs: Values = field(default_factory=no_values)
     outcomes: Values = field(default_factory=no_values)
 
-    def add(self, batches: Batches) -> None:
-        """The sample is halved whenever it outgrows `MOST_ROWS`. Multiples of the golden ratio pick its rows evenly."""
-        rows = batches.rows
-        arrivals = self.first + self.count + np.arange(len(rows)) + batches.moves
-        self.count += len(rows)
+    def extended(self, rows: Rows, arrivals: Ints) -> "BlockSample":
+        """The sample is halved whenever it outgrows its limit. Multiples of the golden ratio pick its rows evenly."""
         firsts = np.full(rows.partitions.max() + 1, _NO_OFFSET)
         np.minimum.at(firsts, rows.partitions, rows.offsets)
-        for partition in np.flatnonzero(firsts < _NO_OFFSET).tolist():
-            self.offsets[str(partition)] = min(int(firsts[partition]), self.offsets.get(str(partition), _NO_OFFSET))
-        old, new = self.arrivals * _GOLDEN % 1, arrivals * _GOLDEN % 1
-        while np.count_nonzero(old < self.rate) + np.count_nonzero(new < self.rate) > MOST_ROWS:
-            self.rate /= 2
-        stay, come = np.flatnonzero(old < self.rate), np.flatnonzero(new < self.rate)
-        self.arrivals = np.concatenate([self.arrivals[stay], arrivals[come]])
-        self.times = np.concatenate([self.times[stay], rows.times[come]])
-        self.inputs = stacked([self.inputs[stay], rows.inputs.take(come, axis=0)])
-        self.outcomes = stacked([self.outcomes[stay], rows.outcomes.take(come, axis=0)])
+        offsets = {str(partition): int(firsts[partition]) for partition in np.flatnonzero(firsts < _NO_OFFSET)}
+        offsets |= {key: min(offset, offsets.get(key, offset)) for key, offset in self.offsets.items()}
+        old, new = (each.astype(np.uint32) * _GOLDEN for each in (self.arrivals, arrivals))
+        for halvings in count(self.halvings):
+            stay, come = (np.flatnonzero(each <= 0xFFFF_FFFF >> halvings) for each in (old, new))
+            if len(stay) + len(come) <= MOST_ROWS:
+                break
+        return BlockSample(
+            halvings,
+            offsets,
+            np.concatenate([self.arrivals[stay], arrivals[come]]),
+            np.concatenate([self.times[stay], rows.times[come]]),
+            stacked([self.inputs[stay], rows.inputs.take(come, axis=0)]),
+            stacked([self.outcomes[stay], rows.outcomes.take(come, axis=0)]),
+        )
 
     def time(self, rows: int = MOST_ROWS) -> int:
         """The median event time of its first rows, which a few wrongly dated events cannot move."""
         times = self.times[np.argsort(self.arrivals)[:rows]]
         return int(np.sort(times)[len(times) // 2])
+
+
+@dataclass
+class Block:
+    """Rows are sampled only when the sample is asked for. In a fast stream most blocks are dropped before that."""
+
+    first: int
+    """How many observations came before it."""
+    opened: int
+    """The event time of its first row."""
+    count: int = 0
+    loss: float = 0.0
+    squared_loss: float = 0.0
+    _sample: BlockSample = field(default_factory=BlockSample)
+    _unsampled: list[tuple[Batches, int, int, int]] = field(default_factory=list)
+
+    def add(self, batches: Batches, losses: Floats, start: int, end: int) -> None:
+        self._unsampled.append((batches, start, end, self.first + self.count))
+        self.count, mine = self.count + end - start, losses[start:end]
+        self.loss, self.squared_loss = self.loss + float(mine.sum()), self.squared_loss + float(mine @ mine)
+        if self.count > _MOST_UNSAMPLED:
+            self.sample()
+
+    def sample(self) -> BlockSample:
+        for batches, start, end, before in self._unsampled:
+            arrivals = before + np.arange(end - start) + batches.moves[start:end]
+            self._sample = self._sample.extended(batches.rows[start:end], arrivals)
+        self._unsampled = []
+        return self._sample
 
 
 class Blocks:
@@ -71,17 +100,18 @@ class Blocks:
         self.closed = 0
         """How many blocks are complete, which is also the number of the open one."""
 
-    def add(self, batches: Batches, ends: Ints, age: int) -> list[tuple[int, int]]:
+    def add(self, batches: Batches, losses: Floats, ends: Ints, age: int) -> list[tuple[int, int]]:
         """Returns each block that closes, and where. The batches end at `ends`, and follow observation `age`."""
         closed, start, times = [], 0, batches.rows.times
         while start < len(times):
             if (block := self.kept.get(self.closed)) is None:
                 block = self.kept[self.closed] = Block(age + start, int(times[start]))
-            later = ends[slice(*np.searchsorted(ends, [start, len(times)], "right"))]
-            full = self._is_full(block.count + later - start, np.abs(times[later - 1] - block.opened) / 1000)
-            end = int(later[np.argmax(full)]) if full.any() else len(times)
-            block.add(batches[start:end])
-            if full.any():
+            later = ends[(start < ends) & (ends <= len(times))]
+            seconds = np.abs(times[later - 1] - block.opened) / 1000 if self.window.seconds else 0
+            full = later[self._is_full(later + (block.count - start), seconds)]
+            end = int(full[0]) if len(full) else len(times)
+            block.add(batches, losses, start, end)
+            if len(full):
                 closed.append((self.closed, end))
                 self.closed += 1
             start = end
@@ -94,7 +124,7 @@ class Blocks:
             if (block := self.kept.get(number)) is None:
                 break
             rows += block.count
-            seconds = abs(self.kept[last].time() - block.time()) / 1000 if self.window.seconds else 0
+            seconds = abs(self.kept[last].sample().time() - block.sample().time()) / 1000 if self.window.seconds else 0
             if found and self.window.share(rows - block.count // 2, seconds) >= 1:
                 break
             found.append(block)
@@ -113,7 +143,14 @@ class Blocks:
         return (counts >= FEWEST_ROWS) & (share >= 1 / BLOCKS_PER_WINDOW)
 
     def state(self) -> State:
-        return {"closed": self.closed, "kept": {str(number): vars(block) for number, block in self.kept.items()}}
+        kept = {
+            str(number): {"sums": [it.first, it.opened, it.count, it.loss, it.squared_loss], **vars(it.sample())}
+            for number, it in self.kept.items()
+        }
+        return {"closed": self.closed, "kept": kept}
 
     def load_state(self, state: State) -> None:
-        self.closed, self.kept = state["closed"], {int(key): Block(**saved) for key, saved in state["kept"].items()}
+        self.closed = state["closed"]
+        for number, saved in state["kept"].items():
+            sample = BlockSample(**{key: value for key, value in saved.items() if key != "sums"})
+            self.kept[int(number)] = replace(Block(*saved["sums"]), _sample=sample)

@@ -13,7 +13,7 @@ import numpy as np
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import RetrainWindow
 from consumer.pipeline.drift.decision import Changes, Decision, Payoff
-from consumer.pipeline.drift.gain.blocks import Block, Blocks
+from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample
 from consumer.pipeline.drift.gain.pacing import Pacing
 from consumer.pipeline.drift.performance import ErrorSums
 from consumer.pipeline.drift.plan import Plan
@@ -90,11 +90,12 @@ class GainCheck:
         ):
             return {}
         self._blocks.forget_before((self.requests[0].block if self.requests else self._blocks.closed) - _GAP - 1)
+        losses = errors_of(batches.rows.outcomes, self._classes)[:, LOSS]
         return {
             end: number
-            for number, end in self._blocks.add(batches, ends, age)
+            for number, end in self._blocks.add(batches, losses, ends, age)
             if number > _GAP + 1 and self.opens_at is not None and age + end >= self.opens_at
-            if self._pacing.is_due(self._errors(number)[:, LOSS], self._blocks.kept[number].count)
+            if self._pacing.is_due(self._blocks.kept[number])
         }
 
     def hold(self, decision: Decision) -> None:
@@ -127,7 +128,7 @@ class GainCheck:
         return self._release(self.expiry._replace(gain=self.gain)) if self.expiry and not self.requests else None
 
     def _errors(self, block: int) -> Floats:
-        return errors_of(self._blocks.kept[block].outcomes, self._classes)
+        return errors_of(self._blocks.kept[block].sample().outcomes, self._classes)
 
     def _job(self, number: int, names: Sequence[str]) -> Callable[[], Estimate]:
         assert self.alarm
@@ -135,10 +136,11 @@ class GainCheck:
         assert self.alarm.performance
         reference, before, drift = self._blocks.kept[0], self.alarm.performance.before, 0.0
         if self.alarm.change_point.interval[1] <= reference.first + reference.count:
-            squared = float(ErrorSums.of(self._errors(0)).squared) / len(reference.outcomes)
+            squared = float(ErrorSums.of(self._errors(0)).squared) / len(reference.sample().outcomes)
             drift = max(squared - (before.mean(before.squared) or 0.0), 0.0)
         parts = self._blocks.window_up_to(number - _GAP - 1), [self._blocks.kept[number]], [reference]
-        return partial(_estimate, parts, list(names), self._classes, drift, self._seed + number)
+        samples = [[block.sample() for block in part] for part in parts]
+        return partial(_estimate, samples, list(names), self._classes, drift, self._seed + number)
 
     def _decision(self, request: _Request) -> Decision:
         alarm, window = self.alarm, self._blocks.window_up_to(request.block)
@@ -147,11 +149,13 @@ class GainCheck:
         assert alarm.performance
         starts = dict(request.offsets)
         for block in reversed(window):
-            starts |= {int(partition): offset for partition, offset in block.offsets.items()}
+            starts |= {int(partition): offset for partition, offset in block.sample().offsets.items()}
         return alarm._replace(
             offsets=request.offsets,
             changes=request.changes,
-            change_point=alarm.change_point._replace(safe_time=window[0].time(_TIME_ROWS), safe_offsets=starts),
+            change_point=alarm.change_point._replace(
+                safe_time=window[0].sample().time(_TIME_ROWS), safe_offsets=starts
+            ),
             performance=alarm.performance._replace(after=self._judged),
             gain=self.gain,
             payoff=Payoff(window[0].first + 1, window[-1].first + window[-1].count),
@@ -196,11 +200,11 @@ class GainCheck:
         self.opens_at, self.estimates, self.released = state["progress"]
 
 
-def _estimate(parts: Sequence[list[Block]], names: list[str], classes: bool, drift: float, seed: int) -> Estimate:
+def _estimate(parts: list[list[BlockSample]], names: list[str], classes: bool, drift: float, seed: int) -> Estimate:
     # By name, since the order of the columns depends on how the records were fetched.
     columns = [index for name, index in sorted(zip(names, range(len(names)), strict=True)) if name.startswith(FEATURE)]
 
-    def sample(blocks: list[Block]) -> Sample:
+    def sample(blocks: list[BlockSample]) -> Sample:
         order = np.argsort(np.concatenate([block.arrivals for block in blocks]))
         if len(order) > _MOST_TRAINING_ROWS:
             order = np.random.default_rng(0).choice(order, _MOST_TRAINING_ROWS, replace=False)

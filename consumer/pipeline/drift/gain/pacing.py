@@ -6,8 +6,7 @@ The choice rests on the observations alone, never on a clock or an estimate, so 
 import math
 from dataclasses import dataclass
 
-from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW
-from detectors.common.arrays import Floats
+from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW, Block
 
 _EAGER_BLOCKS = BLOCKS_PER_WINDOW + 8  # until a move has filled the shadows' window, and a little longer
 _LONGEST_PAUSE = 100_000  # observations
@@ -27,15 +26,15 @@ class Pacing:
     unjudged: int = 0
     """Observations since the last estimate."""
 
-    def is_due(self, losses: Floats, count: int) -> bool:
-        """Take in a block of `count` observations, with the losses of its sample."""
-        mean, standard_error = float(losses.mean()), float(losses.std()) / math.sqrt(len(losses))
-        if self.blocks and mean != self.level:
+    def is_due(self, block: Block) -> bool:
+        mean = block.loss / block.count
+        standard_error = math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count)
+        if self.blocks and not math.isclose(mean, self.level):
             step = (mean - self.level) / max(standard_error, abs(mean - self.level) / _LARGEST_STEP)
             self.rise, self.fall = max(self.rise + step - _SLACK, 0.0), max(self.fall - step - _SLACK, 0.0)
         if max(self.rise, self.fall) > _THRESHOLD:
             self.blocks, self.next_block, self.rise, self.fall = 0, 0, 0.0, 0.0
-        self.blocks, self.unjudged = self.blocks + 1, self.unjudged + count
+        self.blocks, self.unjudged = self.blocks + 1, self.unjudged + block.count
         self.level += (mean - self.level) / self.blocks
         if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
             return False
