@@ -95,7 +95,8 @@ def test_red_wines_fire_the_alert_and_fill_the_dashboard(deployment, wine, tmp_p
 
 def check_dashboard(view, service, monitor):
     assert (view.choices["monitor"], view.choices["rule"]) == (sorted(RULES), RULES[monitor])
-    for panel in (each for each in BOARD["panels"] if each["type"] != "row"):
+    assert not any(view.panel("Gain from retraining"))  # these monitors have no `min_gain`
+    for panel in (each for each in BOARD["panels"] if each["type"] != "row" and "Gain from" not in each["title"]):
         for answer in view.panel(panel["title"]):
             assert answer, panel["title"]
             assert all(map(math.isfinite, answer)), panel["title"]

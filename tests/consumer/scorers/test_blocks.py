@@ -137,7 +137,7 @@ def test_a_scorer_follows_an_assignment_only_with_the_owners_bundle_and_settings
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(b'{"format": 2}', "has format 2"), (b'{"format": 1}', "not written"), (b"\xff", "not written")],
+    [(b'{"format": 1}', "has format 1"), (b'{"format": 2}', "not written"), (b"\xff", "not written")],
 )
 def test_a_strange_assignment_is_refused(content, words):
     with pytest.raises(UserError, match=words):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from confluent_kafka.admin import ConfigResource
 
+from tests.support.changes import events
 from tests.support.cluster import wait_until
 from tests.support.commands import refusal, succeed
 from tests.support.streams import judged, linear_bundle, linear_events
@@ -60,7 +61,7 @@ def test_a_state_past_the_message_limit_is_split_and_shrinks_again(deployment):
         deployment.state_topic, config={"cleanup.policy": "compact", "max.message.bytes": "20000"}
     )
     batch = {"size": 20_000, "max_wait": "1h"}
-    run_over(deployment, judged(19_999), batch=batch).stop()
+    run_over(deployment, events(np.random.default_rng(0), 19_999), batch=batch).stop()
     keys = {message.key() for message in deployment.cluster.read(deployment.state_topic)}
     assert len(keys) > 5
 
