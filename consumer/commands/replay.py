@@ -32,6 +32,9 @@ def replay(
     ] = None,
     betting: Annotated[str | None, _setting("NAME", "mixture, or the paper's simple-jumper.")] = None,
     measure: common.Measure = None,
+    classes: Annotated[
+        str | None, _setting("NAMES", "The classes in the order of the model's output, such as ok,fraud.")
+    ] = None,
     watch: Annotated[list[str] | None, _setting("SIGNAL", "Watch only these, or none. Repeatable.")] = None,
     triggers: Annotated[
         list[str] | None,
@@ -70,7 +73,7 @@ def replay(
 
     if report:
         check_writable(report, stream, bundle)
-    table, events, monitor = open_monitor(
+    opened = open_monitor(
         stream,
         Columns(label, prediction, time),
         ReadOptions(encoding, delimiter, decimal, tuple(text or ())),
@@ -82,6 +85,7 @@ def replay(
         thresholds=dict(each.partition("=")[::2] for each in threshold or ()),
         betting=betting,
         measure=measure,
+        classes=classes,
         watch=[] if watch == ["none"] else watch or None,
         triggers=triggers or None,
         batch={"size": batch_size, "window": batch_window},
@@ -94,23 +98,21 @@ def replay(
         seed=seed,
         trusted_types=trust,
     )
+    table, monitor = opened.table, opened.monitor
     trace = Trace(table.row_count)
     monitor.tracer = trace.tracer if report else None
     with common.progress_bar() as progress:
         task = progress.add_task("Replaying", total=table.row_count)
-        result = replay_table(table, events, monitor, lambda rows: progress.advance(task, rows))
-    common.warn(table.notes)
-    if result.rejected:
-        first = result.rejected_rows[0]
-        common.warn([f"rejected {counted(result.rejected, 'row')}, first at line {first.line}: {first.detail}"])
+        result = replay_table(opened, lambda rows: progress.advance(task, rows))
+    common.warn([*table.notes, *result.warnings])
     if report:
         write_whole(report, render_report(table, monitor, result, trace).encode(errors="replace"))
     if as_json:
         retrain = result.events[0]["data"] if result.events else None
-        typer.echo(
-            json.dumps({"tested": result.tested, "rejected": result.rejected, "retrain": retrain}, allow_nan=False)
-        )
+        counts = {"tested": result.tested, "rejected": result.rejected}
+        answer = {**counts, "retrain": retrain, "verdict": result.verdict, "warnings": result.warnings}
+        typer.echo(json.dumps(answer, allow_nan=False))
     else:
         headline, details = verdict(result)
-        counts = f"Tested {counted(result.tested, 'row')} and rejected {result.rejected:,}."
-        typer.echo("\n".join([headline, *details, counts, monitor.plan.promise()]))
+        totals = f"Tested {counted(result.tested, 'row')} and rejected {result.rejected:,}."
+        typer.echo("\n".join([headline, *details, totals, monitor.plan.promise()]))

@@ -37,7 +37,7 @@ def send(
     from consumer.config.values import kafka_name, parse_at
     from consumer.kafka.clients import Clients
     from consumer.kafka.sender import Sender
-    from consumer.offline.row_events import RowEvents
+    from consumer.offline.row_events import TEXT_COLUMNS, RowEvents
     from consumer.tables import ReadOptions, open_table
 
     configure_logs("error")
@@ -47,7 +47,7 @@ def send(
     properties = load_settings(config).kafka if config else {}
     if bootstrap_servers:
         properties = {**properties, "bootstrap.servers": bootstrap_servers}
-    options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()))
+    options = ReadOptions(encoding, delimiter, decimal, (*TEXT_COLUMNS, *(text or ())))
     table = open_table(file, options, [name for name in (label, prediction, key) if name])
     events = RowEvents.of_all_columns(table, label, prediction)
     keys = None if key is None else table.require(key, "--key")

@@ -41,6 +41,10 @@ class FieldSettings:
     time: FieldPath | None = setting(values.value_path, None)
     feature_paths: tuple[tuple[str, FieldPath], ...] = setting(values.paths_by_name, ())
 
+    def other_paths(self) -> list[FieldPath]:
+        """Those that hold no feature, even where they lie among the features."""
+        return [self.id, self.prediction, self.label, self.model_version, *filter(None, [self.time])]
+
 
 @dataclass(frozen=True)
 class LabelSettings:
@@ -50,6 +54,8 @@ class LabelSettings:
     id: FieldPath = setting(values.value_path, ("id",))
     label: FieldPath = setting(values.value_path, ("label",))
     time: FieldPath | None = setting(values.value_path, None)
+    default: str | None = setting(values.scalar, None)
+    keep: str = setting(values.one_of(("first", "last")), "first")
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,7 @@ class MonitorSettings:
     thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
     betting: str | None = setting(values.one_of(BETTINGS), None)
     measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, CLASS_PROBABILITY, PREDICTION)), None)
+    classes: tuple[str, ...] = setting(values.classes, ())
     watch: tuple[str, ...] | None = setting(values.signals, None)
     triggers: tuple[str, ...] | None = setting(values.signals, None)
     batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
@@ -102,6 +109,12 @@ class MonitorSettings:
             raise SettingError("labels.topic", "the labels need a topic of their own")
         if self.triggers == ():
             raise SettingError("triggers", "list at least one signal")
+        if self.classes and self.bundle:
+            raise SettingError("classes", "a bundle knows its own classes")
+        if self.classes and self.measure in RESIDUAL_MEASURES:
+            raise SettingError("classes", f"the measure {self.measure} is for regressors")
+        if self.classes and not self.measure:
+            object.__setattr__(self, "measure", CLASS_PROBABILITY)
         if self.measure not in (None, PREDICTION) and self.bundle:
             raise SettingError(
                 "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"

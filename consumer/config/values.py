@@ -109,6 +109,19 @@ def signals(raw: Any) -> tuple[str, ...]:
     return names
 
 
+def scalar(raw: Any) -> str:
+    """A number, a boolean or text, spelt as JSON would."""
+    return str(raw).lower() if isinstance(raw, bool) else str(raw) if isinstance(raw, float) else text(raw)
+
+
+def classes(raw: Any) -> tuple[str, ...]:
+    """A list, or names joined by commas."""
+    names = tuple(map(str.strip, list_of(scalar)(raw.split(",") if isinstance(raw, str) else raw)))
+    if not 2 <= len(set(names)) == len(names) <= 10_000:
+        raise ValueError("2 to 10,000 different classes, such as [ok, fraud]")
+    return names
+
+
 def flag(raw: Any) -> bool:
     if str(raw).lower() not in ("true", "false"):
         raise ValueError("true or false")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consumer.config.monitor import MonitorSettings
+from consumer.decoding.class_values import Classes
 from consumer.decoding.field_values import (
     LARGEST_NUMBER,
     as_number,
@@ -21,6 +22,7 @@ from detectors.common.arrays import Floats, Ints, Objects
 from detectors.common.features import Column, Features
 
 _TEXT = {str, type(None)}
+_WHOLE = ({int}, {bool})
 _EXAMPLES = 8
 
 
@@ -63,12 +65,15 @@ class Decoder:
         self._nullable = np.array([field.is_feature for field in self._numbers.values()], bool)
 
     @classmethod
-    def of_observations(cls, settings: MonitorSettings, bundle: ModelInputs | None) -> "Decoder":
-        return cls(observation_fields(settings, bundle), bundle.columns if bundle else ())
+    def of_observations(
+        cls, settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes | None = None
+    ) -> "Decoder":
+        fields = observation_fields(settings, bundle, classes or Classes(settings.classes))
+        return cls(fields, bundle.columns if bundle else ())
 
     @classmethod
-    def of_labels(cls, settings: MonitorSettings, bundle: ModelInputs | None) -> "Decoder":
-        return cls(label_fields(settings, bundle))
+    def of_labels(cls, settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> "Decoder":
+        return cls(label_fields(settings, bundle, classes))
 
     def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:
         """The good events, and the others' errors by position."""
@@ -95,7 +100,7 @@ class Decoder:
     def _pick(self, matches: Matches) -> _Columns | None:
         """The columns of those events that match a JSON template and whose fields have the expected types."""
         try:
-            gaps = [parser.find(matches.shape, field.path, loosely=field.is_feature) for field in self._fields]
+            gaps = [field.find(matches.shape) for field in self._fields]
         except BadEventError:
             return None
         if not all(
@@ -170,7 +175,8 @@ def _convert_all(field: Field, values: Sequence[Any], positions: Ints, errors: d
     with suppress(BadEventError):
         if alike and (isinstance(values[0], str | None) or len(set(map(type, values))) == 1):
             return np.fromiter([convert(values[0], name)], object, 1)
-        if set(map(type, values)) <= _TEXT and 2 * len(distinct := set(values)) < len(values):  # as categories are
+        kinds = set(map(type, values))
+        if (kinds <= _TEXT or kinds in _WHOLE) and 2 * len(distinct := set(values)) < len(values):  # as categories are
             converted = {value: convert(value, name) for value in distinct}
             return np.fromiter(map(converted.__getitem__, values), object, len(values))
     pairs = zip(values, positions.tolist(), strict=True)

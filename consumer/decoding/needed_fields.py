@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from consumer.config.monitor import FieldPath, MonitorSettings
-from consumer.decoding.class_values import as_class, as_class_prediction
+from consumer.config.values import SettingError
+from consumer.decoding.class_values import Classes, one_output_hint
 from consumer.decoding.field_values import (
     as_category,
     as_id,
@@ -14,9 +15,11 @@ from consumer.decoding.field_values import (
     as_number,
     as_time,
     as_version,
+    json_type,
 )
 from consumer.decoding.json import parser
 from consumer.decoding.json.parser import ABSENT, Leaf
+from consumer.decoding.nested import as_record, unwrapped
 from consumer.decoding.records import BadEventError, Reason
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Column
@@ -37,6 +40,12 @@ class Field:
     """Whether the key may be left out. A feature may always be null."""
     hint: str = ""
     """Text to append to the error for a wrong type."""
+    is_compound: bool = False
+    """Whether `convert` also takes arrays and objects."""
+    otherwise: Callable[[object, str], float] | None = None
+    """For a number: what reads a value that is none."""
+    column: tuple[int, int] | None = None
+    """For a bundle's feature: its place among so many, where an event has them as an array."""
 
     @property
     def name(self) -> str:
@@ -44,19 +53,26 @@ class Field:
 
     @property
     def leaf(self) -> Leaf:
-        kind = (
-            Any
-            if self.convert is as_class_prediction
-            else _SCALAR
-            if self.convert
-            else float | None
-            if self.is_feature
-            else float
-        )
+        kind = Any if self.is_compound else _SCALAR if self.convert else float | None if self.is_feature else float
         return Leaf(self.path, kind, self.optional and not self.is_feature)
 
+    def find(self, event: dict[str, Any]) -> Any:
+        """The field's value in an event, or its gap in a template's shape."""
+        if not self.column:
+            return unwrapped(parser.find(event, self.path, loosely=self.is_feature))
+        parent, key, (place, count) = ".".join(self.path[:-1]), self.path[-1], self.column
+        record = as_record(parser.find(event, self.path[:-1]), parent)
+        if isinstance(record, list) and not key.isdecimal():
+            if len(record) != count:
+                raise BadEventError(Reason.WRONG_TYPE, f"{parent} has {len(record)} values, and the bundle {count}")
+            return record[place]
+        if not isinstance(record, dict | list) and record is not None and record is not ABSENT:
+            raise BadEventError(Reason.WRONG_TYPE, f"{parent} must be an object, but is {json_type(record)}")
+        value = parser.find(record, (key,), loosely=True)
+        return unwrapped(parser.find(record, tuple(key.split(".")), True) if value is ABSENT and "." in key else value)
+
     def read(self, event: dict[str, Any]) -> Any:
-        value = parser.find(event, self.path, loosely=self.is_feature)
+        value = self.find(event)
         if value is ABSENT and not self.optional:
             raise BadEventError(Reason.MISSING_FIELD, f"{self.name} is missing")
         if self.convert:
@@ -65,10 +81,17 @@ class Field:
             if self.is_feature:
                 return math.nan
             raise BadEventError(Reason.MISSING_FIELD, f"{self.name} is empty")
+        while not self.is_feature and isinstance(value, list) and len(value) == 1:
+            value = value[0]
         try:
             return as_number(value, self.name, nan_allowed=self.optional)
         except BadEventError as error:
-            raise BadEventError(error.reason, error.detail + self.hint * (error.reason == Reason.WRONG_TYPE)) from None
+            if error.reason != Reason.WRONG_TYPE:
+                raise
+            if self.otherwise:
+                return self.otherwise(value, self.name)
+            several = f"; {one_output_hint(self.name)}" * (isinstance(value, list) and not self.is_feature)
+            raise BadEventError(error.reason, error.detail + several + self.hint) from None
 
 
 class ModelInputs(Protocol):
@@ -84,18 +107,19 @@ class ModelInputs(Protocol):
     def needs_label(self) -> bool: ...
 
 
-def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None) -> dict[Any, Field]:
+def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> dict[Any, Field]:
     """The fields of an observation: the bundle's columns first, and then the others, keyed by role."""
-    paths, moved, classes = settings.fields, dict(settings.fields.feature_paths), _has_classes(settings, bundle)
+    paths, moved, columns = settings.fields, dict(settings.fields.feature_paths), bundle.columns if bundle else ()
     fields: dict[Any, Field] = {}
-    for column in bundle.columns if bundle else ():
+    for place, column in enumerate(columns):
         path = moved.get(column.name, (*paths.features, column.name))
         convert = None if column.kind == "number" else as_category
-        fields[column] = Field(path, convert, is_feature=True, optional=column.has_gaps)
+        among = None if column.name in moved else (place, len(columns))
+        fields[column] = Field(path, convert, is_feature=True, optional=column.has_gaps, column=among)
     if settings.measure != PREDICTION and (bundle is None or bundle.needs_label) and not settings.labels:
-        fields["label"] = Field(paths.label, as_class if classes else None, hint=_hint(settings))
+        fields["label"] = _label(paths.label, settings, bundle, classes)
     if bundle is None:
-        fields["prediction"] = Field(paths.prediction, as_class_prediction if classes else None, hint=_hint(settings))
+        fields["prediction"] = _prediction(settings, classes)
         fields["version"] = Field(paths.model_version, as_version, optional=True)
     if settings.labels:
         fields["id"] = Field(paths.id, as_needed_id)
@@ -106,11 +130,31 @@ def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None) ->
     return fields
 
 
-def label_fields(settings: MonitorSettings, bundle: ModelInputs | None) -> dict[Any, Field]:
+def label_fields(settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> dict[Any, Field]:
     assert settings.labels
-    paths, convert = settings.labels, as_class if _has_classes(settings, bundle) else None
-    fields = {"label": Field(paths.label, convert, hint=_hint(settings)), "id": Field(paths.id, as_needed_id)}
+    paths = settings.labels
+    fields = {"label": _label(paths.label, settings, bundle, classes), "id": Field(paths.id, as_needed_id)}
     return fields | ({"time": Field(paths.time, as_time)} if paths.time else {})
+
+
+def default_label(settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> float | None:
+    if not settings.labels or (default := settings.labels.default) is None:
+        return None
+    try:
+        return (classes.label if _has_classes(settings, bundle) else as_number)(default, "it")
+    except BadEventError as error:
+        raise SettingError("labels.default", error.detail + _hint(settings)) from None
+
+
+def _label(path: FieldPath, settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> Field:
+    return Field(path, classes.label if _has_classes(settings, bundle) else None, hint=_hint(settings))
+
+
+def _prediction(settings: MonitorSettings, classes: Classes) -> Field:
+    if settings.measure == CLASS_PROBABILITY:
+        return Field(settings.fields.prediction, classes.prediction, is_compound=True)
+    otherwise = classes.output if settings.measure == PREDICTION else None
+    return Field(settings.fields.prediction, hint=_hint(settings), otherwise=otherwise)
 
 
 def _has_classes(settings: MonitorSettings, bundle: ModelInputs | None) -> bool:

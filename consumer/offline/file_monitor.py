@@ -10,11 +10,12 @@ from consumer.bundles.training_set import require_numbers
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES, SettingError, section
-from consumer.offline.row_events import RowEvents, event_fields, probability_columns
+from consumer.offline.cautions import Caution, ignored_flags
+from consumer.offline.row_events import TEXT_COLUMNS, RowEvents, event_fields, probability_columns
 from consumer.pipeline.monitor import Monitor
 from consumer.tables import Cell, ReadOptions, Table, open_table
 from detectors.common.classes import CLASS_PROBABILITY
-from detectors.common.values import FEATURE
+from detectors.common.values import FEATURE, PREDICTION
 
 _SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
 
@@ -31,6 +32,7 @@ class FileMonitor(NamedTuple):
     table: Table
     events: RowEvents
     monitor: Monitor
+    cautions: list[Caution]
 
 
 def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) -> FileMonitor:
@@ -40,9 +42,13 @@ def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) 
         settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
         bundle = load_bundle(settings.bundle, settings.trusted_types) if settings.bundle else None
         table = _open(path, named, options, bundle)
+        cautions = list(ignored_flags(settings, bundle, named.label, named.prediction))
         named = _complete(named, table, bundle, _needs_time(settings))
         if not bundle and not settings.measure and _holds_classes(table, named):
             settings = replace(settings, measure=CLASS_PROBABILITY)
+            cautions.append(
+                Caution("The file holds classes. For the same verdict, `run` needs `measure: class-probability`.")
+            )
         if named.time:
             settings = replace(settings, fields=replace(settings.fields, time=("time",)))
         monitor = Monitor(settings, bundle)
@@ -50,12 +56,12 @@ def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) 
         flag = re.sub(r"[._]", "-", error.key).replace("thresholds-", "threshold ")
         raise UserError(f"--{flag}: {error.problem}") from None
     monitor.joins_tail = bool(settings.tolerance or settings.batch.window)
-    return FileMonitor(table, _events(table, named, monitor), monitor)
+    return FileMonitor(table, _events(table, named, monitor), monitor, cautions)
 
 
 def _open(path: Path, named: Columns, options: ReadOptions, bundle: Bundle | None) -> Table:
     columns = bundle.columns if bundle else ()
-    codes = [*(column.name for column in columns if column.kind == "category"), "model_version", "id"]
+    codes = [*(column.name for column in columns if column.kind == "category"), *TEXT_COLUMNS]
     wanted = [bundle.label] if bundle else ["label", "prediction"]
     expected = [name for name in (*(column.name for column in columns), *codes, *wanted, *named) if name]
     return open_table(path, replace(options, text_columns=(*codes, *options.text_columns)), expected)
@@ -100,15 +106,17 @@ def _first_cell(table: Table, column: int) -> Cell:
 def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
     bundle, budget, needed = monitor.bundle, monitor.plan.budget, dict[str, str]()
     classes = monitor.plan.signal == CLASS_PROBABILITY
-    chances = probability_columns(table, named.prediction) if classes and not bundle else {}
+    any_output = classes or monitor.plan.signal == PREDICTION
+    chances = probability_columns(table, named.prediction) if any_output and not bundle else {}
     if not bundle and not chances:
         needed["prediction"] = str(named.prediction)
         table.require(needed["prediction"], "the prediction (give --prediction COLUMN, or a --bundle)")
     if budget.main == ERRORS:
         needed["label"] = str(named.label)
         table.require(needed["label"], "the label (give --label COLUMN, or with no labels --measure prediction)")
-    fields = event_fields(table, needed.get("label"), needed.get("prediction"))
-    for name in () if classes else needed:
+    label = named.label if named.label and table.find(named.label) is not None else None  # never a feature
+    fields = event_fields(table, label, needed.get("prediction"))
+    for name in () if any_output else needed:
         require_numbers(table, fields[name], f"the {name}")
     if named.time:
         fields["time"] = table.require(named.time, "--time")
@@ -121,7 +129,13 @@ def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
     if bundle:
         return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
     watched = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]
-    features = {name: table.require(name, "a signal") for name in watched}
+    nested = {
+        each.name: i for i, each in enumerate(table.columns) for name in watched if each.name.startswith(f"{name}.")
+    }
+    plain = [name for name in watched if not any(each.startswith(f"{name}.") for each in nested)]
+    features = nested | {name: table.require(name, "a signal") for name in plain}
     taken = {*fields.values(), *features.values(), *chances.values()}
-    others = {column.name: i for i, column in enumerate(table.columns) if i not in taken and not column.suspicion}
-    return RowEvents(fields, features | others if FEATURES in budget.watch or monitor.gain_rule else features, chances)
+    others = {column.name: i for i, column in enumerate(table.columns) if i not in taken}
+    return RowEvents(
+        fields, features | others if FEATURES in budget.watch or monitor.stages.gain_rule else features, chances
+    )

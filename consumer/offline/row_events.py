@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 
 from consumer.tables import Cell, Row, Table
+
+TEXT_COLUMNS = ("model_version", "id")
+"""These are read as they are spelt, or the versions 1.1 and 1.10 would be one."""
 
 _encode = msgspec.json.Encoder().encode
 
@@ -38,7 +42,9 @@ class RowEvents:
         event["features"] = _pick(self._features, cells)
         if self._chances:
             event["prediction"] = _pick(self._chances, cells)
-        return _encode(event)
+        if b'"[' in (payload := _encode(event)):  # a file holds an array as its JSON text
+            return _encode({**event, "features": {name: _array(cell) for name, cell in event["features"].items()}})
+        return payload
 
 
 def event_fields(table: Table, label: str | None, prediction: str | None) -> dict[str, int]:
@@ -54,6 +60,13 @@ def probability_columns(table: Table, prediction: str | None) -> dict[str, int]:
         return {}
     prefix, columns = f"{prediction}.".lower(), enumerate(table.columns)
     return {column.name[len(prefix) :]: index for index, column in columns if column.name.lower().startswith(prefix)}
+
+
+def _array(cell: Cell) -> Any:
+    if isinstance(cell, str) and cell.startswith("["):
+        with suppress(msgspec.DecodeError, RecursionError):
+            return msgspec.json.decode(cell)
+    return cell
 
 
 def _pick(indexes: Mapping[str, int], cells: list[Cell]) -> dict[str, Any]:

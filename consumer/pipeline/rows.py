@@ -1,6 +1,7 @@
 """Scored observations as columns: what moves between the steps of the pipeline."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -11,6 +12,9 @@ from detectors.common.values import Values
 
 _Table = TypeVar("_Table", Floats, Values)
 _MOST_RUNS = 256
+
+ANY_VERSION = 0
+"""In place of one of `Rows.version_codes`, where a saved state does not hold it."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Rows:
     """Shape (rows, inputs). Rows from before a feature was first seen lack its column."""
     outcomes: Values
     """As `outcomes_of` gives them. There are no columns until the label is known."""
+    segments: Objects | None = None
+    """None unless `fields.segment` is set."""
 
     @classmethod
     def none(cls) -> "Rows":
@@ -42,16 +48,17 @@ class Rows:
         if len(parts) <= 1:
             return parts[0] if parts else cls.none()
         columns: list[Any] = [*zip(*(vars(part).values() for part in parts), strict=True)]
-        return cls(*(stacked(each) if each[0].ndim == 2 else np.concatenate(each) for each in columns))
+        return cls(*map(_joined, columns))
 
     def __len__(self) -> int:
         return len(self.offsets)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Rows":
+        columns = [column for column in vars(self).values() if column is not None]
         if isinstance(rows, slice):
-            return Rows(*(column[rows] for column in vars(self).values()))
+            return Rows(*(column[rows] for column in columns))
         indexes = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Rows(*(column.take(indexes, axis=0) for column in vars(self).values()))
+        return Rows(*(column.take(indexes, axis=0) for column in columns))
 
     def rest(self, start: int) -> "Rows":
         """The rows from `start` on. If they are the lesser part they are copied, so that the others can be freed."""
@@ -62,19 +69,39 @@ class Rows:
         versions = self.versions.tolist()
         return versions[:1] if versions and versions.count(versions[0]) == len(versions) else [*dict.fromkeys(versions)]
 
+    def version_codes(self) -> list[int]:
+        """A number above 0 for each row's version."""
+        codes = {name: 1 + zlib.crc32(name.encode()) for name in self.distinct_versions()}
+        return [*codes.values()] * len(self) if len(codes) == 1 else [codes[name] for name in self.versions.tolist()]
+
     def state(self) -> State:
-        """Versions are coded in sorted order, so that the codes stay as they are when the first rows leave."""
-        codes = {name: code for code, name in enumerate(sorted(self.distinct_versions()))}
-        versions = np.zeros(len(self), np.int32)
-        if len(codes) > 1:
-            versions = np.fromiter(map(codes.__getitem__, self.versions), np.int32, len(self))
-        return {**vars(self), "versions": versions, "version_names": list(codes)}
+        state = {**vars(self), **_coded("version", self.versions, self.distinct_versions())}
+        if self.segments is not None:
+            state |= _coded("segment", self.segments, set(self.segments.tolist()))
+        return state
 
     @classmethod
     def from_state(cls, state: State) -> "Rows":
-        versions = np.array(state["version_names"], object)[state["versions"]]
-        state = {"outcomes": no_values(len(versions)), **state}  # format 1 has none
-        return cls(**{**{field.name: state[field.name] for field in fields(cls)}, "versions": versions})
+        state = {"outcomes": no_values(len(state["offsets"])), "segments": None, **state}  # format 1 has neither
+        for name in ("version", "segment"):
+            if state[f"{name}s"] is not None:
+                state[f"{name}s"] = np.array(state[f"{name}_names"], object)[state[f"{name}s"]]
+        return cls(**{field.name: state[field.name] for field in fields(cls)})
+
+
+def _coded(name: str, texts: Objects, distinct: Collection[str]) -> State:
+    """Texts are coded in sorted order, so that the codes stay as they are when the first rows leave."""
+    codes = {text: code for code, text in enumerate(sorted(distinct))}
+    coded = np.zeros(len(texts), np.int32)
+    if len(codes) > 1:
+        coded = np.fromiter(map(codes.__getitem__, texts), np.int32, len(texts))
+    return {f"{name}s": coded, f"{name}_names": list(codes)}
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    if parts[0] is None:
+        return None
+    return stacked(parts) if parts[0].ndim == 2 else np.concatenate(parts)
 
 
 def by_partition(partitions: Ints) -> list[tuple[int, slice | Ints]]:

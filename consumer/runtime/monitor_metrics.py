@@ -3,6 +3,7 @@
 MONITOR_METRICS = {
     "retrain_required": ("gauge", "1 from the alarm until the model is replaced."),
     "retrain_events": ("counter", "Retrain events published."),
+    "cannot_judge": ("gauge", "1 for each reason for which a change could now go unseen. The log names the cause."),
     "changed": ("gauge", "1 once the model's errors, or its inputs, are found to have changed."),
     "retrain_deferred": ("gauge", "1 while an alarm is held back, because retraining is not shown to pay."),
     "retrain_gain": ("gauge", "The share of the error that retraining would remove: its estimate, low and high."),
@@ -28,9 +29,10 @@ MONITOR_METRICS = {
     "events_read": ("counter", "Events read from the input topic."),
     "observations_tested": ("counter", "Observations tested, over all model versions."),
     "events_rejected": ("counter", "Events sent to the dead-letter topic."),
-    "events_skipped": ("counter", "Events left out by sampling, or dropped as repeats."),
+    "events_skipped": ("counter", "Events left out though nothing is wrong with them, as by sampling."),
     "buffered_observations": ("gauge", "Observations accepted and not yet tested."),
     "labels_pending": ("gauge", "Observations that wait for a label or for their turn, and labels that came first."),
     "labels_joined": ("counter", "Observations that got their label."),
+    "labels_defaulted": ("counter", "Observations that got `labels.default`."),
     "labels_expired": ("counter", "Observations and labels that the join gave up."),
 }

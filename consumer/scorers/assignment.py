@@ -61,6 +61,7 @@ def digests(settings: MonitorSettings) -> dict[str, str]:
     labels = settings.labels
     values = {
         **{key: getattr(settings, key) for key in ("topic", "scores_topic", "measure", "sample", "watch", "triggers")},
+        "classes": settings.classes,
         "fields": asdict(settings.fields),
         "labels": labels and (labels.topic, labels.id, labels.label, labels.time),
         "dedupe_window": settings.dedupe_window > 0,

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from consumer.common.errors import UserError
-from consumer.pipeline.intake.block import Block, DeadLetter
+from consumer.pipeline.intake.block import Block, DeadLetter, Learnt
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 
@@ -44,13 +44,15 @@ class _Packed(msgspec.Struct, array_like=True):
     partition: int
     first: int
     end: int
-    wholes: tuple[_Whole, _Whole, _Whole, _Whole, _Whole]
+    wholes: tuple[_Whole, _Whole, _Whole, _Whole]
     version_names: list[str]
     widths: tuple[int, int, int]
     scores: bytes
     inputs: bytes
     outcomes: bytes
-    features: list[str]
+    segments: tuple[_Whole, list[str]] | None
+    learnt: Learnt
+    skipped: dict[str, _Whole]
     dead_letters: list[DeadLetter]
     out_of_range: bool
 
@@ -75,17 +77,19 @@ def pack(block: Block, room: int) -> Iterator[bytes]:
 def unpack(content: bytes) -> Block:
     try:
         packed = _decode(content)
-        offsets, times, ids, codes, unsampled = (each.values() for each in packed.wholes)
+        offsets, times, ids, codes = (each.values() for each in packed.wholes)
         names = list(map(sys.intern, packed.version_names))  # one object for all blocks compares fastest
         count, versions = len(offsets), np.array(names, object).take(codes)
         scores = np.frombuffer(packed.scores, "<f8").reshape(count, packed.widths[0]).copy()
         inputs = np.frombuffer(packed.inputs, "<f4").reshape(count, packed.widths[1]).copy()
         outcomes = np.frombuffer(packed.outcomes, "<f4").reshape(count, packed.widths[2]).copy()
+        segments = np.array(packed.segments[1], object).take(packed.segments[0].values()) if packed.segments else None
+        skipped = {why: each.values() for why, each in packed.skipped.items()}
     except (msgspec.DecodeError, ValueError, TypeError, IndexError) as error:
         raise DamagedBlockError(str(error)) from None
-    rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs, outcomes)
+    rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs, outcomes, segments)
     stretch = packed.partition, packed.first, packed.end
-    return Block(*stretch, rows, packed.features, unsampled, packed.dead_letters, packed.out_of_range)
+    return Block(*stretch, rows, packed.learnt, skipped, packed.dead_letters, packed.out_of_range)
 
 
 def _encode(block: Block) -> bytes:
@@ -95,13 +99,15 @@ def _encode(block: Block) -> bytes:
         block.partition,
         block.first,
         block.end,
-        (offsets, times, ids, codes, _Whole.of(block.unsampled)),
+        (offsets, times, ids, codes),
         state["version_names"],
         (rows.scores.shape[1], rows.inputs.shape[1], rows.outcomes.shape[1]),
         np.asarray(rows.scores, "<f8").tobytes(),
         np.asarray(rows.inputs, "<f4").tobytes(),
         np.asarray(rows.outcomes, "<f4").tobytes(),
-        list(block.features),
+        None if rows.segments is None else (_Whole.of(state["segments"]), state["segment_names"]),
+        block.learnt,
+        {why: _Whole.of(offsets) for why, offsets in block.skipped.items() if len(offsets)},
         list(block.dead_letters),
         block.out_of_range,
     )

@@ -14,7 +14,7 @@ from consumer.kafka.lease import Lease
 from consumer.kafka.source import Reading, Source
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, make_blocks
+from consumer.pipeline.intake.block import Block, Learnt, make_blocks
 from consumer.pipeline.intake.intake import Intake
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.stall import StallTimer
@@ -103,9 +103,7 @@ class ScorerSession:
         taken = self._intake.take(records, np.arange(len(records.offsets)))
         self._dead_letters.remember(reading)
         dead_letters = list(map(self._dead_letters.dead_letter, taken.rejections(records)))
-        return make_blocks(
-            self.positions, records, reading.reached, taken.rows, self._intake.scorer.found.names, dead_letters
-        )
+        return make_blocks(self.positions, records, reading.reached, taken, Learnt.of(self._intake), dead_letters)
 
     def _send(self, blocks: Iterable[Block]) -> None:
         topic, key = self._context.settings.scores_topic or "", self._assignment.id.encode()

@@ -85,6 +85,7 @@ class MainLoop:
         resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
         self._monitor: Monitor = resumed or restore.begin(context.clients, self._settings, bundle, self._heartbeat)
         self._monitor.trainer = _TRAINER
+        saved_state.inherit(self._monitor, saved)
         self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
         if bundle and saved and saved.get("bundle") not in (None, bundle.version):
             self._replace_bundle()

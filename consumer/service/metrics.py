@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from consumer.decoding.records import Reason
+from consumer.pipeline.blind_spots.reasons import Why
 from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.drift.performance import BRIER_SCORE
-from consumer.pipeline.labels.join import EXPIRIES, JOINED
+from consumer.pipeline.intake.intake import SKIPS
+from consumer.pipeline.labels.join import DEFAULTED, EXPIRIES, JOINED
+from consumer.pipeline.monitor import PARTIAL_WINDOW
 from consumer.runtime.metrics import Sample, instance_samples
 from consumer.service.main_loop import Committed
 from consumer.service.owner import OwnerWorker
@@ -36,12 +39,15 @@ def _monitor_samples(committed: Committed) -> Iterator[Sample]:
     yield "state_bytes", {}, committed.state_bytes
     for reason in Reason:
         yield "events_rejected_total", {"reason": reason.value}, counts[reason.value]
-    for why in ("unsampled", "duplicate"):
+    blind = {spot.reason for spot in status.blind_spots if spot.hides_alarm}
+    yield from (("cannot_judge", {"reason": each.value}, each in blind) for each in Why)
+    for why in (*SKIPS, "duplicate", PARTIAL_WINDOW):
         yield "events_skipped_total", {"reason": why}, counts[why]
     if status.unjoined:
         for side, count in zip(("observations", "labels"), status.unjoined, strict=True):
             yield "labels_pending", {"side": side}, count
         yield "labels_joined_total", {}, counts[JOINED]
+        yield "labels_defaulted_total", {}, counts[DEFAULTED]
         for why in EXPIRIES:
             yield "labels_expired_total", {"reason": why}, counts[why]
     for version in status.versions:
@@ -90,8 +96,9 @@ def _error_samples(version: VersionStatus) -> Iterator[Sample]:
 
 def _change_samples(version: VersionStatus) -> Iterator[Sample]:
     changes = version.changes
-    if version.input_headroom_log10 is not None:
-        yield "headroom_log10", {"signal": "inputs", "rule": Ville.name}, version.input_headroom_log10
+    for signal, headroom in {"inputs": version.input_headroom_log10, "classes": version.class_headroom_log10}.items():
+        if headroom is not None:
+            yield "headroom_log10", {"signal": signal, "rule": Ville.name}, headroom
     for part, changed in {"errors": changes.errors, "inputs": changes.inputs}.items():
         if changed is not None:
             yield "changed", {"part": part}, changed

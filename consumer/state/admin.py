@@ -10,7 +10,6 @@ from consumer.decoding.records import LABELS
 from consumer.kafka import topics
 from consumer.kafka.clients import Clients
 from consumer.kafka.transaction import Transactions
-from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
 from consumer.state.errors import UnusableStateError
 from consumer.state.store import StateStore
@@ -32,7 +31,7 @@ class StateAdmin:
         summary = {"monitor": self.monitor.name, "state_topic": self._topic}
         if saved is None or saved["monitor"] is None:
             return {**summary, "state": "none" if saved is None else "reset"}
-        monitor = self._bare_monitor(saved)
+        monitor = saved_state.bare_monitor(saved, self.monitor)
         status, positions = monitor.status(), monitor.cursor.positions.items()
         return {
             **summary,
@@ -71,7 +70,7 @@ class StateAdmin:
                 saved = None
             cursor = self._cursor(saved) if keep_offsets else None
             self._store.chunks.start_anew()
-            self._store.save(saved_state.of_reset(self.monitor, cursor), transactions)
+            self._store.save(saved_state.of_reset(self.monitor, cursor, saved), transactions)
             transactions.commit()
 
     def _cursor(self, saved: State | None) -> State | None:
@@ -81,8 +80,4 @@ class StateAdmin:
                 "set the monitor's `start` to a time or to latest"
             )
         cursor: State | None = saved.get("cursor")
-        return cursor if saved["monitor"] is None else self._bare_monitor(saved).abandon().state()
-
-    def _bare_monitor(self, saved: State) -> Monitor:
-        """Saved tests carry their own plans, so they open without the bundle and whatever the settings now say."""
-        return Monitor.from_state(saved["monitor"], MonitorSettings(self.monitor.name, self.monitor.topic), None)
+        return cursor if saved["monitor"] is None else saved_state.bare_monitor(saved, self.monitor).abandon().state()

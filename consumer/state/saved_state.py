@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from consumer.bundles.bundle import Bundle
@@ -9,6 +10,7 @@ from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.monitor import Monitor
 from consumer.state.errors import refusal
+from detectors import Lifespan
 from detectors.common.arrays import State
 
 KIND = "retrainwatch.state"
@@ -19,9 +21,36 @@ def of(monitor: Monitor) -> State:
     return {"kind": KIND, "settings": settings, "bundle": bundle, "monitor": monitor.state()}
 
 
-def of_reset(settings: MonitorSettings, cursor: State | None) -> State:
+def of_reset(settings: MonitorSettings, cursor: State | None, before: State | None = None) -> State:
     """Stands for a reset that an operator asked for. Reading goes on at `cursor`, or else where `start` says."""
-    return {"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor}
+    reset = {"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor}
+    return {**reset, "bequest": before and _bequest(before, settings)}
+
+
+def inherit(monitor: Monitor, saved: State | None) -> None:
+    """Let a monitor that starts after a reset give the decisions that it reaches again their earlier ids."""
+    if saved and (bequest := saved.get("bequest")) and _is_same_test(bequest, monitor.settings):
+        monitor.stages.announcer.inherited = bequest["events"]
+
+
+def bare_monitor(saved: State, settings: MonitorSettings) -> Monitor:
+    """Saved tests carry their own plans, so they open without the bundle and whatever the settings now say."""
+    return Monitor.from_state(saved["monitor"], MonitorSettings(settings.name, settings.topic), None)
+
+
+def _bequest(saved: State, settings: MonitorSettings) -> State | None:
+    if saved["monitor"] is None:
+        return saved.get("bequest")
+    stages, tracks = bare_monitor(saved, settings).stages, saved["monitor"]["versions"]["tracks"]
+    alarms = {version: test.status().alarm for version, test in stages.versions.tests.items()}
+    by_lifespan = {version: isinstance(alarm.rule, Lifespan) for version, alarm in alarms.items() if alarm}
+    times = [int(each["history"]["kept"]["times"].max(initial=0)) for each in tracks if "history" in each]
+    events = stages.announcer.bequest(by_lifespan, max(times, default=0))
+    return events and {"events": events, "settings": saved["settings"]}
+
+
+def _is_same_test(saved: State, settings: MonitorSettings) -> bool:
+    return all(saved["settings"].get(key) == value for key, value in _binding_settings(settings).items())
 
 
 def resume(
@@ -41,19 +70,20 @@ def resume(
         monitor.start_at(monitor.cursor.positions)
         return monitor
     state, old, new = saved["monitor"], saved["bundle"], bundle and bundle.version
+    refuse = partial(refusal, settings.name, offsets_hold=reads_same_topics(saved, settings))
     if (old is None) != (new is None):
         problem = f"it was made with the bundle {old}, and now none is set" if old else "it was made without a bundle"
-        raise refusal(settings.name, problem, "put the setting `bundle` back as it was")
+        raise refuse(problem, "put the setting `bundle` back as it was")
     if old != new and not (old in state["announced"] or old in bundles_seen or settings.accept_new_bundle):
         remedy = "put that bundle back, set `accept_new_bundle: true` to test the new one from here on"
-        raise refusal(settings.name, f"it belongs to the bundle {old}, but {settings.bundle} is {new}", remedy)
+        raise refuse(f"it belongs to the bundle {old}, but {settings.bundle} is {new}", remedy)
     _check_settings(saved, settings, _binding_settings(settings) if old == new else _topics(settings))
     chosen: list[tuple[str, object, object]] = [("seed", settings.seed, state["seed"])]
     if old == new:
         chosen += [("betting", settings.betting, version["plan"]["betting"]) for version in state["versions"]["tracks"]]
     for key, now, then in chosen:
         if now is not None and now != then:
-            raise _changed(settings, key, then, now)
+            raise _changed(saved, settings, key, then, now)
     return Monitor.from_state(state, settings, bundle)
 
 
@@ -68,6 +98,9 @@ def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
         **{key: getattr(settings, key) for key in keys},
         **_topics(settings),
         "measure": measure,
+        "classes": list(settings.classes) or None,
+        "labels.default": settings.labels and settings.labels.default,
+        "labels.keep": "last" if settings.labels and settings.labels.keep == "last" else None,
         **signals,
         **thresholds,
     }
@@ -83,10 +116,11 @@ def _topics(settings: MonitorSettings) -> dict[str, Any]:
 
 def _check_settings(saved: State, settings: MonitorSettings, expected: dict[str, Any]) -> None:
     for key, now in expected.items():
-        if (then := saved["settings"][key]) != now:
-            raise _changed(settings, key, then, now)
+        if (then := saved["settings"].get(key)) != now:
+            raise _changed(saved, settings, key, then, now)
 
 
-def _changed(settings: MonitorSettings, key: str, then: object, now: object) -> UserError:
+def _changed(saved: State, settings: MonitorSettings, key: str, then: object, now: object) -> UserError:
     before, after = ("unset" if value is None else value for value in (then, now))
-    return refusal(settings.name, f"its setting `{key}` was {before} and is now {after}", "put the setting back")
+    problem = f"its setting `{key}` was {before} and is now {after}"
+    return refusal(settings.name, problem, "put the setting back", reads_same_topics(saved, settings))

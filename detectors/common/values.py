@@ -18,6 +18,13 @@ Values = NDArray[np.float32]
 PREDICTION, DISTANCE, FEATURE = "prediction", "nearest-distance", "feature:"
 """The inputs' names. A feature's own name follows `FEATURE`."""
 
+CONFIDENCE = "confidence"
+"""The probability that a classifier gives to its likeliest class. It counts as a part of `PREDICTION`."""
+
+COMPONENT = "#"
+"""An embedding is projected to `PROJECTED` columns. The first has its name, and the others add this and a number."""
+PROJECTED = 64
+
 FIRST_CODE = 2.0**127
 """Category codes lie in [2^127, 2^128), the top of float32's range. Numbers are clipped to stay below it."""
 

@@ -70,6 +70,13 @@ class InputDetectors:
         self._peaks, self._leaders = np.zeros(count), np.zeros(count, np.uint8)
         self._varies = reference.varies
 
+    def add(self, reference: Reference, levels_log10: Floats) -> None:
+        """Test these inputs too, from now on. Their columns follow the others."""
+        new = InputDetectors(reference, levels_log10, self._tie_breaks)
+        self.reference = self.reference.beside(reference)
+        for name in ("levels_log10", "stakes", "_accounts", "evidence_log10", "_peaks", "_leaders", "_varies"):
+            setattr(self, name, np.concatenate([getattr(self, name), getattr(new, name)]))
+
     def test(self, values: Values) -> Steps:
         """Rank and bet on `values`, of shape (rows, inputs).
 

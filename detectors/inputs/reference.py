@@ -64,6 +64,22 @@ class Reference:
             reference.rank(part, np.zeros(len(part)))
         return reference
 
+    @classmethod
+    def with_edges(cls, names: Sequence[str], edges: Values) -> "Reference":
+        """A reference for numbers whose range is known, so that no row need place their cells."""
+        marks = np.tile(edges, (len(names), 1))
+        empty = cls(list(names), np.zeros(len(names), bool), marks, np.empty((0, 0), np.int64))
+        return replace(empty, counts=np.zeros((len(empty.signals), len(edges) + 1), np.int64))
+
+    def beside(self, other: "Reference") -> "Reference":
+        """A copy with the other's inputs after its own."""
+        width, both = max(self.marks.shape[1], other.marks.shape[1]), (self, other)
+        lacking = [((0, 0), (0, width - each.marks.shape[1])) for each in both]
+        marks = [np.pad(each.marks, pad, constant_values=np.inf) for each, pad in zip(both, lacking, strict=True)]
+        counts = [np.pad(each.counts, pad) for each, pad in zip(both, lacking, strict=True)]
+        categorical = np.append(self.categorical, other.categorical)
+        return Reference([*self.names, *other.names], categorical, np.vstack(marks), np.vstack(counts))
+
     @cached_property
     def signals(self) -> Ints:
         """Shape (signals, 2): an input's index, and an aspect."""

@@ -39,6 +39,15 @@ def monitor_settings(**keys):
     return section(MonitorSettings)({"name": "m", "topic": "in", "seed": 0, **keys})
 
 
+def encoded(events):
+    return [json.dumps(each).encode() for each in events]
+
+
+def blind_spots(monitor):
+    """The problems by reason."""
+    return {spot.reason.value: spot.problem for spot in monitor.status().blind_spots if spot.hides_alarm}
+
+
 def feed(monitor, payloads, now=0.0):
     """Append to partition 0. Returns the retrain events and the rejections."""
     start = monitor.cursor.positions.get(0, 0)

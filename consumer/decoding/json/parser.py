@@ -11,6 +11,7 @@ import numpy as np
 
 from consumer.config.monitor import FieldPath
 from consumer.decoding.field_values import json_type
+from consumer.decoding.nested import opened
 from consumer.decoding.records import BadEventError, Reason
 from consumer.tables.names import name_key
 
@@ -56,8 +57,13 @@ def parse_leniently(payload: bytes | None) -> dict[str, Any]:
 
 
 def find(event: Any, path: FieldPath, loosely: bool = False) -> Any:
-    """The value at `path`, or ABSENT. `loosely` lets the last key differ in case and padding, as headers do."""
+    """The value at `path`, or ABSENT. `loosely` lets the last key differ in case and padding, as headers do.
+
+    A path goes on into JSON that is held in a string.
+    """
     for depth, key in enumerate(path, 1):
+        if isinstance(event, str):
+            event = opened(event, ".".join(path[: depth - 1]))
         if isinstance(event, list) and key.isdecimal():
             event = event[int(key)] if int(key) < len(event) else ABSENT
         elif isinstance(event, dict):

@@ -30,7 +30,7 @@ def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace
         "page.html",
         file=table.path.name,
         rows=table.row_count,
-        notes=[note.replace(str(table.path), table.path.name) for note in table.notes],
+        notes=[note.replace(str(table.path), table.path.name) for note in (*table.notes, *result.warnings)],
         headline=headline,
         details=details,
         result=result,

@@ -1,24 +1,43 @@
 """A replay's result in plain words."""
 
+from typing import Any
+
 from consumer.decoding.field_values import UNVERSIONED
 from consumer.offline.replay import Replayed
-from consumer.pipeline.output.message import describe_changes, describe_deferral, describe_performance
-
-_FEW = 100
+from consumer.pipeline.output.message import REPLACED, describe_changes, describe_deferral, describe_performance
 
 
 def verdict(result: Replayed) -> tuple[str, list[str]]:
-    """A headline, and the sentences behind it."""
-    decisions = [event["data"] for event in result.events]
-    if not decisions:
-        return _without_event(result)
-    details = [_of_model(data["model_version"]) + data["message"] for data in decisions]
-    details += [
-        f"Retrain on the file's rows from number {place['offset'] + 1:,} on."
-        for data in decisions[-1:]
-        if data["safe_from"]
-        for place in data["safe_from"]["offsets"]
+    """A headline, and the sentences behind it. `result.warnings` go with them."""
+    if result.verdict == "retrain":
+        return _retrain(result)
+    versions = result.versions
+    deferred = [_of_model(each.version) + describe_deferral(each) for each in versions if each.deferred]
+    errors = [
+        _of_model(each.version) + text for each in versions for text in describe_performance(each.recent, "in the last")
     ]
+    changed = [describe_changes(each.changes) for each in versions if each.changes.errors or each.changes.inputs]
+    if result.verdict == "inconclusive":
+        first, *others = (caution.text for caution in result.cautions if caution.hides_alarm)
+        return f"Inconclusive: {first}", [*others, *(deferred or [*changed, *errors])]
+    if deferred:
+        return "No need to retrain yet: something has changed, but retraining is not shown to pay.", deferred
+    if changed:
+        found = [*changed, *errors, "No trigger met its rule, so this is a warning only."]
+        return "No need to retrain, but something has changed.", found
+    quiet = f"No rule was met in {result.tested:,} observations. A small or very recent change can still be missed."
+    return "No need to retrain: no change was found.", [quiet, *errors]
+
+
+def _retrain(result: Replayed) -> tuple[str, list[str]]:
+    decisions, serving = [event["data"] for event in result.events], {each.version for each in result.versions}
+    details = [
+        _of_model(data["model_version"])
+        + data["message"]
+        + REPLACED * (data["model_version"] not in serving and not data["replaced"])
+        for data in decisions
+    ]
+    details += [_which_rows(decisions[-1]["safe_from"], result)] if decisions[-1]["safe_from"] else []
     if any(data["reason"] == "drift" and data["gain"] for data in decisions):
         return "Retrain: the data has changed, and a new model would do better.", details
     if any(data["reason"] == "drift" for data in decisions):
@@ -30,20 +49,13 @@ def verdict(result: Replayed) -> tuple[str, list[str]]:
     return "Retrain: the model's planned lifespan has ended.", details
 
 
-def _without_event(result: Replayed) -> tuple[str, list[str]]:
-    versions = result.versions
-    if deferred := [_of_model(each.version) + describe_deferral(each) for each in versions if each.deferred]:
-        return "No need to retrain yet: something has changed, but retraining is not shown to pay.", deferred
-    errors = [
-        _of_model(each.version) + text for each in versions for text in describe_performance(each.recent, "in the last")
-    ]
-    details = [f"No rule was met in {result.tested:,} observations. A small or very recent change can still be missed."]
-    if result.tested < _FEW:
-        return "Too few observations to tell.", [*details, "Even a glaring change takes a few dozen to show.", *errors]
-    if changed := [each.changes for each in versions if each.changes.errors or each.changes.inputs]:
-        found = [*map(describe_changes, changed), *errors, "No trigger met its rule, so this is a warning only."]
-        return "No need to retrain, but something has changed.", found
-    return "No need to retrain: no change was found.", [*details, *errors]
+def _which_rows(safe_from: dict[str, Any], result: Replayed) -> str:
+    first = min((place["offset"] for place in safe_from["offsets"]), default=0) + 1
+    if first > result.rows:
+        return "The change lies in the file's last rows, so retrain on newer data than the file holds."
+    if result.was_sorted:
+        return f"Retrain on the rows from {safe_from['time']} on."
+    return f"Retrain on the file's rows from number {first:,} on."
 
 
 def _of_model(version: str) -> str:

@@ -20,7 +20,11 @@ def as_data(tuned: Tuned, history: History, more_keys: dict[str, Any]) -> dict[s
         "tuned_on": tuned.tuned_on,
         "checked_on": len(history.rows) - tuned.tuned_on,
         "margin_for_lifespan": tuned.keys is not None and tuned.lasts,
-        "delays": [{"shift": shift, "events": events} for shift, events in tuned.delays],
+        "delays": [
+            {"shift": change.shift, "events": events}
+            | ({"error_rate": list(change.error_rates)} if change.error_rates else {})
+            for change, events in tuned.delays
+        ],
     }
 
 
@@ -45,9 +49,12 @@ def in_words(data: dict[str, Any]) -> str:
     ]
     if not data["margin_for_lifespan"]:
         lines += ["Their margin is thin: a stream much longer than this history may still raise a false alarm.", ""]
-    lines.append("Their price, as the median delay when the scores shift by so many standard deviations:")
+    rates = next((delay["error_rate"] for delay in data["delays"] if "error_rate" in delay), None)
+    change = f"error rate rises from {rates[0]:.1%} to" if rates else "scores shift by so many standard deviations"
+    lines += [f"Their price, as the median delay when the {change}:"] * bool(data["delays"])
     for delay in data["delays"]:
-        lines.append(f"{delay['shift']:>8g}   " + (f"{delay['events']:,} events" if delay["events"] else "not noticed"))
+        size = f"{delay['error_rate'][1]:>8.1%}" if rates else f"{delay['shift']:>8g}"
+        lines.append(f"{size}   " + (f"{delay['events']:,} events" if delay["events"] else "not noticed"))
     return "\n".join(lines)
 
 

@@ -30,9 +30,9 @@ class History(NamedTuple):
 
 
 def read_history(opened: FileMonitor, on_rows: Callable[[int], None]) -> History:
-    table, events, monitor = opened
+    table, events, monitor, _ = opened
     parts, kept, start, rejected, first = deque[Rows](), 0, 0, 0, ""
-    for rows, payloads in chunks(table, events):
+    for rows, payloads in chunks(table.rows(), events):
         zeros = np.zeros(len(rows), np.int64)
         if rejections := monitor.accept(Records(payloads, zeros, np.arange(start, start + len(rows)), zeros)):
             first = first or f"line {rows[rejections[0].offset - start].line}: {rejections[0].detail}"

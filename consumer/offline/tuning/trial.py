@@ -7,6 +7,7 @@ import numpy as np
 
 from consumer.config.monitor import BatchSettings
 from consumer.config.values import section
+from consumer.offline.tuning.changes import Change
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.version_test import VersionTest
@@ -15,8 +16,6 @@ from consumer.pipeline.intake.score import Scoring
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.shuffle import Clock
 from consumer.pipeline.rows import Rows
-
-SHIFTS = (0.25, 0.5, 1.0, 2.0)
 
 _RUNS = 9
 _LEAST_BEFORE, _LEAST_AFTER = 20_000, 20_000
@@ -49,8 +48,8 @@ class Trial:
         cuts = np.random.default_rng(self._seed).integers(len(rows) // 4, size=(_RUNS, 2)).tolist()
         return not any(self.run(rows[start : len(rows) - end], attempt) for attempt, (start, end) in enumerate(cuts))
 
-    def delay(self, rows: Rows, shift: float, span: float) -> int | None:
-        """The median number of events from a shift to the end of the batch that raises the alarm. None if none does."""
+    def delay(self, rows: Rows, changed: Change, span: float) -> int | None:
+        """The median number of events from a change to the end of the batch of its alarm. None if none comes."""
         before, after = max(_LEAST_BEFORE, round(10 * span)), max(_LEAST_AFTER, round(5 * span))
         delays = []
         changes = np.random.default_rng(self._seed).integers(len(rows) // 2, len(rows), size=_RUNS).tolist()
@@ -58,8 +57,8 @@ class Trial:
             places = np.arange(max(change - before, 0), change + after)
             laps, stream = places // len(rows), rows[places % len(rows)]  # a short history goes round again
             times = stream.times + laps * (rows.times[-1] - rows.times[0])
-            scores = stream.scores + shift * rows.scores.std(axis=0) * (places >= change)[:, None]
-            decision = self.run(replace(stream, offsets=places, times=times, scores=scores), attempt)
+            stream = changed(stream, places >= change, np.random.default_rng([self._seed, attempt]))
+            decision = self.run(replace(stream, offsets=places, times=times), attempt)
             if not decision or decision.offsets[0] > change:
                 delays.append(decision.offsets[0] - change if decision else np.inf)
         median = np.sort(delays)[len(delays) // 2] if delays else np.inf

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consumer.config.monitor import BatchSettings
+from consumer.offline.tuning.changes import Change, changes
 from consumer.offline.tuning.choices import MOST_TOLERANCE, TOLERANCE_STEP, Choice, choices
 from consumer.offline.tuning.history import History
-from consumer.offline.tuning.trial import SHIFTS, Trial
+from consumer.offline.tuning.trial import Trial
 from consumer.pipeline.monitor import Monitor
 from detectors.common.arrays import Floats
 from detectors.diagnostics.patterns import Patterns, channels, find_patterns
@@ -29,7 +30,7 @@ class Tuned(NamedTuple):
     """The offset of the change point, if `keys` is None."""
     lasts: bool = True
     """Whether the margin is made for a whole lifespan, and not only for a stream as long as the history."""
-    delays: tuple[tuple[float, int | None], ...] = ()
+    delays: tuple[tuple[Change, int | None], ...] = ()
 
 
 def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
@@ -45,7 +46,8 @@ def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
     if decision := Trial(monitor, keys).run(rows):
         return result._replace(change=decision.change_point.safe_offsets[0] if decision.change_point else 0)
     trial = Trial(monitor, keys, lifespan)
-    delays = tuple((shift, trial.delay(rows, shift, span)) for shift in SHIFTS)
+    priced = changes(rows, monitor.plan.signal, has_labels=bool(rows.outcomes.size))
+    delays = tuple((change, trial.delay(rows, change, span)) for change in priced)
     return result._replace(keys=keys, lasts=lasts, delays=delays)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from consumer.pipeline.drift.class_match import Mismatch
 from consumer.pipeline.drift.history import ChangePoint
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
@@ -59,6 +60,9 @@ class Decision(NamedTuple):
     gain: Gain | None = None
     payoff: Payoff | None = None
     """Set if `min_gain` held the alarm back until retraining would pay."""
+    class_code: float | None = None
+    """The class whose own test raised the alarm."""
+    segment: str | None = None
 
     def state(self) -> State:
         """Only a decision that is held back is saved, so it has no gain yet."""
@@ -70,6 +74,7 @@ class Decision(NamedTuple):
             "changes": self.changes,
             "change_point": point and {**point._asdict(), "safe_offsets": sorted(point.safe_offsets.items())},
             "performance": self.performance and self.performance.state(),
+            "subject": [self.class_code, self.segment],
         }
 
     @classmethod
@@ -79,7 +84,43 @@ class Decision(NamedTuple):
             point = ChangePoint(**{**point, **fields})
         facts = state["trigger"], dict(state["offsets"]), Changes.from_state(state["changes"]), point
         performance = state["performance"] and Performance.from_state(state["performance"])
-        return cls(version, plan, load_alarm(state["alarm"]), *facts, performance)
+        return cls(
+            version, plan, load_alarm(state["alarm"]), *facts, performance, None, None, *state.get("subject", ())
+        )
+
+
+class SegmentStatus(NamedTuple):
+    name: str
+    age: int
+    headroom_log10: float
+    """How far it is below the nearest level that raises its alarm."""
+    alarmed: bool
+    error: float | None
+    baseline: float | None
+
+
+class SegmentsStatus(NamedTuple):
+    tested: int
+    pooled_observations: int
+    """Those of the segments past `max_segments`, which share one test."""
+    alarmed: int
+    worst: list[SegmentStatus]
+
+
+class Coverage(NamedTuple):
+    """What tells whether a version's test can judge."""
+
+    seen: int
+    """The observations that have reached it, whether they are tested or still wait."""
+    tested: int
+    """Those whose inputs are tested."""
+    watched: list[str]
+    coming: list[str]
+    """The inputs that have had some values, but not yet enough to be watched."""
+    odd: dict[str, str]
+    """As `Placing.odd`."""
+    vanishing: list[str]
+    mismatch: Mismatch | None
 
 
 class VersionStatus(NamedTuple):
@@ -97,6 +138,8 @@ class VersionStatus(NamedTuple):
     deferred: bool
     """Whether `min_gain` holds the alarm back."""
     gain: Gain | None
+    class_headroom_log10: float | None = None
+    segments: SegmentsStatus | None = None
 
 
 class Tracer(NamedTuple):

@@ -29,6 +29,12 @@ class ChangePoint(NamedTuple):
     autocorrelation: bool
     """Whether the scores only wander, by as much as their autocorrelation would have them do."""
 
+    def no_later_than(self, alarm: int) -> "ChangePoint":
+        """An alarm counts observations after the shuffle, and so can precede its change within their batch."""
+        return self._replace(
+            observation=min(self.observation, alarm), interval=(min(self.interval[0], alarm), self.interval[1])
+        )
+
 
 class History:
     def __init__(self, folds: int) -> None:
@@ -82,7 +88,9 @@ class History:
         found = locate(bins, arrivals, kept["opens"], stakes, tolerance, Uniforms(seed, 4))
         safe, offsets = arrivals >= found.latest, dict(self.offsets)
         for partition in np.unique(kept["partitions"][safe]).tolist():
-            offsets[partition] = int(kept["offsets"][safe & (kept["partitions"] == partition)].min())
+            mine = kept["partitions"] == partition
+            offset = int(kept["offsets"][safe & mine].min())
+            offsets[partition] = offset + int(offset in kept["offsets"][~safe & mine])  # a message may hold many rows
         # A median, so that one wrongly dated event does not set the time.
         at = min(found.latest, count - 1)
         reach = min(_TIME_NEIGHBOURS, at, count - 1 - at)

@@ -6,21 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from consumer.config.monitor import BatchSettings
-from consumer.pipeline.drift.decision import Decision, Tracer, VersionStatus
+from consumer.pipeline.drift.decision import Coverage, Decision, Tracer, VersionStatus
 from consumer.pipeline.drift.gain.check import GainRule
 from consumer.pipeline.drift.history import at_or_after
-from consumer.pipeline.drift.input_watch import Crossing
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import Calibration, VersionTest
+from consumer.pipeline.drift.protocol import Calibration, Feeding
+from consumer.pipeline.drift.signals.bank import Crossing
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.ordering.shuffle import Batches, Clock
-from consumer.pipeline.rows import Rows
+from consumer.pipeline.rows import Rows, no_values
 from detectors import Alarm, Ville
 from detectors.common.arrays import Floats, State
+from detectors.common.values import Values
 from detectors.martingales.bets import SKIPPED, Bins
 
 
 class _InputsOnlyTest(VersionTest):
     """Tests only the inputs of observations, which have no conformity scores until their labels arrive."""
+
+    def _prepare(self, rows: Rows, names: Sequence[str]) -> tuple[Rows, Values, list[str]]:
+        return rows, *self._preparation.inputs(rows, names)
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
         if crossing and not self._alarm:
@@ -30,7 +35,7 @@ class _InputsOnlyTest(VersionTest):
 
 
 class LateLabelsTest(VersionTest):
-    """Tests the inputs in `watch`, as each observation arrives, and the errors in `feed`, once the label is known."""
+    """Tests the inputs as each observation arrives, and the errors once the label is known."""
 
     def __init__(
         self,
@@ -42,10 +47,15 @@ class LateLabelsTest(VersionTest):
         rule: GainRule | None = None,
     ) -> None:
         super().__init__(version, plan, batch, seed, start._replace(reference=None), rule)
-        single = replace(plan, calibration_sizes=(0,), votes=1)
+        single = replace(plan, calibration_sizes=(0,), votes=1, class_risk=0.0, rate_risk=0.0)
         self._early = _InputsOnlyTest(version, single, batch, seed, Calibration(reference=start.reference))
 
-    def watch(self, rows: Rows, names: Sequence[str], clock: Clock) -> Decision | None:
+    def step(self, arrived: Rows, labelled: Rows, feeding: Feeding) -> tuple[int, list[Decision]]:
+        early = self._watch(arrived, feeding.names, feeding.clock)
+        count, decisions = super().step(arrived, labelled, feeding)
+        return count, decisions or ([early] if early else [])
+
+    def _watch(self, rows: Rows, names: Sequence[str], clock: Clock) -> Decision | None:
         _, decision = self._early.feed(rows, names, clock, None)
         if not decision or self._alarm:
             return None
@@ -75,8 +85,11 @@ class LateLabelsTest(VersionTest):
             input_headroom_log10=inputs.input_headroom_log10,
         )
 
-    def _watched(self, names: Sequence[str]) -> Sequence[str]:
-        return ()
+    def coverage(self) -> Coverage:
+        return self._early.coverage()._replace(mismatch=self._preparation.class_match.mismatch)
+
+    def _prepare(self, rows: Rows, names: Sequence[str]) -> tuple[Rows, Values, list[str]]:
+        return self._preparation.scored(rows), no_values(len(rows)), []
 
     def _due(self, batches: Batches, age: int) -> int:
         """An alarm on the inputs that the gain check holds is due once the labelled rows have caught up with it."""
@@ -103,11 +116,3 @@ class LateLabelsTest(VersionTest):
     def load_state(self, state: State) -> None:
         super().load_state(state)
         self._early.load_state(state["early"])
-
-
-def restore_test(state: State, batch: BatchSettings, seed: int, rule: GainRule | None) -> VersionTest:
-    """Rebuild a saved test under the plan that was saved with it, whatever the settings now say."""
-    kind = LateLabelsTest if "early" in state else VersionTest
-    test = kind(state["version"], Plan.from_state(state["plan"]), batch, seed, Calibration(), rule)
-    test.load_state(state)
-    return test

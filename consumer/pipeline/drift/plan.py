@@ -14,12 +14,14 @@ from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts,
 from detectors.alarms import schedules
 from detectors.alarms.guarantee import Guarantee, guarantee
 from detectors.alarms.rules import EvidenceRule
+from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import State
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
 from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.martingales.betting import DEFAULT_BETTING, SIMPLE_JUMPER
 
+_PART = 0.2
 _RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
 
 
@@ -34,6 +36,9 @@ class Plan:
     calibration_sizes: tuple[int, ...]
     budget: RiskBudget
     tolerance: float
+    class_risk: float = 0.0
+    rate_risk: float = 0.0
+    """The bounds on a false alarm by the tests of single classes, and by that of the rate of errors."""
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
@@ -52,14 +57,21 @@ class Plan:
         budget = RiskBudget.make(settings, bundle, signal)
         if settings.min_gain is not None and budget.main != ERRORS:
             raise SettingError("min_gain", f"estimating the gain needs labels, and the measure {signal} reads none")
-        fitted = schedules.fitted(_schedule(settings), max(sizes), betting, budget.main_share or 1.0)
+        on_errors = _PART * (budget.main == ERRORS and budget.main_share > 0)
+        parts = [on_errors * (signal == CLASS_PROBABILITY), on_errors * (settings.tolerance > 0)]
+        first, *others = _schedule(settings)  # the first rule gives up those parts of its risk
+        fitted = [
+            *schedules.fitted([first], max(sizes), betting, (budget.main_share or 1.0) * (1 - sum(parts))),
+            *schedules.fitted(others, max(sizes), betting, budget.main_share or 1.0),
+        ]
         rules = {rule.name: rule for rule in fitted}
         for name, threshold in asdict(settings.thresholds).items():
             if threshold is not None:
                 if name not in rules:
                     raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
                 rules[name] = _RULES[name](threshold)
-        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget, settings.tolerance)
+        risks = [part * RISK * budget.main_share * len(sizes) / votes for part in parts]
+        return cls(signal, betting, tuple(rules.values()), votes, sizes, budget, settings.tolerance, *risks)
 
     @property
     def evidence_rules(self) -> list[EvidenceRule]:
@@ -70,7 +82,8 @@ class Plan:
         sizes = self.calibration_sizes
         rules = self.rules if self.budget.main_share else ()
         main = guarantee(rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting)
-        return replace(main, false_alarm_bound=min(round(main.false_alarm_bound + self.budget.input_risk, 12), 1.0))
+        others = self.budget.input_risk + self.class_risk + self.rate_risk
+        return replace(main, false_alarm_bound=min(round(main.false_alarm_bound + others, 10), 1.0))
 
     def levels_log10(self, observations: int) -> dict[str, float]:
         """Each rule's level at this age. The barrier's rises with age, and is given for the longest fold."""
@@ -124,8 +137,9 @@ class Plan:
     @classmethod
     def from_state(cls, state: State) -> "Plan":
         rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
-        budget = RiskBudget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]))
-        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"])
+        budget = RiskBudget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]), saved.get("reserve", 0.0))
+        risks = state.get("class_risk", 0.0), state.get("rate_risk", 0.0)
+        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"], *risks)
 
 
 def rule_state(rule: Any) -> list[Any]:

@@ -1,39 +1,34 @@
 """The test of one model version: its batches, its martingales, and its decision."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from consumer.config.monitor import BatchSettings
 from consumer.config.values import ERRORS
-from consumer.pipeline.drift.decision import Changes, Decision, Tracer, VersionStatus, alarm_state, load_alarm
+from consumer.pipeline.drift.decision import Changes, Coverage, Decision, Tracer, VersionStatus, alarm_state, load_alarm
 from consumer.pipeline.drift.gain.check import GainCheck, GainRule
 from consumer.pipeline.drift.history import History
-from consumer.pipeline.drift.input_watch import PLACING_ROWS, Crossing, InputWatch
-from consumer.pipeline.drift.performance import ErrorLog, ErrorSums
+from consumer.pipeline.drift.performance import ErrorLog
 from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.preparation import Preparation
+from consumer.pipeline.drift.protocol import Calibration, Feeding
+from consumer.pipeline.drift.signals.bank import Crossing
+from consumer.pipeline.drift.signals.signals import Signals
 from consumer.pipeline.ordering.shuffle import Batches, Clock, Shuffle
 from consumer.pipeline.rows import Rows
 from detectors import Alarm, Detector, Lifespan, Rule, Ville
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Floats, State
 from detectors.common.classes import CLASS_PROBABILITY
+from detectors.common.values import Values
 from detectors.inputs.input_detectors import Finding
-from detectors.inputs.reference import Reference
 from detectors.martingales.bets import SKIPPED, Bins, bins_of, weights
 from detectors.martingales.mixture import gain_log10
 
 _VALUES_AT_ONCE = 1 << 16
-
-
-class Calibration(NamedTuple):
-    """What a bundle's held-out rows give a new test to compare the stream with."""
-
-    scores: Sequence[Floats] = ()
-    reference: Reference | None = None
-    errors: ErrorSums = ErrorSums()
 
 
 class VersionTest:
@@ -50,11 +45,11 @@ class VersionTest:
     ) -> None:
         self.version, self.plan, self._seed = version, plan, seed
         self.shuffle = Shuffle(batch, seed)
-        folds = start.scores or [np.empty(0)] * len(plan.calibration_sizes)
+        folds = start.folds(len(plan.calibration_sizes))
         self._detector = Detector(
             folds, plan.evidence_rules, plan.betting, seed, votes=plan.votes, tolerance=plan.tolerance
         )
-        self._inputs = InputWatch(plan, seed, start.reference)
+        self._preparation, self._signals = Preparation(plan), Signals(plan, seed, start.reference, folds[0])
         self._history = History(len(folds))
         self._errors = ErrorLog(plan.signal == CLASS_PROBABILITY, start.errors)
         self.gain_check = rule and GainCheck(rule, self._errors.classes, seed)
@@ -64,6 +59,10 @@ class VersionTest:
         """The end of the lifespan, where it comes after an alarm that the gain check holds back."""
         self._crossing: Crossing | None = None
         self._main_changed = False
+
+    def step(self, arrived: Rows, labelled: Rows, feeding: Feeding) -> tuple[int, list[Decision]]:
+        count, decision = self.feed(labelled, *feeding)
+        return count, [decision] if decision else []
 
     def feed(
         self, rows: Rows, names: Sequence[str], clock: Clock, tracer: Tracer | None
@@ -78,30 +77,44 @@ class VersionTest:
             count, decision = len(batches.rows), self._test_batches(batches, names, tracer)
         return count, self.gain_check.decide(names, clock.trainer, clock.flush) if self.gain_check else decision
 
+    @property
+    def age(self) -> int:
+        return self._history.age
+
+    @property
+    def gain_checks(self) -> list[GainCheck]:
+        return [self.gain_check] if self.gain_check else []
+
     def status(self) -> VersionStatus:
-        detector, inputs, check = self._detector, self._inputs, self.gain_check
+        detector, signals, check = self._detector, self._signals, self.gain_check
         facts = detector.observations, detector.evidence, detector.p_value_counts, self._alarm
-        found = self._changes(inputs.detectors.findings()), inputs.headroom_log10
+        found = self._changes(signals.findings), signals.inputs.bank.headroom_log10
         errors = self._errors.recent if self.plan.budget.main == ERRORS else None, self._errors.since_change
         gain = (check.alarm is not None, check.gain) if check else (False, None)
-        return VersionStatus(self.version, self.plan, *facts, *found, *errors, *gain)
+        return VersionStatus(self.version, self.plan, *facts, *found, *errors, *gain, signals.class_headroom_log10)
+
+    def coverage(self) -> Coverage:
+        inputs, seen = self._signals.inputs, self._history.age + len(self.shuffle) + self.shuffle.left_out
+        found = inputs.bank.names, list(inputs.placing.values), inputs.placing.odd, inputs.vanishing()
+        return Coverage(seen, self.age, *found, self._preparation.class_match.mismatch)
 
     def _test_batches(self, batches: Batches, names: Sequence[str], tracer: Tracer | None) -> Decision | None:
-        age, count, check, decision = self._history.age, len(batches.rows), self.gain_check, None
-        stops = {*range(0, count, _VALUES_AT_ONCE // (len(names) + 4)), PLACING_ROWS - age, count}
+        age, count, check, decision, end = self._history.age, len(batches.rows), self.gain_check, None, 0
+        rows, values, watched = self._prepare(batches.rows, names)
+        batches, stops = replace(batches, rows=rows), {*range(0, count, _VALUES_AT_ONCE // (len(watched) + 4)), count}
         stops.update(range(-age % tracer.stride, count, tracer.stride) if tracer else ())
         stops.update([int(self._lifespan.observations) - age] if self._lifespan else ())
-        for start, end in pairwise(sorted(stop for stop in stops if 0 <= stop <= count)):
+        while (start := end) < count:
+            end += self._signals.inputs.reach(values[start : min(stop for stop in stops if stop > start)], watched)
             part = batches[start:end]
-            steps = self._inputs.test(part.rows.inputs, self._watched(names))
-            bins = self._test(part.rows.scores, self._inputs.first_crossing(steps))
+            bins = self._test(part.rows.scores, self._signals.test(part.rows, values[start:end], watched))
             due, expiry = self._due(batches, age) - start, _batch_end(batches, age, self._expiry) - start
             if check and check.opens_at is None and due > 0:
                 check.opens_at = age + start + due
             blocks = check.add(part, batches.ends - start, age + start) if check else {}
             cuts = sorted(cut for cut in {0, due, expiry, *blocks, end - start} if 0 <= cut <= end - start)
             for piece in map(slice, cuts, cuts[1:]):
-                self._inputs.note(steps.part(piece))
+                self._signals.note(piece)
                 self._history.add(part[piece], bins[:, piece])
                 self._errors.add(part.rows.outcomes[piece], len(self._history))
                 if piece.stop == due:
@@ -113,8 +126,8 @@ class VersionTest:
                 tracer.note(self.status())
         return decision
 
-    def _watched(self, names: Sequence[str]) -> Sequence[str]:
-        return names
+    def _prepare(self, rows: Rows, names: Sequence[str]) -> tuple[Rows, Values, list[str]]:
+        return self._preparation.scored(rows), *self._preparation.inputs(rows, names)
 
     def _due(self, batches: Batches, age: int) -> int:
         """Where among these batches the decision is made, or 0."""
@@ -124,7 +137,7 @@ class VersionTest:
         if decision:
             check.hold(decision)
         if block:
-            check.request(block, dict(self._history.offsets), self._changes(self._inputs.detectors.findings()))
+            check.request(block, dict(self._history.offsets), self._changes(self._signals.findings))
 
     def _test(self, scores: Floats, crossing: Crossing | None) -> Bins:
         """The folds' p-values, as bins. The first alarm of any kind is kept, and a tie goes to the folds."""
@@ -148,23 +161,23 @@ class VersionTest:
 
     def _decide(self, alarm: Alarm | None) -> Decision:
         assert alarm
-        history, inputs, crossing = self._history, self._inputs, self._crossing
-        trigger, change_point, findings = None, None, inputs.detectors.findings()
+        history, inputs, crossing = self._history, self._signals.inputs.bank, self._crossing
+        trigger, change_point, findings = None, None, self._signals.findings
         performance = self._errors.since_change or self._errors.recent
         if not isinstance(alarm.rule, Lifespan):
             main = history.bins()
-            trigger, bins, stakes = self.plan.budget.main, main, weights()
+            trigger, bins, stakes, tolerance = self.plan.budget.main, main, weights(), self.plan.tolerance
             if crossing:
-                trigger, stakes = crossing.name, inputs.detectors.stakes[crossing.signal]
-                bins = inputs.recent(crossing.signal, main.shape[1])
-            change_point, after = history.change_point(bins, stakes, self.plan.tolerance, self._seed)
+                trigger, stakes = crossing.name, crossing.bank.detectors.stakes[crossing.signal]
+                bins, tolerance = crossing.bank.recent(crossing.signal, main.shape[1]), crossing.bank.tolerance
+            change_point, after = history.change_point(bins, stakes, tolerance, self._seed)
+            change_point = change_point.no_later_than(alarm.observation)
             findings, performance = inputs.review(after), self._errors.split(after)
             voters = np.sum(gain_log10(main[:, after], weights(), self.plan.tolerance)[0] >= -np.log10(RISK))
-            self._main_changed = bool(voters >= self.plan.votes)
+            self._main_changed = bool(voters >= self.plan.votes) or bool(crossing and trigger == ERRORS)
         facts = trigger, dict(history.offsets), self._changes(findings), change_point
-        return Decision(
-            self.version, self.plan, alarm, *facts, performance if self.plan.budget.main == ERRORS else None
-        )
+        errors, code = performance if self.plan.budget.main == ERRORS else None, crossing and crossing.class_code
+        return Decision(self.version, self.plan, alarm, *facts, errors, class_code=code if trigger else None)
 
     def _changes(self, findings: list[Finding]) -> Changes:
         alarm = self._detector.alarm
@@ -180,7 +193,8 @@ class VersionTest:
             "plan": self.plan.state(),
             "shuffle": self.shuffle.state(),
             "detector": self._detector._state(),
-            "inputs": self._inputs.state(),
+            **self._signals.state(),
+            "preparation": self._preparation.state(),
             "history": self._history.state(),
             "alarm": self._alarm and alarm_state(self._alarm),
             "main_changed": self._main_changed,
@@ -191,7 +205,8 @@ class VersionTest:
     def load_state(self, state: State) -> None:
         self.shuffle.load_state(state["shuffle"])
         self._detector._load_state(state["detector"])
-        self._inputs.load_state(state["inputs"])
+        self._signals.load_state(state)
+        self._preparation.load_state(state.get("preparation"))
         self._history.load_state(state["history"])
         self._main_changed, self._alarm = state["main_changed"], state["alarm"] and load_alarm(state["alarm"])
         if "errors" in state:

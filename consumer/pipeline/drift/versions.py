@@ -6,18 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.drift.version_test import VersionTest
+from consumer.pipeline.drift.protocol import Test
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import State
 
 _GAPS_KEPT = 16
 _LEAST_PATIENCE = 100
 _PATIENCE_IN_GAPS = 20
+_STRAGGLERS = 8
+TESTS_PER_PLACE = 4
+"""For each version that may be in service, so many tests are kept."""
+_EVICTED_KEPT, _LATELY = 1000, 100_000
 
 
 class Routing(NamedTuple):
-    shares: dict[VersionTest, Rows]
-    retired: list[VersionTest]
+    shares: dict[Test, Rows]
+    retired: list[Test]
     """Tests of replaced versions that were evicted for new ones. Their last rows are still to be tested."""
     refused: Rows
 
@@ -27,17 +31,32 @@ class Versions:
 
     A version counts as replaced once it is absent for 100 events, or for 20 of its usual gaps if that is more.
     So a canary with 1% of the traffic stays in service between its events. A replaced version keeps its evidence,
-    in case of a roll-back, until a new one needs its place. Time is counted in events, so a restart changes nothing.
+    for late labels and in case it comes back, which takes more than `_STRAGGLERS` events. Time is counted in events,
+    so a restart changes nothing.
     """
 
-    def __init__(self, limit: int, new_test: Callable[[str], VersionTest]) -> None:
+    def __init__(self, limit: int, new_test: Callable[[str], Test]) -> None:
         self._limit, self._new_test = limit, new_test
-        self.tests: dict[str, VersionTest] = {}
+        self.tests: dict[str, Test] = {}
         self._sightings: dict[str, deque[int]] = {}
         self._count = 0
+        self._evicted: list[str] = []
+        self._missed_at: int | None = None
 
-    def serving(self) -> list[VersionTest]:
+    def serving(self) -> list[Test]:
         return [test for version, test in self.tests.items() if not self._is_replaced(version)]
+
+    def is_replaced(self, version: str) -> bool:
+        return version not in self.tests or self._is_replaced(version)
+
+    @property
+    def lacks_room(self) -> bool:
+        """Whether, of late, rows or labels have come for a version that was evicted or has no place."""
+        return self._missed_at is not None and self._count - self._missed_at < _LATELY
+
+    def note_rows_of(self, version: str) -> None:
+        """Rows have come for a version that has no test."""
+        self._missed_at = self._count if version in self._evicted else self._missed_at
 
     def is_settled_on(self, versions: list[str]) -> bool:
         """Whether rows of these versions are sure to be accepted: there are none, or just the one in service."""
@@ -65,14 +84,17 @@ class Versions:
         return Routing(shares, [], Rows.none())
 
     def _route_one_by_one(self, rows: Rows) -> Routing:
-        members: dict[VersionTest | None, list[int]] = {None: []}
-        retired: list[VersionTest] = []
+        members: dict[Test | None, list[int]] = {None: []}
+        retired: list[Test] = []
         for index, version in enumerate(rows.versions):
             self._count += 1
-            if version not in self.tests and (len(self.tests) < self._limit or self._make_room(retired)):
+            if version not in self.tests and self._make_room(retired):
+                self.note_rows_of(version)
                 self._arm(version)
             if test := self.tests.get(version):
                 self._sightings[version].append(self._count)
+            else:
+                self._missed_at = self._count
             members.setdefault(test, []).append(index)
         shares = {test: rows[np.array(indexes)] for test, indexes in members.items() if test}
         return Routing(shares, retired, rows[np.array(members[None], np.int64)])
@@ -81,25 +103,31 @@ class Versions:
         self.tests[version] = self._new_test(version)
         self._sightings[version] = deque(maxlen=_GAPS_KEPT + 1)
 
-    def _make_room(self, retired: list[VersionTest]) -> bool:
+    def _make_room(self, retired: list[Test]) -> bool:
         replaced = [version for version in self.tests if self._is_replaced(version)]
-        if replaced:
+        if len(self.tests) - len(replaced) >= self._limit:
+            return False
+        if len(self.tests) >= TESTS_PER_PLACE * self._limit:
             oldest = min(replaced, key=lambda version: self._sightings[version][-1])
             retired.append(self.tests.pop(oldest))
             del self._sightings[oldest]
-        return bool(replaced)
+            self._evicted = [*self._evicted, oldest][-_EVICTED_KEPT:]
+        return True
 
     def _is_replaced(self, version: str) -> bool:
-        if not (seen := self._sightings[version]):
-            return False
-        usual_gap = (seen[-1] - seen[0]) / max(len(seen) - 1, 1)
-        return self._count - seen[-1] >= max(_LEAST_PATIENCE, _PATIENCE_IN_GAPS * usual_gap)
+        """Whether it is absent now, or was before its last few events."""
+        seen = [*self._sightings[version], self._count]
+        firsts = {len(seen) - 2, *range(_GAPS_KEPT - _STRAGGLERS, len(seen) - 1)} if len(seen) > 1 else ()
+        return any(
+            seen[at + 1] - seen[at] >= max(_LEAST_PATIENCE, _PATIENCE_IN_GAPS * (seen[at] - seen[0]) / max(at, 1))
+            for at in firsts
+        )
 
     def state(self) -> State:
         tests = [{**test.state(), "sightings": list(self._sightings[name])} for name, test in self.tests.items()]
-        return {"tracks": tests, "count": self._count}
+        return {"tracks": tests, "count": self._count, "evicted": self._evicted, "missed_at": self._missed_at}
 
-    def load_state(self, state: State, restore_test: Callable[[State], VersionTest]) -> None:
+    def load_state(self, state: State, restore_test: Callable[[State], Test]) -> None:
         self.tests = {saved["version"]: restore_test(saved) for saved in state["tracks"]}
         self._sightings = {saved["version"]: deque(saved["sightings"], _GAPS_KEPT + 1) for saved in state["tracks"]}
-        self._count = state["count"]
+        self._count, self._evicted, self._missed_at = state["count"], state.get("evicted", []), state.get("missed_at")

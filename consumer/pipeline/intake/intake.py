@@ -7,8 +7,10 @@ import numpy as np
 
 from consumer.bundles.bundle import Bundle
 from consumer.config.monitor import MonitorSettings
+from consumer.decoding.class_values import Classes
 from consumer.decoding.decoder import Decoded, Decoder
 from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.needed_fields import default_label
 from consumer.decoding.records import LABELS, Records, Rejection
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.sample import sample
@@ -16,14 +18,26 @@ from consumer.pipeline.intake.score import Errors, Scored, Scoring
 from consumer.pipeline.rows import Rows, no_values
 from detectors.common.arrays import Ints, Objects
 
+UNSAMPLED, NO_LABEL = "unsampled", "no_label_yet"
+SKIPS = (UNSAMPLED, NO_LABEL)
+"""Why an event is left out though nothing is wrong with it."""
+
 
 class Taken(NamedTuple):
-    """The result of `Intake.take`: the scored rows, the errors, and the number of events left out by sampling."""
+    """The result of `Intake.take`. All indexes are those of the records."""
 
     rows: Rows
+    sources: Ints
+    """Each row's record."""
     errors: Errors
-    """Keyed by the event's index in the records."""
-    unsampled: int
+    skipped: dict[str, Ints]
+
+    @classmethod
+    def join(cls, first: "Taken", second: "Taken") -> "Taken":
+        both = first.skipped, second.skipped
+        skipped = {why: np.concatenate([each[why] for each in both if why in each]) for why in {**both[0], **both[1]}}
+        rows, sources = Rows.join([first.rows, second.rows]), np.append(first.sources, second.sources)
+        return cls(rows, sources, first.errors | second.errors, skipped)
 
     def rejections(self, records: Records) -> list[Rejection]:
         return [
@@ -37,8 +51,10 @@ class Intake:
         self._settings, self._seed = settings, seed
         self.version = bundle.version if bundle else UNVERSIONED
         self.scorer = Scoring(plan, settings, bundle)
-        self._observations = Decoder.of_observations(settings, bundle)
-        self._labels = Decoder.of_labels(settings, bundle) if settings.labels else None
+        self.classes = Classes(settings.classes)
+        self.default_label = default_label(settings, bundle, self.classes)
+        self._observations = Decoder.of_observations(settings, bundle, self.classes)
+        self._labels = Decoder.of_labels(settings, bundle, self.classes) if settings.labels else None
 
     def take(self, records: Records, places: Ints) -> Taken:
         """Decode, sample and score the records at the indexes `places`."""
@@ -47,7 +63,7 @@ class Intake:
         is_label = records.partitions[places] >= LABELS
         taken = self._take(records, places[~is_label], self._observations, self.scorer.score)
         labels = self._take(records, places[is_label], self._labels, _bare_labels)
-        return Taken(Rows.join([taken.rows, labels.rows]), taken.errors | labels.errors, taken.unsampled)
+        return Taken.join(taken, labels)
 
     def _take(self, records: Records, places: Ints, decoder: Decoder, score: Callable[..., Scored]) -> Taken:
         whole = len(places) == len(records.payloads)
@@ -61,12 +77,12 @@ class Intake:
         sampled = sample(self._settings.sample, self._seed, *keys)
         good, scores, inputs, outcomes, errors = score(events, np.flatnonzero(sampled), payloads)
         bad |= {int(places[index]): error for index, error in errors.items()}
-        places = places[good]
+        places, unsampled = places[good], places[~sampled]
         times = records.timestamps[places] if events.times is None else events.times[good].astype(np.int64)
         versions = _repeated(self.version, len(good)) if events.versions is None else events.versions.take(good)
         place = records.partitions[places], records.offsets[places]
         rows = Rows(*place, times, ids[good], versions, scores, inputs, outcomes)
-        return Taken(rows, bad, int((~sampled).sum()))
+        return Taken(rows, places, bad, {UNSAMPLED: unsampled})
 
 
 def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:

@@ -13,7 +13,7 @@ from consumer.decoding.found_features import FoundFeatures
 from consumer.decoding.records import BadEventError, Payload, Reason
 from consumer.pipeline.drift.performance import ErrorSums
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.version_test import Calibration
+from consumer.pipeline.drift.protocol import Calibration
 from consumer.pipeline.rows import no_values, widen
 from detectors.common.arrays import Floats, Ints
 from detectors.common.classes import CLASS_PROBABILITY
@@ -43,7 +43,7 @@ class Scoring:
     """
 
     def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:
-        self._late, self._folds = bool(settings.labels), len(plan.calibration_sizes)
+        self._late, self._folds = bool(settings.labels), len(bundle.folds) if bundle else 1
         self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
         self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
         for_shadows = settings.min_gain is not None  # they need every feature, watched or not

@@ -4,9 +4,10 @@ from array import array
 
 import numpy as np
 
-from detectors.common.arrays import QUEUE_START, State
+from consumer.pipeline.rows import ANY_VERSION
+from detectors.common.arrays import QUEUE_START, Bools, State
 
-_COLUMNS = {"ids": "q", "times": "q", "stamps": "q", "labels": "d"}
+_COLUMNS = {"ids": "q", "times": "q", "stamps": "q", "labels": "d", "versions": "q"}
 
 
 class IdQueue:
@@ -14,6 +15,7 @@ class IdQueue:
 
     def __init__(self) -> None:
         self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
+        self.versions = array("q")
         self.head = 0
         self._dropped = 0
         # New ids go into one dict while the older one empties. A single one would be copied as deletions filled it.
@@ -33,7 +35,7 @@ class IdQueue:
             place = self._places.get(digest)
         return None if place is None else place - self._dropped
 
-    def append(self, digest: int, time: int, stamp: int, label: float) -> None:
+    def append(self, digest: int, time: int, stamp: int, label: float, version: int = ANY_VERSION) -> None:
         """An entry that is dated ahead of this one takes its stamp, and so cannot hold up the queue."""
         index = len(self.ids)
         self._places[digest] = self._dropped + index
@@ -44,6 +46,7 @@ class IdQueue:
         self.times.append(time)
         self.stamps.append(stamp)
         self.labels.append(label)
+        self.versions.append(version)
 
     def forget(self, index: int) -> bool:
         """Make the entry unfindable, but leave it in the queue. Returns whether it was findable."""
@@ -53,6 +56,16 @@ class IdQueue:
     def pop(self) -> bool:
         self.head += 1
         return self.forget(self.head - 1)
+
+    def keep(self, mask: Bools) -> None:
+        """Drop the other entries."""
+        state = self.state()
+        self.load_state({name: state[name][mask] for name in _COLUMNS})
+
+    @property
+    def start(self) -> int:
+        """How many entries have left the queue."""
+        return self._dropped + self.head
 
     def trim(self) -> None:
         if not self._older:
@@ -64,9 +77,10 @@ class IdQueue:
 
     def state(self) -> State:
         columns = {name: np.array(memoryview(getattr(self, name))[self.head :]) for name in _COLUMNS}
-        return {**columns, QUEUE_START: self._dropped + self.head}
+        return {**columns, QUEUE_START: self.start}
 
     def load_state(self, state: State) -> None:
+        state = {"versions": np.full(len(state["ids"]), ANY_VERSION), **state}
         for name, code in _COLUMNS.items():
             setattr(self, name, array(code, state[name].astype(code).tobytes()))
         self.head, self._dropped = 0, state.get(QUEUE_START, 0)

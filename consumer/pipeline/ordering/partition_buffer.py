@@ -4,10 +4,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import QUEUE_START, Ints, State
+from detectors.common.arrays import QUEUE_START, Bools, Ints, State, compiled
 
 NEIGHBOURS = 15
 """Up to this many wrongly dated events in a row take their neighbours' time."""
+
+LOOKAHEAD = 256
+"""A longer run of events that are dated ahead, up to this many, is spread between the events on either side."""
+REACH = NEIGHBOURS + LOOKAHEAD
+"""How many later rows can change a row's time."""
 
 EARLIEST, LATEST = -(2**62), 2**62
 
@@ -15,8 +20,8 @@ EARLIEST, LATEST = -(2**62), 2**62
 class PartitionBuffer:
     """Rows keep their offset order. Times that already ascend are used as they are.
 
-    Otherwise each is replaced by the median of itself and its neighbours, and then kept from falling. So an event
-    dated years ahead does not block the rows behind it.
+    Otherwise each is replaced by the median of itself and its neighbours, left out if later rows go back before it,
+    and then kept from falling. So events dated years ahead do not block the rows behind them.
     """
 
     def __init__(self) -> None:
@@ -26,20 +31,26 @@ class PartitionBuffer:
         self._floor = EARLIEST
         self._taken = 0
 
-    @property
-    def frontier(self) -> int:
-        """No row still to come goes before this time, and no row before it will change its time."""
-        return int(self.times[-NEIGHBOURS - 1]) if len(self.times) > NEIGHBOURS else self._floor
+    def frontier(self, behind: bool) -> int:
+        """No row still to come goes before this time. In a backlog, no row before it will change its time either."""
+        reach = REACH if behind else NEIGHBOURS
+        return int(self.times[-reach - 1]) if len(self.times) > reach else self._floor
 
     def add(self, rows: Rows) -> None:
-        final = max(len(self.times) - NEIGHBOURS, 0)
-        floor = self.frontier
+        final, floor = max(len(self.times) - REACH, 0), self.frontier(behind=True)
         self.rows = Rows.join([self.rows, rows])
         before = np.concatenate([self._before, self.rows.times[:final][-NEIGHBOURS:]])[-NEIGHBOURS:]
         self.times = np.concatenate([self.times[:final], _smooth(before, self.rows.times[final:], floor)])
 
-    def take(self, before: int) -> tuple[Rows, Ints]:
-        count = int(np.searchsorted(self.times, before))
+    def forget_times(self) -> None:
+        """Let no row that has left affect the times of those that wait."""
+        self._before, self._floor = np.full(NEIGHBOURS, EARLIEST), EARLIEST
+        self.times = _smooth(self._before, self.rows.times, self._floor)
+
+    def count_before(self, time: int) -> int:
+        return int(np.searchsorted(self.times, time))
+
+    def take(self, count: int) -> tuple[Rows, Ints]:
         rows, times = self.rows[:count], self.times[:count]
         if count:
             self.rows, self.times = self.rows.rest(count), self.times[count:].copy()
@@ -64,4 +75,21 @@ def _smooth(before: Ints, times: Ints, floor: int) -> Ints:
     padded = np.concatenate([before, times, np.full(NEIGHBOURS, LATEST)])
     if (padded[1:] < padded[:-1]).any():
         times = np.partition(sliding_window_view(padded, 2 * NEIGHBOURS + 1), NEIGHBOURS, axis=1)[:, NEIGHBOURS]
+        ahead = times > times[np.minimum(np.arange(len(times)) + LOOKAHEAD, len(times) - 1)]
+        if ahead.any():
+            return _bridge(times.copy(), ahead, floor)
     return np.maximum.accumulate(np.maximum(times, floor))
+
+
+@compiled
+def _bridge(times: Ints, ahead: Bools, floor: int) -> Ints:
+    """Keep the times from falling, and spread those that are `ahead` evenly up to the earliest that follows."""
+    for i in range(len(times)):
+        if ahead[i]:
+            steps = 0
+            for k in range(1, min(LOOKAHEAD + 1, len(times) - i)):
+                steps = k if times[i + k] < times[i + steps] else steps
+            target = max(times[i + steps], floor)
+            times[i] = target if floor == EARLIEST else floor + (target - floor) // (steps + 1)
+        times[i] = floor = max(times[i], floor)
+    return times

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consumer.config.monitor import BatchSettings
-from consumer.pipeline.ordering.partition_buffer import NEIGHBOURS
+from consumer.pipeline.ordering.windows import Windows
 from consumer.pipeline.rows import Rows
 from consumer.pipeline.seeded_hash import sort_within_groups
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.randomness import Uniforms
 
-_RUN = NEIGHBOURS + 1
+_MANY = 1000  # for the batches of a test that began before they were counted
 
 
 class Clock(NamedTuple):
@@ -58,57 +58,79 @@ class Shuffle:
 
     def __init__(self, settings: BatchSettings, seed: int) -> None:
         self._settings = settings
+        self._windows = Windows(settings.window, settings.size) if settings.window else None
         self._uniforms = Uniforms(seed, 2)
         self.pending = Rows.none()
         self._opened: float | None = None
+        self.batches = 0
+        """How many have closed."""
+        self.left_out = 0
+        """The rows that were not tested, since they make up only a part of a window."""
         self.cut_short = 0
         """How many windows have held more rows than a batch may."""
+        self.last_cut_short = self.overdue = False
+        """Whether the last window was cut short, and whether the open one has waited `max_wait` without filling."""
 
     def __len__(self) -> int:
         return len(self.pending)
 
     def add(self, rows: Rows, clock: Clock) -> Batches:
         """The batches that close now."""
-        rows, size = Rows.join([self.pending, rows]), self._settings.size
-        ends = self._window_ends(rows.times) if self._settings.window else np.arange(size, len(rows) + 1, size)
-        ends = ends[: len(ends) - clock.joins_tail]
+        rows, size, windows = Rows.join([self.pending, rows]), self._settings.size, self._windows
+        full = windows.ends(rows.times) if windows else np.arange(size, len(rows) + 1, size)
+        ends = full[: len(full) - clock.joins_tail]
         if len(ends) or self._opened is None:
             self._opened = clock.now
-        if clock.flush or clock.now - self._opened >= self._settings.max_wait:
+        is_due = clock.flush or clock.now - self._opened >= self._settings.max_wait
+        if windows:
+            ends, kept = self._close_windows(windows, rows.times, full if is_due else ends, is_due, clock)
+        elif is_due:
             ends = np.append(ends, len(rows))
         closed = int(ends.max(initial=0))
         self.pending = rows.rest(closed)
         if not len(self.pending):
             self._opened = None
-        places = np.arange(closed)
-        batches = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-        order = sort_within_groups(batches, self._uniforms.draw(closed))
-        return Batches(rows[order], (order - places).astype(np.int32), np.diff(batches, prepend=-1) > 0)
+        places, batches = np.arange(closed), np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+        if windows and not kept.all():
+            rows, places, batches = rows[:closed][kept], places[: kept.sum()], batches[kept]
+            self.left_out += closed - len(places)
+        order, opens = sort_within_groups(batches, self._uniforms.draw(len(places))), np.diff(batches, prepend=-1) > 0
+        self.batches += int(opens.sum())
+        return Batches(rows[order], (order - places).astype(np.int32), opens)
 
-    def _window_ends(self, times: Ints) -> Ints:
-        """A batch belongs to the window of most of its first rows, and ends where a run of rows lies outside that.
-
-        So a few wrongly dated events neither close a batch nor hold one open.
-        """
-        assert self._settings.window
-        windows, size = times // max(round(1000 * self._settings.window), 1), self._settings.size
-        ends, start, reach = [], 0, 64 * _RUN
-        while len(part := windows[start : start + min(reach, size + _RUN)]) >= 2 * _RUN or len(part) >= size + _RUN:
-            inside = np.cumsum(part == np.sort(part[:_RUN])[_RUN // 2])
-            outside = np.flatnonzero(inside[2 * _RUN - 1 :] == inside[_RUN - 1 : -_RUN]) + _RUN
-            if len(outside) or len(part) == size + _RUN:
-                self.cut_short += not len(outside)
-                start += int(outside[0]) if len(outside) else size
-                ends.append(start)
-            elif start + reach >= len(windows):
-                break
-            else:
-                reach *= 4
-        return np.array(ends, np.int64)
+    def _close_windows(
+        self, windows: Windows, times: Ints, ends: Ints, is_due: bool, clock: Clock
+    ) -> tuple[Ints, Bools]:
+        """The batches' ends, with the open window's if it is due, and a mask of the rows before them to test."""
+        sizes, last = np.diff(ends, prepend=0), int(ends.max(initial=0))
+        kept = windows.are_whole(times, ends).repeat(sizes)
+        if len(ends):
+            self.cut_short += int(np.sum(sizes >= self._settings.size))
+            self.last_cut_short = bool(sizes[-1] >= self._settings.size)
+        self.overdue, tail = False, np.ones(len(times) - last, bool)
+        if not is_due or not len(tail):
+            return ends, kept
+        if windows.is_whole(times[last:]) or 1000 * self._settings.max_wait < windows.length:
+            return np.append(ends, len(times)), np.append(kept, tail)
+        if not clock.flush:
+            self.overdue = True
+            return ends, kept
+        if clock.joins_tail and len(ends):  # the newest rows take the place of the same hours of the window before
+            first = last - int(sizes[-1])
+            return np.append(ends[:-1], len(times)), np.append(kept[:first], windows.last_whole(times[first:]))
+        return np.append(ends, len(times)), np.append(kept, ~tail)
 
     def state(self) -> State:
-        return {"pending": self.pending.state(), "uniforms": self._uniforms.state()}
+        return {
+            "pending": self.pending.state(),
+            "uniforms": self._uniforms.state(),
+            "windows": self._windows and self._windows.state(),
+            "counts": [self.batches, self.left_out, self.last_cut_short],
+        }
 
     def load_state(self, state: State) -> None:
         self.pending = Rows.from_state(state["pending"])
         self._uniforms.load_state(state["uniforms"])
+        self.batches, self.left_out, self.last_cut_short = state.get("counts", (_MANY, 0, False))
+        if self._windows and state.get("windows", True):  # None: the setting is new, and windows begin now
+            self._windows.load_state(state.get("windows"))

@@ -20,23 +20,32 @@ DIRECTIONS = {
 
 METRIC_NAMES = {MEAN_ABSOLUTE_ERROR: "mean absolute error", BRIER_SCORE: "Brier score"}
 
+REPLACED = " This model version has been replaced since, so the one in service may need no retraining."
+
 _NAMED = 3
 
 
-def describe_decision(decision: Decision) -> str:
+def describe_decision(decision: Decision, class_name: str | None = None) -> str:
     plan, alarm, changes, change_point = decision.plan, decision.alarm, decision.changes, decision.change_point
     if change_point is None:
         found = describe_changes(changes) if changes.errors or changes.inputs else "No change was found."
         ended = f"The model reached its planned lifespan of {alarm.observation:,} observations."
         return " ".join([ended, found, *describe_performance(decision.performance, "in the last")])
     who, what = "the evidence", decision.trigger
-    if decision.trigger == plan.budget.main:
+    if class_name is not None:
+        what = f"the {plan.signal} scores of the class {class_name}"
+    elif decision.trigger == plan.budget.main:
         folds, what = len(alarm.evidence), f"the {plan.signal} scores"
         who = who if folds == 1 else f"at least {plan.votes} of {folds} folds"
     sentences = [f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on {what}."]
+    if decision.segment is not None:
+        sentences.insert(0, f"The segment {decision.segment} has changed. All figures are for that segment alone.")
     if isinstance(alarm.rule, ShiryaevRoberts):
         sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
-    sentences += [describe_changes(changes), f"It began at about observation {change_point.observation:,}."]
+    began = f"It began at about observation {change_point.observation:,}."
+    if change_point.observation == alarm.observation:
+        began = "It began in that observation's batch, which is tested in random order."
+    sentences += [describe_changes(changes), began]
     sentences += describe_performance(decision.performance, "in the last" if decision.payoff else "since, in")
     if decision.gain and (payoff := decision.payoff):
         sentences.append(

@@ -1,34 +1,36 @@
 """The retrain event. `consumer/schemas/retrain-event.v1.json` is its schema."""
 
-import json
-import uuid
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.performance import BRIER_SCORE, Performance
-from consumer.pipeline.output.message import describe_decision
+from consumer.pipeline.output.message import REPLACED, describe_decision
 
 RetrainEvent = dict[str, Any]
 
 TYPE = "retrainwatch.retrain.v1"
 
 _YEAR_10000 = 253_402_300_800_000
-_ID_NAMESPACE = uuid.UUID("6f1c3c0e-7a55-4d0b-9a39-52b7e1f0c8d4")
 
 
-def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping[int, int]) -> RetrainEvent:
-    """A CloudEvent, but for the `time` that the publisher adds. `origin` is where the monitor began to read.
+class Context(NamedTuple):
+    """What an event says beyond the decision itself."""
 
-    The id leaves out all that chance or timing can move, so a decision that is reached again has the same one.
-    """
-    version, plan, alarm, trigger, offsets, changes, change_point, performance, gain, payoff = decision
-    identity = [settings.name, version, sorted((partition, offset) for partition, offset in origin.items() if offset)]
+    id: str
+    class_name: str | None
+    replaced: bool
+    """Whether the model version has left service by now."""
+
+
+def retrain_event(settings: MonitorSettings, decision: Decision, context: Context) -> RetrainEvent:
+    """A CloudEvent, but for the `time` that the publisher adds."""
+    version, plan, alarm, trigger, offsets, changes, change_point, performance, gain, payoff, _, segment = decision
     return {
         "specversion": "1.0",
-        "id": str(uuid.uuid5(_ID_NAMESPACE, json.dumps(identity))),
+        "id": context.id,
         "source": f"/retrainwatch/{settings.name}",
         "type": TYPE,
         "subject": settings.name,
@@ -39,7 +41,7 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             "reason": "drift" if trigger else "lifespan",
             "rule": alarm.rule.name,
             "observation": payoff.last if payoff else alarm.observation,
-            "message": describe_decision(decision),
+            "message": describe_decision(decision, context.class_name) + REPLACED * context.replaced,
             "signal": plan.signal,
             "votes": plan.votes,
             "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
@@ -57,6 +59,9 @@ def retrain_event(settings: MonitorSettings, decision: Decision, origin: Mapping
             and {"time": _time(change_point.safe_time), "offsets": _places(settings.topic, change_point.safe_offsets)},
             "performance": performance and performance_data(performance),
             "gain": gain and gain._asdict(),
+            "class": context.class_name,
+            "segment": segment,
+            "replaced": context.replaced,
         },
     }
 

@@ -43,7 +43,7 @@ def scores(*pairs):
     _, rejections = feed(
         monitor, [json.dumps({"prediction": guess, "label": truth}).encode() for guess, truth in pairs]
     )
-    return [each.reason for each in rejections] or monitor._versions.tests[
+    return [each.reason for each in rejections] or monitor.stages.versions.tests[
         "unversioned"
     ].shuffle.pending.scores.ravel().tolist()
 

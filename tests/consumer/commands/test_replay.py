@@ -30,7 +30,8 @@ class Page(HTMLParser):
 
 
 def test_json_is_the_counts_and_the_events_data(tmp_path):
-    assert json_of("replay", predictions(tmp_path / "a.csv", 1050)) == {"tested": 1050, "rejected": 0, "retrain": None}
+    quiet = {"tested": 1050, "rejected": 0, "retrain": None, "verdict": "keep", "warnings": []}
+    assert json_of("replay", predictions(tmp_path / "a.csv", 1050)) == quiet
     result = json_of("replay", predictions(tmp_path / "b.csv", 1000, 90))
     assert (result["tested"], result["retrain"]["monitor"], result["retrain"]["reason"]) == (1090, "b", "drift")
 

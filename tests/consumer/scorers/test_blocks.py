@@ -8,7 +8,7 @@ import pytest
 from consumer.common.errors import UserError
 from consumer.decoding.records import Reason, Records
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, DeadLetter, make_blocks
+from consumer.pipeline.intake.block import Block, DeadLetter, Learnt, make_blocks
 from consumer.pipeline.intake.intake import Intake
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
@@ -50,9 +50,7 @@ def score(records, start, stop, room=10**6):
     intake = Intake(SETTINGS, Plan.make(SETTINGS, None), None, 0)
     taken = intake.take(records, np.arange(len(records.offsets)))
     dead_letters = [DeadLetter(*each[:4], None, b"bad", [("why", None)]) for each in taken.rejections(records)]
-    [block] = make_blocks(
-        {int(records.partitions[0]): first}, records, {}, taken.rows, intake.scorer.found.names, dead_letters
-    )
+    [block] = make_blocks({int(records.partitions[0]): first}, records, {}, taken, Learnt.of(intake), dead_letters)
     return list(pack(block, room))
 
 

@@ -52,7 +52,7 @@ def taken(payloads, templates):
         intake._observations._templates.learn = lambda _: None
     for batch in ([SHAPE % USUAL], payloads):
         places = np.arange(len(batch))
-        rows, errors, _ = intake.take(Records(batch, 0 * places, places, places), places)
+        rows, _, errors, _ = intake.take(Records(batch, 0 * places, places, places), places)
     columns = (rows.offsets, rows.ids, rows.scores, np.nan_to_num(rows.inputs, nan=12345))
     reasons = {position: (error.reason, error.detail) for position, error in errors.items()}
     return [column.tolist() for column in columns], rows.versions.tolist(), reasons, intake.scorer.input_names

@@ -1,6 +1,7 @@
 """What a monitor says has changed, and which signals call for a retrain."""
 
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from consumer.config.values import SettingError
 from consumer.pipeline.monitor import Monitor
 from consumer.service.metrics import _version_samples
 from consumer.state import saved_state
+from detectors.inputs.reference import Reference
 from tests.support.changes import bundle_of, decision, events
 from tests.support.state_topic import reloaded
 from tests.support.streams import feed, judged, monitor_settings
@@ -86,11 +88,62 @@ def test_with_no_labels_the_inputs_trigger(fitted):
 
 def test_triggers_share_the_risk(bundle):
     plan = Monitor(monitor_settings(triggers=["errors", "features"], schedule="fixed"), bundle).plan
-    levels, triggering = plan.budget.levels_log10(bundle.reference)
+    levels, triggering = plan.budget.levels_log10(bundle.reference, Counter())
     assert np.sum(10 ** -levels[triggering]) == pytest.approx(0.005)
     assert np.sum(10 ** -levels[~triggering]) == pytest.approx(0.01)
     assert plan.summary()["thresholds"] == {"ville": 200, "cusum": 200 * (10**6 + 300)}
     assert plan.guarantee.false_alarm_bound == 0.015 + 0.005
+
+
+def test_signals_that_turn_up_later_stay_within_their_entrys_risk():
+    budget, turns, risk = Monitor(monitor_settings(triggers="features"), None).plan.budget, Counter(), 0
+    for turn in range(500):
+        levels, _ = budget.levels_log10(Reference.around([f"feature:{turn}"], np.float32([[0], [1]])), turns)
+        risk += np.sum(10**-levels)
+    assert 0.00999 < risk < 0.01
+
+
+def sparse_events(rng, count, shift=0.0):
+    rare = [{"rare": rng.normal(shift)} if rng.random() < 0.01 else {} for _ in range(count)]
+    return [json.dumps({"prediction": rng.normal(), "features": {"a": 1, **each}}).encode() for each in rare]
+
+
+@pytest.mark.parametrize("trigger", ["feature:rare", "features"])
+def test_a_feature_in_one_event_of_a_hundred_is_watched_though_the_first_lack_it(trigger):
+    rng = np.random.default_rng(0)
+    stream = judged(100, features={"a": 1}) + sparse_events(rng, 10_000) + sparse_events(rng, 4000, shift=4)
+    data = decision(stream, measure="prediction", triggers=trigger)
+    assert (data["trigger"], data["features"][0]["direction"]) == ("feature:rare", "up")
+    assert data["observation"] > 10_100
+
+
+@pytest.mark.parametrize(
+    ("features", "name"),
+    [
+        (lambda x: {"account": {"age": x}}, "account.age"),
+        (lambda x: {"b": {"double": x}}, "b"),
+        (lambda x: [0.5, x], "1"),
+        (lambda x: {"pair": [0.5, x]}, "pair.1"),
+        (lambda x: json.dumps({"b": x}), "b"),
+        (lambda x: f"0.5,{x}", "1"),
+        (lambda x: {"embedding": [x] * 40}, "embedding"),
+    ],
+)
+def test_features_are_watched_wherever_they_lie(features, name):
+    rng = np.random.default_rng(0)
+    values = np.append(rng.normal(size=400), rng.normal(5, size=100)).tolist()
+    stream = [json.dumps({"prediction": rng.normal(), "features": features(x)}).encode() for x in values]
+    for triggers in ("features", f"feature:{name.split('.')[0]}"):
+        data = decision(stream, measure="prediction", triggers=triggers)
+        assert (data["trigger"], 400 < data["observation"] < 450) == (f"feature:{name}", True)
+
+
+@pytest.mark.parametrize("position", [lambda at: at, lambda at: 24_000_000 + 184 * at, lambda at: 10**12 + 90 * at])
+def test_a_log_position_is_no_feature_unless_it_is_named(position):
+    stream = [json.dumps({**json.loads(each), "pos": position(at)}).encode() for at, each in enumerate(judged(3000))]
+    keys = {"measure": "prediction", "fields": {"features": "."}}
+    assert decision(stream, **keys) is None
+    assert decision(stream, **keys, triggers="feature:pos")
 
 
 def test_false_alarms_on_many_triggers_stay_within_the_bound():
@@ -125,7 +178,7 @@ def test_odd_features_without_a_bundle_reject_nothing_and_move_no_alarm():
     )
     data, expected = decision(edited(plain, lambda event: {**event, "features": next(shapes)})), decision(plain)
     assert (data["observation"], data["evidence"]) == (expected["observation"], expected["evidence"])
-    assert ({each["name"] for each in data["features"]}, data["changed"]["inputs"]) == ({"v", ""}, False)
+    assert ({each["name"] for each in data["features"]}, data["changed"]["inputs"]) == ({"v", "v.0", "v.a", ""}, False)
     json.dumps(data, allow_nan=False)
 
 

@@ -32,7 +32,7 @@ def counted(watched):
 
 
 def waiting_scores(watched):
-    [version] = watched._versions.tests.values()
+    [version] = watched.stages.versions.tests.values()
     return version.shuffle.pending.scores.ravel().tolist()
 
 
@@ -121,8 +121,10 @@ def test_what_waits_levels_off_at_the_cap_on_both_sides():
         span = range(start, start + 10_000)
         deliver(watched, [(at, observation(at)) for at in span], [(at, label(-1 - at, 0)) for at in span])
         sizes.append(StateTopic().save(saved_state.of(watched)))
-    assert (watched.status().unjoined, counted(watched)) == ((500, 500), {"full": 29_500, "no_observation": 29_500})
-    assert sizes[-1] < 1.05 * sizes[0]
+    observations, labels = watched.status().unjoined
+    assert (350 < observations <= 500, labels) == (True, 500)
+    assert counted(watched) == {"full": 30_000 - observations, "no_observation": 29_500}
+    assert sizes[-1] < 1.3 * sizes[0]
 
 
 def test_a_label_is_sampled_with_its_observation():

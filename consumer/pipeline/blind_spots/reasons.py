@@ -1,0 +1,35 @@
+"""Why a monitor cannot judge. docs/blind-spots.md has a remedy for each reason."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+_NAMED = 5
+
+
+class Why(StrEnum):
+    """The values are metric labels."""
+
+    REJECTED = "rejected"
+    MISSING_VALUES = "missing_values"
+    TOO_FEW = "too_few"
+    WINDOW = "window"
+    WRONG_TIMES = "wrong_times"
+    LABELS_EXPIRED = "labels_expired"
+    LABELS_FULL = "labels_full"
+    CLASSES = "classes"
+    NEVER_FOUND = "never_found"
+    NOT_WATCHED = "not_watched"
+    VERSIONS = "versions"
+
+
+class BlindSpot(NamedTuple):
+    reason: Why
+    problem: str
+    """One sentence or two, with the cause and the setting. It quotes names and classes, but no other value."""
+    hides_alarm: bool = True
+    """If not, it concerns only a signal that triggers nothing, and the monitor can still judge."""
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)

@@ -1,0 +1,109 @@
+"""All of a monitor's blind spots, from its saved state alone, so that a restart hides none."""
+
+from collections.abc import Iterator
+
+from consumer.common.words import counted
+from consumer.decoding.field_values import UNVERSIONED
+from consumer.pipeline.blind_spots.fields import of_fields
+from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
+from consumer.pipeline.drift.decision import Coverage
+from consumer.pipeline.drift.protocol import Test
+from consumer.pipeline.labels.join import DEFAULTED, JOINED
+from consumer.pipeline.stages import Stages
+
+FEWEST_TESTED = 100
+
+_OVERDUE = 1000  # observations, after which a running monitor should be able to judge
+
+
+def blind_spots(stages: Stages, finished: bool) -> list[BlindSpot]:
+    """`finished` says that no more events will come, so that a test that is too young will stay so."""
+    serving = {test: test.coverage() for test in stages.versions.serving()}
+    found = [*_of_traffic(stages), *_of_labels(stages), *of_fields(stages, list(serving.values()), finished)]
+    for test, coverage in serving.items():
+        prefix = "" if test.version == UNVERSIONED or stages.bundle else f"Model {test.version}: "
+        found += [spot._replace(problem=prefix + spot.problem) for spot in _of_version(stages, test, coverage)]
+    return [*dict.fromkeys([*found, *_too_few(stages, serving, finished)])]
+
+
+def _of_traffic(stages: Stages) -> Iterator[BlindSpot]:
+    tally = stages.tally
+    for what, share, problem in zip(("observations", "labels"), tally.rejected, tally.last_problem, strict=True):
+        if finding := share.finding():
+            yield BlindSpot(Why.REJECTED, f"Many {what} are rejected: {finding}. The last because {problem}.")
+    if stages.merge.by_arrival:
+        clock = "`fields.time`" if stages.settings.fields.time else "the records' timestamps (see `fields.time`)"
+        yield BlindSpot(
+            Why.WRONG_TIMES,
+            f"The times in {clock} stand still, or differ between partitions by much more than `merge_wait`. Events "
+            "are merged in the order of their arrival instead.",
+        )
+    if stages.versions.lacks_room:
+        yield BlindSpot(
+            Why.VERSIONS,
+            "There are too many model versions, so some are rejected, or lose their evidence before their next events "
+            f"or labels come. Raise `max_versions` from {stages.settings.max_versions}.",
+        )
+
+
+def _of_labels(stages: Stages) -> Iterator[BlindSpot]:
+    if not (join := stages.join) or not (settings := stages.settings.labels):
+        return
+    counts, remedy = stages.tally.counts, "Raise `labels.wait`, or see that `labels.id` and `fields.id` match."
+    if finding := join.unlabelled.finding():
+        yield BlindSpot(Why.LABELS_EXPIRED, f"Many observations get no label in time: {finding}. {remedy}")
+    elif settings.default is not None and (finding := join.unmatched.finding()):
+        yield BlindSpot(Why.LABELS_EXPIRED, f"Many labels find no observation: {finding}. {remedy}")
+    elif counts[DEFAULTED] >= _OVERDUE and not counts[JOINED]:
+        yield BlindSpot(Why.LABELS_EXPIRED, f"No label has come in time, so all have got `labels.default`. {remedy}")
+    elif join.matching.lost.holding:
+        problem = "So many labels are overdue that the observations behind them must wait for all of `labels.wait`."
+        yield BlindSpot(Why.LABELS_EXPIRED, problem)
+    if (share := join.matching.thinning.share) < 1:
+        yield BlindSpot(
+            Why.LABELS_FULL,
+            f"Too many observations wait for a label, so only {100 * share:.2g}% are kept, by lot. Raise "
+            "`labels.max_pending`, or lower `sample`.",
+        )
+
+
+def _of_version(stages: Stages, test: Test, coverage: Coverage) -> Iterator[BlindSpot]:
+    if mismatch := coverage.mismatch:
+        true, predicted = (listed([stages.intake.classes.name_of(code) for code in codes]) for codes in mismatch[:2])
+        opening = "share no class" if mismatch.shares_none else "do not name the classes alike"
+        remedy = "Spell the labels as the training set did; a bundle takes no `classes`."
+        yield BlindSpot(
+            Why.CLASSES,
+            f"Labels and predictions {opening}: only the labels have {true}, and only the predictions {predicted}. "
+            + (remedy if stages.bundle else "Set `classes` to the labels' names, in the order of the model's output."),
+        )
+    if test.shuffle.last_cut_short:
+        problem = "A window holds more events than `batch.size`. Lower `sample`, or see that the events' times move on."
+        yield BlindSpot(Why.WINDOW, problem)
+    if test.shuffle.overdue:
+        problem = "The events' times have not filled a `batch.window` within `batch.max_wait`, so they wait untested."
+        yield BlindSpot(Why.WINDOW, problem)
+
+
+def _too_few(stages: Stages, serving: dict[Test, Coverage], finished: bool) -> Iterator[BlindSpot]:
+    """A stream is compared with its own past, which takes two batches. A bundle brings a past of its own."""
+    window, tests = stages.settings.batch.window, stages.versions.tests.values()
+    batches = 1 if max(stages.plan.calibration_sizes) else 3 if window else 2
+    young = {test for test in tests if test.age < FEWEST_TESTED or test.shuffle.batches < batches}
+    if not young or not serving:
+        yield from [BlindSpot(Why.TOO_FEW, "No observation was tested.")] * (finished and not serving)
+        return
+    seen = {test: (serving.get(test) or test.coverage()).seen for test in tests}
+    unjudged, newest = sum(seen[test] for test in young), max(serving, key=seen.__getitem__)
+    is_most = len(young) > 1 and 2 * unjudged > sum(seen.values())
+    if (young >= serving.keys() or is_most) and (finished or unjudged >= (1 if window else _OVERDUE)):
+        setting = "`batch.window`" if window else "`batch.size`"
+        problem = (
+            f"{len(young):,} model versions have too few observations each to show a change."
+            if is_most
+            else f"Only {counted(newest.age, 'observation')} of {seen[newest]:,} could be tested, in "
+            f"{newest.shuffle.batches:,} of the batches that {setting} sets."
+        )
+        waiting = " The others wait for a label; see `labels.wait`." * bool(stages.join and stages.join.unjoined[0])
+        needed = f"{FEWEST_TESTED} observations" + f" in {batches} batches" * (batches > 1)
+        yield BlindSpot(Why.TOO_FEW, f"{problem} That is too few: a test needs at least {needed}.{waiting}")

@@ -1,0 +1,67 @@
+"""An input's first values. They place its cells and are never ranked, so they may also decide whether to watch it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from detectors.common.arrays import Floats, Ints, State
+from detectors.common.values import FEATURE, FIRST_CODE, Values
+from detectors.inputs.reference import Reference
+
+FEWEST_VALUES = 16
+COUNTER, UNIQUE_TEXT = "counter", "unique text"
+
+_MOSTLY = 0.9
+_BEYOND_FLOAT32 = 2.0**27
+
+
+class Placing:
+    def __init__(self) -> None:
+        self.values: dict[str, Floats] = {}
+        """By input, a row for each of its first values: the value, and its partition and offset."""
+        self.odd: dict[str, str] = {}
+        """The features that are a `COUNTER`, which is not watched, or `UNIQUE_TEXT`, whose values say nothing."""
+
+    def lacking(self, name: str) -> int:
+        return FEWEST_VALUES - len(self.values.get(name, ()))
+
+    def add(self, name: str, column: Values, partitions: Ints, offsets: Ints) -> None:
+        if (present := ~np.isnan(column)).any():
+            new = np.column_stack([column, partitions, offsets])[present]
+            self.values[name] = np.vstack([self.values.get(name, new[:0]), new])
+
+    def place(self, named: Sequence[str]) -> Reference | None:
+        """The cells of the inputs that have enough values. One that is `named` is watched whatever it looks like."""
+        # By name, since the order of the columns depends on how the records were fetched.
+        ready = {name: self.values.pop(name) for name in sorted(self.values) if self.lacking(name) <= 0}
+        for name, first in ready.items():
+            if name.startswith(FEATURE) and (odd := _oddity(first)) and (odd != COUNTER or name not in named):
+                self.odd[name] = odd
+        columns = {name: first[:, 0] for name, first in ready.items() if self.odd.get(name) != COUNTER}
+        if not columns:
+            return None
+        table = np.full((max(map(len, columns.values())), len(columns)), np.nan, np.float32)
+        for index, column in enumerate(columns.values()):
+            table[: len(column), index] = column
+        return Reference.around(list(columns), table)
+
+    def state(self) -> State:
+        return {"values": dict(self.values), "odd": dict(self.odd)}
+
+    def load_state(self, state: State) -> None:
+        self.values, self.odd = dict(state["values"]), dict(state["odd"])
+
+
+def _oddity(first: Floats) -> str | None:
+    """A counter, such as a log position, is a whole number that rises within each partition. It always drifts."""
+    values = first[:, 0]
+    if (values >= FIRST_CODE).any():
+        return UNIQUE_TEXT if len(np.unique(values)) == len(values) else None
+    if (values % 1).any():
+        return None
+    ordered = first[np.lexsort((first[:, 2], first[:, 1]))]
+    steps = np.diff(ordered[:, 0])[np.diff(ordered[:, 1]) == 0]
+    if values.min() >= _BEYOND_FLOAT32 and (steps >= 0).all():  # small steps of so large a number are rounded away
+        return COUNTER
+    rises = np.sum(steps > 0)
+    return COUNTER if rises >= FEWEST_VALUES - 1 and rises >= _MOSTLY * np.sum(steps != 0) else None
