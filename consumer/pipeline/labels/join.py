@@ -69,8 +69,8 @@ class Join:
     def _match(self, merged: Rows, clocks: Ints, moves: Moves) -> int:
         """Take events in until the queue of observations is full, and return how many."""
         matching, kept, count = self.matching, [], 0
-        firsts = merged.scores[:, 0].tolist() if len(merged) else []
-        columns = [each.tolist() for each in (merged.partitions >= LABELS, merged.ids, merged.times, clocks)]
+        firsts, times = merged.scores[:, 0].tolist() if len(merged) else [], self._clock.plausible(merged.times, clocks)
+        columns = [each.tolist() for each in (merged.partitions >= LABELS, merged.ids, times, clocks)]
         for is_label, digest, time, clock, version in zip(*columns, merged.version_codes(), strict=True):
             matching.release(clock, moves)
             if is_label:

@@ -1,8 +1,8 @@
 """Deciding when a missing label may be taken for lost, so that the observations behind it need not wait.
 
 To pass over every observation that lacks a label would test the quickly labelled first. So a label must be overdue,
-and those that may yet come must be too few to matter: leaving out the highest 1.5% of the scores moves their normal
-scores by about 0.04, which is next to nothing to the smallest bet.
+and those that may yet come must be too few to matter. Where labels take few values, they could all be of one rare
+class, whose absence and later return would look like a change, so fewer still are allowed.
 """
 
 from bisect import bisect_left
@@ -14,7 +14,8 @@ from consumer.pipeline.labels.id_queue import IdQueue
 
 _NEARBY = 2500
 """How many observations on either side of the queue's head count as its neighbours."""
-_ALWAYS, _SHARE = 3, 0.015
+_ALWAYS, _SHARE, _SHARE_OF_CLASSES = 2, 0.015, 0.003
+_FEW_VALUES = 0.2  # distinct labels, over all labels
 _FEWEST_LABELLED, _MANY_HELD = 16, 200
 _DELAYS_REMEMBERED = 2000
 
@@ -52,14 +53,16 @@ class LostLabels:
         if not len(queue) or queue.stamps[head] >= overdue:
             return 0
         count = bisect_left(queue.stamps, overdue, head, min(head + _NEARBY, len(queue.stamps))) - head
-        missing = int(np.isnan(np.frombuffer(queue.labels[head : head + count])).sum())
+        labels = np.frombuffer(queue.labels[head : head + count])
+        missing = int(np.isnan(labels).sum())
         if count - missing < _FEWEST_LABELLED:
             return 0
         fading = (1 - 1 / _NEARBY) ** max(queue.start - self.left, 0)
         self.recent = self.recent * fading + _NEARBY * (1 - fading)
         self.recently_passed, self.left = self.recently_passed * fading, queue.start
         may_come = (self.came_overdue + 1) / (self.came_overdue + self.never_came + 1)
-        if (missing + self.recently_passed) * may_come > _ALWAYS + _SHARE * (count + self.recent):
+        needed = ((missing + self.recently_passed) * may_come - _ALWAYS) / (count + self.recent)
+        if needed > _SHARE or (needed > _SHARE_OF_CLASSES and len(np.unique(labels)) < _FEW_VALUES * count):
             self.holding = count - missing >= _MANY_HELD
             return 0
         self.recently_passed += missing

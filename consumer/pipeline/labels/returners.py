@@ -1,6 +1,6 @@
 """Observations that were passed over and got their label after all.
 
-They may all be of one slow class, and come at once. So they are put in among the others a few at a time.
+They may all be of one slow class, and come at once. So they are put in among the others one at a time.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Floats, Ints, State
 
-_SPACING, _AT_ONCE = 64, 3
+_SPACING = 64
 
 
 class Returners:
@@ -24,8 +24,8 @@ class Returners:
         """`places` tell before which of the next other rows each came. Returns how many there was no room for."""
         turns, room = [], self._limit - len(self)
         for place in (self._others + places[:room]).tolist():
-            turns.append(max(place, self._next_turn - (_AT_ONCE - 1) * _SPACING))
-            self._next_turn = max(self._next_turn, turns[-1]) + _SPACING
+            turns.append(max(place, self._next_turn))
+            self._next_turn = turns[-1] + _SPACING
         self._rows, self._labels = Rows.join([self._rows, rows[:room]]), np.append(self._labels, labels[:room])
         self._turns = np.append(self._turns, np.array(turns, np.int64))
         return len(labels) - len(turns)

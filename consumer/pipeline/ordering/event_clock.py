@@ -36,6 +36,10 @@ class EventClock:
         self._now = int(clocks[-1])
         return clocks
 
+    def plausible(self, times: Ints, clocks: Ints) -> Ints:
+        """The times, with the clock in place of any that is a leap ahead of it."""
+        return np.where((times - self._leap > clocks) & (clocks != EARLIEST), clocks, times)
+
     def state(self) -> State:
         return {"last_times": self._last_times, "clock": [self._now, self._ahead]}
 

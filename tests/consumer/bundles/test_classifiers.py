@@ -70,7 +70,7 @@ def test_a_text_label_selects_a_classifier_that_notices_mixed_up_species(penguin
     assert load_bundle(bundle).measure == "class-probability"
     replay = ["replay", tmp_path / "b.csv", "--bundle", bundle]
     saved(rest, replay[1])
-    assert json_of(*replay) == {"tested": 134, "rejected": 0, "retrain": None}
+    assert json_of(*replay) == {"tested": 134, "rejected": 0, "retrain": None, "verdict": "keep", "warnings": []}
     saved(rest.replace({"Adelie": "Gentoo"}), replay[1])
     assert json_of(*replay)["retrain"]["changed"] == {"errors": True, "inputs": False}
 

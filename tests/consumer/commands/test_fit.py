@@ -112,7 +112,8 @@ def test_the_users_own_class_needs_trust_and_one_row_that_it_fails_on_is_rejecte
     rows[77, 0] = 1e6
     stream = write_csv(tmp_path / "stream.csv", ["a", "b", "y"], rows)
     assert "fussy_code.Fussy" in refusal("replay", stream, "--bundle", out)
-    assert json_of("replay", stream, "--bundle", out, *trust) == {"tested": 199, "rejected": 1, "retrain": None}
+    result = json_of("replay", stream, "--bundle", out, *trust)
+    assert (result["tested"], result["rejected"], result["retrain"]) == (199, 1, None)
 
 
 def test_taxis_with_categories_gaps_and_timestamps(out, tmp_path):
@@ -131,6 +132,8 @@ def test_taxis_with_categories_gaps_and_timestamps(out, tmp_path):
         "tested": 3433,
         "rejected": 0,
         "retrain": None,
+        "verdict": "keep",
+        "warnings": [],
     }
 
 

@@ -88,7 +88,7 @@ def test_the_report_lists_rejected_rows_and_keeps_their_text_as_text(tmp_path):
     rows[10][1], rows[20][1], rows[30] = HOSTILE, "inf", [HOSTILE]
     stream = write_csv(tmp_path / "<b>.csv", ["prediction", HOSTILE, "model_version"], rows)
     result = json_of("replay", stream, "--label", HOSTILE, "--report", tmp_path / "report.html")
-    assert result == {"tested": 297, "rejected": 3, "retrain": None}
+    assert (result["tested"], result["rejected"], result["verdict"]) == (297, 3, "keep")
     page = Page(tmp_path / "report.html")
     assert not {"img", "b"} & set(page.tags)
     for words in ("No need to retrain", f"model {HOSTILE}", "12label must be a number", "22label is NaN", "32the row"):

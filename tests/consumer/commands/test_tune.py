@@ -29,6 +29,8 @@ def test_tuned_settings_keep_fresh_streams_quiet_and_catch_a_shift(tmp_path, law
             "tested": length,
             "rejected": 0,
             "retrain": None,
+            "verdict": "keep",
+            "warnings": [],
         }
     assert json_of("replay", file)["retrain"]
     stream[-3000:] += stream.std()
