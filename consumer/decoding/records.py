@@ -40,6 +40,8 @@ class BadEventError(Exception):
 Payload = bytes | None | BadEventError
 """JSON, a tombstone, or why another format could not be turned into JSON."""
 
+Headers = Sequence[tuple[str, bytes | None]]
+
 LABELS = 1 << 20
 """Added to the number of a partition of the label topic, so that both topics share one cursor and one merge."""
 
@@ -51,6 +53,8 @@ class Records(NamedTuple):
     partitions: Ints
     offsets: Ints
     timestamps: Ints
+    headers: Sequence[Headers | None] | None = None
+    """One entry per message, as the client gives them. None where nothing needs them, since they are slow to fetch."""
 
 
 class Rejection(NamedTuple):
