@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from consumer.config import values
+from consumer.config import paths, values
+from consumer.config.paths import FieldPath as FieldPath
 from consumer.config.values import RetrainWindow, SettingError, section, setting
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
@@ -12,8 +13,13 @@ from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.detector import MOST_TOLERANCE
 from detectors.martingales.betting import BETTINGS
 
-FieldPath = tuple[str, ...]
-
+KSERVE, OPEN_INFERENCE, SAGEMAKER, DEBEZIUM, MLFLOW = FORMATS = (
+    "kserve",
+    "open-inference",
+    "sagemaker",
+    "debezium",
+    "mlflow",
+)
 SCHEDULES = ("variable", "fixed", "middlegame", "ville")
 
 _threshold = values.number(lambda value: value > 1, "a number above 1")
@@ -33,17 +39,18 @@ class BatchSettings:
 
 @dataclass(frozen=True)
 class FieldSettings:
-    id: FieldPath = setting(values.value_path, ("id",))
-    features: FieldPath = setting(values.field_path, ("features",))
-    prediction: FieldPath = setting(values.value_path, ("prediction",))
-    label: FieldPath = setting(values.value_path, ("label",))
-    model_version: FieldPath = setting(values.value_path, ("model_version",))
-    time: FieldPath | None = setting(values.value_path, None)
-    feature_paths: tuple[tuple[str, FieldPath], ...] = setting(values.paths_by_name, ())
+    id: FieldPath = setting(paths.value_path, ("id",))
+    features: FieldPath = setting(paths.field_path, ("features",))
+    prediction: FieldPath = setting(paths.value_path, ("prediction",))
+    label: FieldPath = setting(paths.value_path, ("label",))
+    model_version: FieldPath = setting(paths.value_path, ("model_version",))
+    time: FieldPath | None = setting(paths.value_path, None)
+    segment: FieldPath | None = setting(paths.value_path, None)
+    feature_paths: tuple[tuple[str, FieldPath], ...] = setting(paths.paths_by_name, ())
 
     def other_paths(self) -> list[FieldPath]:
         """Those that hold no feature, even where they lie among the features."""
-        return [self.id, self.prediction, self.label, self.model_version, *filter(None, [self.time])]
+        return [self.id, self.prediction, self.label, self.model_version, *filter(None, [self.time, self.segment])]
 
 
 @dataclass(frozen=True)
@@ -51,11 +58,19 @@ class LabelSettings:
     topic: str = setting(values.kafka_name)
     wait: float = setting(values.duration, 3600.0)
     max_pending: int = setting(values.whole(1, 10**7), 100_000)
-    id: FieldPath = setting(values.value_path, ("id",))
-    label: FieldPath = setting(values.value_path, ("label",))
-    time: FieldPath | None = setting(values.value_path, None)
+    id: FieldPath = setting(paths.value_path, ("id",))
+    label: FieldPath = setting(paths.value_path, ("label",))
+    time: FieldPath | None = setting(paths.value_path, None)
+    row: FieldPath | None = setting(paths.value_path, None)
     default: str | None = setting(values.scalar, None)
     keep: str = setting(values.one_of(("first", "last")), "first")
+
+
+@dataclass(frozen=True)
+class RequestSettings:
+    topic: str | None = setting(values.kafka_name, None)
+    wait: float = setting(values.duration, 300.0)
+    max_pending: int = setting(values.whole(1, 10**6), 100_000)
 
 
 @dataclass(frozen=True)
@@ -92,6 +107,10 @@ class MonitorSettings:
     min_gain: float | None = setting(values.gain, None)
     retrain_window: RetrainWindow | None = setting(values.retrain_window, None)
     seed: int | None = setting(values.whole(0, 2**64 - 1), None)
+    format: str | None = setting(values.one_of(FORMATS), None)
+    filter: tuple[tuple[FieldPath, tuple[str, ...]], ...] = setting(paths.conditions, ())
+    requests: RequestSettings = setting(section(RequestSettings), RequestSettings())
+    max_segments: int = setting(values.whole(1, 10_000), 1000)
     fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
     labels: LabelSettings | None = setting(section(LabelSettings), None)
     merge_wait: float = setting(values.duration, 1.0)
@@ -109,6 +128,7 @@ class MonitorSettings:
             raise SettingError("labels.topic", "the labels need a topic of their own")
         if self.triggers == ():
             raise SettingError("triggers", "list at least one signal")
+        self._check_requests()
         if self.classes and self.bundle:
             raise SettingError("classes", "a bundle knows its own classes")
         if self.classes and self.measure in RESIDUAL_MEASURES:
@@ -119,3 +139,28 @@ class MonitorSettings:
             raise SettingError(
                 "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
             )
+
+    def _check_requests(self) -> None:
+        if not (topic := self.requests.topic):
+            return
+        if self.format not in (KSERVE, OPEN_INFERENCE):
+            raise SettingError("requests.topic", f"this is for the formats {KSERVE} and {OPEN_INFERENCE}")
+        if self.bundle:
+            raise SettingError("requests.topic", "a bundle needs no responses, so let `topic` be the requests'")
+        if topic in (self.topic, self.retrain_topic, self.dead_letter_topic, self.labels and self.labels.topic):
+            raise SettingError("requests.topic", "it must differ from the monitor's other topics")
+
+    def pairs_messages(self, has_bundle: bool) -> bool:
+        """Whether an observation is made of two messages: a request with the features, and its response."""
+        return not has_bundle and (self.format == KSERVE or self.requests.topic is not None)
+
+    def message_paths(self) -> list[FieldPath]:
+        """The paths into a message's key and headers."""
+        fields, labels = self.fields, self.labels
+        every = [fields.features, *fields.other_paths(), *dict(fields.feature_paths).values(), *dict(self.filter)]
+        every += filter(None, [labels.id, labels.label, labels.time, labels.row]) if labels else ()
+        return [path for path in dict.fromkeys(every) if path[:1] in ((paths.KEY,), (paths.HEADERS,))]
+
+    @property
+    def reads_keys_and_headers(self) -> bool:
+        return self.format in (KSERVE, OPEN_INFERENCE) or bool(self.message_paths())

@@ -207,25 +207,3 @@ def start(raw: Any) -> str | datetime:
     except (TypeError, ValueError):
         raise ValueError("earliest, latest or a time such as 2026-01-31T12:00:00Z") from None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def field_path(raw: Any) -> tuple[str, ...]:
-    """Keys joined by dots, or a list of keys when one of them holds a dot. "." is the event itself."""
-    if raw in (".", ""):
-        return ()
-    keys = raw.split(".") if isinstance(raw, str) else raw
-    if not isinstance(keys, list) or not all(isinstance(key, str | int) and key != "" for key in keys):
-        raise ValueError("a path such as payload.label")
-    return tuple(map(str, keys))
-
-
-def value_path(raw: Any) -> tuple[str, ...]:
-    if not (path := field_path(raw)):
-        raise ValueError("a path such as payload.label")
-    return path
-
-
-def paths_by_name(raw: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    if not isinstance(raw, dict):
-        raise ValueError("a mapping from a feature's name to its path")
-    return tuple((str(name), parse_at(str(name), value_path, path)) for name, path in raw.items())

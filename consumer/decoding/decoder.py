@@ -37,6 +37,7 @@ class Decoded(NamedTuple):
     versions: Objects | None
     ids: Objects | None
     times: Objects | None
+    segments: Objects | None
     matched: list[Matches]
     """All the fields of the payloads, accepted or rejected, that match a JSON template."""
 
@@ -55,7 +56,7 @@ class Decoder:
     """
 
     def __init__(self, fields: dict[Any, Field], columns: tuple[Column, ...] = ()) -> None:
-        self._columns = columns
+        self.fields, self._columns = fields, columns
         self._numbers = {key: field for key, field in fields.items() if not field.convert}
         self._others = {key: field for key, field in fields.items() if field.convert}
         self._feature_counts = [sum(column.kind == kind for column in columns) for kind in ("number", "category")]
@@ -78,6 +79,22 @@ class Decoder:
     def decode(self, payloads: Sequence[Payload]) -> tuple[Decoded, dict[int, BadEventError]]:
         """The good events, and the others' errors by position."""
         errors: dict[int, BadEventError] = {}
+        numbers, others, matched = self._read(payloads, errors)
+        if (too_large := np.abs(numbers) > LARGEST_NUMBER).any():
+            for position, index in np.argwhere(too_large).tolist():
+                _convert(as_number, numbers[position, index], self._fields[index].name, position, errors)
+        good = np.delete(np.arange(len(payloads)), list(errors))
+        rows = good if errors else slice(None)
+        return self._arrange(good, numbers[rows].T, others[:, rows], matched), errors
+
+    def columns(self, payloads: Sequence[Payload]) -> tuple[Objects, dict[int, BadEventError]]:
+        """Shape (fields, payloads), for a decoder whose fields all have a `convert`."""
+        errors: dict[int, BadEventError] = {}
+        return self._read(payloads, errors)[1], errors
+
+    def _read(
+        self, payloads: Sequence[Payload], errors: dict[int, BadEventError]
+    ) -> tuple[Floats, Objects, list[Matches]]:
         numbers, others = (
             np.empty((len(payloads), len(self._numbers))),
             np.empty((len(self._others), len(payloads)), object),
@@ -90,12 +107,7 @@ class Decoder:
             self._fill(self._parse(payloads, rest, errors), numbers, others, errors)
             if examples := [payloads[position] for position in rest[-_EXAMPLES:].tolist() if position not in errors]:
                 self._templates.learn(examples[-1])
-        if (too_large := np.abs(numbers) > LARGEST_NUMBER).any():
-            for position, index in np.argwhere(too_large).tolist():
-                _convert(as_number, numbers[position, index], self._fields[index].name, position, errors)
-        good = np.delete(np.arange(len(payloads)), list(errors))
-        rows = good if errors else slice(None)
-        return self._arrange(good, numbers[rows].T, others[:, rows], matched), errors
+        return numbers, others, matched
 
     def _pick(self, matches: Matches) -> _Columns | None:
         """The columns of those events that match a JSON template and whose fields have the expected types."""
@@ -156,8 +168,8 @@ class Decoder:
         labels, predictions = named.get("label"), named.get("prediction")
         labels = None if labels is None else labels.astype(np.float64)
         predictions = None if predictions is None else _outputs(predictions)
-        versions, ids, times = map(named.get, ("version", "id", "time"))
-        return Decoded(good, features, labels, predictions, versions, ids, times, matched)
+        versions, ids, times, segments = map(named.get, ("version", "id", "time", "segment"))
+        return Decoded(good, features, labels, predictions, versions, ids, times, segments, matched)
 
 
 def _outputs(predictions: Any) -> Floats:

@@ -12,7 +12,7 @@ from consumer.tables.cells import text_cell
 
 LARGEST_NUMBER = float(np.finfo(np.float32).max)
 LONGEST_VERSION = 200
-UNVERSIONED = "unversioned"
+UNVERSIONED, NO_SEGMENT = "unversioned", "(none)"
 
 _NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d++)?|nan|inf|infinity)", re.ASCII | re.IGNORECASE)
 _JSON_TYPES = {dict: "an object", list: "an array", bool: "true or false", str: "text", type(None): "null"}
@@ -63,6 +63,11 @@ def as_version(value: object, name: str) -> str:
     if len(version := as_text(value, name)) > LONGEST_VERSION:
         raise BadEventError(Reason.OUT_OF_RANGE, f"{name} is longer than {LONGEST_VERSION} characters")
     return version or UNVERSIONED
+
+
+def as_segment(value: object, name: str) -> str:
+    """One that is too long is cut, since no event is to be rejected for its segment."""
+    return as_text(value, name)[:LONGEST_VERSION] or NO_SEGMENT
 
 
 def as_id(value: object, name: str) -> int:

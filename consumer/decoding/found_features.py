@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from consumer.config.monitor import FieldPath, FieldSettings
+from consumer.config.paths import HEADERS, KEY
 from consumer.config.values import FEATURES
 from consumer.decoding.feature_values import column_of, components, projected, table_of
 from consumer.decoding.json import parser
@@ -32,6 +33,7 @@ class FoundFeatures:
         self._all, self._path, self._moved = FEATURES in watch, fields.features, dict(fields.feature_paths)
         depth = len(self._path)
         self._taken = [".".join(path[depth:]) for path in fields.other_paths() if path[:depth] == self._path]
+        self._taken += [KEY, HEADERS]
         self._typed = None
         if self._path and not self._moved:
             self._typed = parser.typed_parser([parser.Leaf(self._path, dict[str, Any], optional=False)])

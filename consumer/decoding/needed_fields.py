@@ -13,6 +13,7 @@ from consumer.decoding.field_values import (
     as_id,
     as_needed_id,
     as_number,
+    as_segment,
     as_time,
     as_version,
     json_type,
@@ -121,7 +122,9 @@ def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None, cl
     if bundle is None:
         fields["prediction"] = _prediction(settings, classes)
         fields["version"] = Field(paths.model_version, as_version, optional=True)
-    if settings.labels:
+    if paths.segment:
+        fields["segment"] = Field(paths.segment, as_segment, optional=True)
+    if settings.labels or settings.pairs_messages(bundle is not None):
         fields["id"] = Field(paths.id, as_needed_id)
     elif settings.dedupe_window:
         fields["id"] = Field(paths.id, as_id, optional=True)
@@ -141,13 +144,13 @@ def default_label(settings: MonitorSettings, bundle: ModelInputs | None, classes
     if not settings.labels or (default := settings.labels.default) is None:
         return None
     try:
-        return (classes.label if _has_classes(settings, bundle) else as_number)(default, "it")
+        return (classes.label if has_classes(settings, bundle) else as_number)(default, "it")
     except BadEventError as error:
         raise SettingError("labels.default", error.detail + _hint(settings)) from None
 
 
 def _label(path: FieldPath, settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> Field:
-    return Field(path, classes.label if _has_classes(settings, bundle) else None, hint=_hint(settings))
+    return Field(path, classes.label if has_classes(settings, bundle) else None, hint=_hint(settings))
 
 
 def _prediction(settings: MonitorSettings, classes: Classes) -> Field:
@@ -157,7 +160,7 @@ def _prediction(settings: MonitorSettings, classes: Classes) -> Field:
     return Field(settings.fields.prediction, hint=_hint(settings), otherwise=otherwise)
 
 
-def _has_classes(settings: MonitorSettings, bundle: ModelInputs | None) -> bool:
+def has_classes(settings: MonitorSettings, bundle: ModelInputs | None) -> bool:
     return (bundle.measure if bundle else settings.measure) == CLASS_PROBABILITY
 
 

@@ -44,6 +44,17 @@ Headers = Sequence[tuple[str, bytes | None]]
 
 LABELS = 1 << 20
 """Added to the number of a partition of the label topic, so that both topics share one cursor and one merge."""
+REQUESTS = LABELS // 2
+"""The same for the topic of requests, where they do not share their responses'."""
+
+UNSAMPLED, FILTERED, NO_LABEL, DELETED, UNNEEDED = SKIPS = (
+    "unsampled",
+    "filtered",
+    "no_label_yet",
+    "deleted",
+    "unneeded",
+)
+"""Why an event is left out though nothing is wrong with it. The values are metric labels."""
 
 
 class Records(NamedTuple):
@@ -55,6 +66,7 @@ class Records(NamedTuple):
     timestamps: Ints
     headers: Sequence[Headers | None] | None = None
     """One entry per message, as the client gives them. None where nothing needs them, since they are slow to fetch."""
+    keys: Sequence[bytes | None] | None = None
 
 
 class Rejection(NamedTuple):

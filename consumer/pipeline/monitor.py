@@ -87,6 +87,12 @@ class Monitor:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
         taken = self.stages.intake.take(records, np.flatnonzero(wanted))
         self.merge.add(taken.rows)
+        used = set(taken.sources.tolist()) if taken.errors else ()
+        for index in list(taken.errors):
+            if not self.cursor.is_first_rejection(
+                int(records.partitions[index]), int(records.offsets[index]), index in used
+            ):
+                del taken.errors[index]
         self.may_refuse = not self.stages.versions.is_settled_on(taken.rows.distinct_versions())
         self.counts["read"] += new
         self.stages.tally.add_taken(taken, records)
@@ -102,6 +108,10 @@ class Monitor:
             wanted, new = self.cursor.admit(np.full(len(offsets), whole.partition), offsets)
             self.cursor.move(whole.partition, whole.end)
             block = whole if wanted.all() else whole.only(offsets[wanted])
+            if block.dead_letters:
+                used, is_first = set(block.rows.offsets.tolist()), self.cursor.is_first_rejection
+                new_ones = [each for each in block.dead_letters if is_first(*each[:2], each.offset in used)]
+                block = replace(block, dead_letters=new_ones)
             parts.append(replace(block.rows, inputs=intake.scorer.align(block.rows.inputs, learnt.features)))
             intake.scorer.found.adopt((), learnt.unread_features)
             intake.classes.adopt(learnt.classes)
@@ -141,7 +151,8 @@ class Monitor:
     def abandon(self) -> Cursor:
         """Give up this test. The cursor goes back for all that was read but not tested, so none of it is lost."""
         join, batches = self.stages.join, [test.shuffle.pending for test in self.stages.versions.tests.values()]
-        for waiting in (self.merge.drain(), *([join.drop_observations()] if join else batches)):
+        halves = [self.stages.pairing.drop()] if self.stages.pairing else []
+        for waiting in (self.merge.drain(), *halves, *([join.drop_observations()] if join else batches)):
             self.cursor.rewind(waiting.partitions, waiting.offsets)
         return self.cursor
 
@@ -149,6 +160,8 @@ class Monitor:
         stages, versions = self.stages, self.stages.versions
         if len(merged) and stages.announcer.first_time is None:
             stages.announcer.first_time = int(merged.times[0])
+        if stages.pairing:
+            merged = stages.pairing.add(merged, stages.intake.scorer.output_columns, self._silence, self.counts)
         rows = stages.dedupe.filter(merged)
         shares, retired, refused = versions.route(rows[rows.partitions < LABELS] if stages.join else rows)
         labelled, events, names, none = self._labelled(rows), [], stages.intake.scorer.input_names, rows[:0]

@@ -13,6 +13,9 @@ from detectors.common.values import Values
 _Table = TypeVar("_Table", Floats, Values)
 _MOST_RUNS = 256
 
+REQUEST = "\0request"
+"""The version of a row that holds only a request's features, and waits for its response."""
+
 ANY_VERSION = 0
 """In place of one of `Rows.version_codes`, where a saved state does not hold it."""
 

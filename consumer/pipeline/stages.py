@@ -3,7 +3,7 @@
 from functools import partial
 
 from consumer.bundles.bundle import Bundle
-from consumer.config.monitor import LabelSettings, MonitorSettings
+from consumer.config.monitor import LabelSettings, MonitorSettings, RequestSettings
 from consumer.pipeline.drift.factory import new_test, restore_test
 from consumer.pipeline.drift.gain.check import GainRule
 from consumer.pipeline.drift.plan import Plan
@@ -15,6 +15,7 @@ from consumer.pipeline.labels.join import Join
 from consumer.pipeline.ordering.cursor import Cursor
 from consumer.pipeline.ordering.dedupe import Dedupe
 from consumer.pipeline.ordering.merge import Merge
+from consumer.pipeline.ordering.pairing import Pairing
 from consumer.pipeline.output.announcer import Announcer
 from detectors.common.arrays import State
 
@@ -26,6 +27,7 @@ class Stages:
         self.merge, self.dedupe = Merge(seed, settings.merge_wait), Dedupe(settings.dedupe_window)
         self.versions, self.announcer = Versions(settings.max_versions, self.new_test), Announcer(settings)
         self.use(bundle)
+        self.pairing = Pairing(settings.requests) if settings.pairs_messages(bundle is not None) else None
         keeps_inputs = settings.min_gain is not None
         self.join = Join(settings.labels, keeps_inputs, self.intake.default_label) if settings.labels else None
 
@@ -46,6 +48,7 @@ class Stages:
             "seed": self.seed,
             "cursor": self.cursor.state(),
             "merge": self.merge.state(),
+            "pairing": self.pairing and self.pairing.state(),
             "dedupe": self.dedupe.state(),
             "features": self.intake.scorer.found.state(),
             "classes": list(self.intake.classes.names.values()),
@@ -58,6 +61,9 @@ class Stages:
     def load_state(self, state: State) -> None:
         self.cursor.load_state(state["cursor"])
         self.merge.load_state(state["merge"])
+        if state.get("pairing"):
+            self.pairing = self.pairing or Pairing(RequestSettings())
+            self.pairing.load_state(state["pairing"])
         self.dedupe.load_state(state["dedupe"])
         self.intake.scorer.found.load_state(state["features"])
         self.intake.classes.adopt(state.get("classes", ()))

@@ -18,6 +18,8 @@ class Status(NamedTuple):
     """Totals of `read`, `tested`, `duplicate`, `lost`, `retrain`, each skip and each `Reason`, and the join's."""
     unjoined: tuple[int, int] | None
     """With late labels, how many observations and how many labels wait in the join."""
+    unpaired: int | None
+    """Where requests and responses are separate messages, how many rows wait for their other half."""
     estimates_due: int
     blind_spots: list[BlindSpot]
 
@@ -30,6 +32,7 @@ class Status(NamedTuple):
             buffered=len(stages.merge) + sum(len(test.shuffle) for test in tests),
             counts=stages.tally.counts.copy(),
             unjoined=stages.join.unjoined if stages.join else None,
+            unpaired=len(stages.pairing.waiting) if stages.pairing else None,
             estimates_due=sum(len(check.requests) for test in tests for check in test.gain_checks),
             blind_spots=blind_spots(stages, finished),
         )

@@ -61,9 +61,10 @@ def digests(settings: MonitorSettings) -> dict[str, str]:
     labels = settings.labels
     values = {
         **{key: getattr(settings, key) for key in ("topic", "scores_topic", "measure", "sample", "watch", "triggers")},
-        "classes": settings.classes,
+        **{key: getattr(settings, key) for key in ("classes", "format", "filter")},
+        "requests.topic": settings.requests.topic,
         "fields": asdict(settings.fields),
-        "labels": labels and (labels.topic, labels.id, labels.label, labels.time),
+        "labels": labels and (labels.topic, labels.id, labels.label, labels.time, labels.row),
         "dedupe_window": settings.dedupe_window > 0,
         "min_gain": settings.min_gain is not None,
     }

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from consumer.common.errors import UserError
+from consumer.decoding.records import Reason
 from consumer.pipeline.intake.block import Block, DeadLetter, Learnt
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
@@ -67,11 +68,23 @@ def pack(block: Block, room: int) -> Iterator[bytes]:
     elif len(block.offsets()) > 1:
         for half in block.halves():
             yield from pack(half, room)
+    elif len(block.rows) > 1:
+        yield from pack(_too_many_rows(block, len(content), room), room)
     else:
         raise UserError(
             f"the scores of one event take {len(content)} bytes, and a message holds {room}; raise max.message.bytes "
             "on the scores topic and kafka.message.max.bytes"
         )
+
+
+def _too_many_rows(block: Block, size: int, room: int) -> Block:
+    """One message's rows, in place of which the owner is to write a dead letter without the message."""
+    detail = f"its rows' scores take {size:,} bytes, and a message on the scores topic holds {room:,}"
+    offset = int(block.rows.offsets[0])
+    facts = {"reason": Reason.TOO_LARGE.value, "detail": detail, "offset": offset, "truncated": "true"}
+    headers = [(f"retrainwatch.{name}", str(fact).encode()) for name, fact in facts.items()]
+    dead_letter = DeadLetter(block.partition, offset, Reason.TOO_LARGE, detail, None, None, headers)
+    return Block(block.partition, block.first, block.end, dead_letters=[dead_letter])
 
 
 def unpack(content: bytes) -> Block:

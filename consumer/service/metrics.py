@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from itertools import accumulate
 
-from consumer.decoding.records import Reason
+from consumer.decoding.records import SKIPS, Reason
 from consumer.pipeline.blind_spots.reasons import Why
 from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.drift.performance import BRIER_SCORE
-from consumer.pipeline.intake.intake import SKIPS
 from consumer.pipeline.labels.join import DEFAULTED, EXPIRIES, JOINED
 from consumer.pipeline.monitor import PARTIAL_WINDOW
+from consumer.pipeline.ordering.pairing import SINGLES
 from consumer.runtime.metrics import Sample, instance_samples
 from consumer.service.main_loop import Committed
 from consumer.service.owner import OwnerWorker
@@ -43,6 +43,10 @@ def _monitor_samples(committed: Committed) -> Iterator[Sample]:
     yield from (("cannot_judge", {"reason": each.value}, each in blind) for each in Why)
     for why in (*SKIPS, "duplicate", PARTIAL_WINDOW):
         yield "events_skipped_total", {"reason": why}, counts[why]
+    if status.unpaired is not None:
+        yield "unpaired_pending", {}, status.unpaired
+        for side, key in zip(("request", "response"), SINGLES, strict=True):
+            yield "unpaired_total", {"side": side}, counts[key]
     if status.unjoined:
         for side, count in zip(("observations", "labels"), status.unjoined, strict=True):
             yield "labels_pending", {"side": side}, count
@@ -71,6 +75,11 @@ def _version_samples(version: VersionStatus) -> Iterator[Sample]:
         yield "headroom_log10", {**signal, "rule": name}, headroom
     yield from _change_samples(version)
     yield from _error_samples(version)
+    if segments := version.segments:
+        yield "segments", {}, segments.tested
+        yield "segments_alarmed", {}, segments.alarmed
+        yield "segment_overflow_observations_total", {}, segments.pooled_observations
+        yield from (("segment_headroom_log10", {"segment": each.name}, each.headroom_log10) for each in segments.worst)
     cumulative = list(accumulate(version.p_value_counts.sum(axis=0).tolist()))
     for index, count in enumerate(cumulative, 1):
         yield "p_values_bucket", {**signal, "le": str(index / len(cumulative))}, count

@@ -26,7 +26,7 @@ class Notices:
         self._changed = {each.version for each in status.versions if each.changes.inputs}
         self._deferred = {each.version for each in status.versions if each.deferred}
         for event in events:
-            facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation")}
+            facts = {key: event["data"][key] for key in ("model_version", "reason", "rule", "observation", "segment")}
             self._log.warning("retrain_published", id=event["id"], **facts)
 
     def _log_blind_spots(self, spots: Sequence[BlindSpot]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.config.settings import Settings
-from consumer.decoding.records import LABELS
+from consumer.decoding.records import LABELS, REQUESTS
 from consumer.kafka import topics
 from consumer.kafka.clients import Clients
 from consumer.kafka.transaction import Transactions
@@ -43,7 +43,7 @@ class StateAdmin:
             "retrain_required": status.retrain_required,
             "buffered": status.buffered,
             "counts": dict(status.counts),
-            "offsets": {number: offset for number, offset in positions if number < LABELS},
+            "offsets": {number: offset for number, offset in positions if number < REQUESTS},
             "label_offsets": {number - LABELS: offset for number, offset in positions if number >= LABELS},
             "models": [
                 {
@@ -54,6 +54,11 @@ class StateAdmin:
                     "changed": {"errors": version.changes.errors, "inputs": version.changes.inputs},
                     "features": [finding._asdict() for finding in version.changes.features],
                     "evidence": [evidence._asdict() for evidence in version.evidence],
+                    **(
+                        {"worst_segments": [each._asdict() for each in version.segments.worst]}
+                        if version.segments
+                        else {}
+                    ),
                 }
                 for version in status.versions
             ],

@@ -98,6 +98,10 @@ def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
         **{key: getattr(settings, key) for key in keys},
         **_topics(settings),
         "measure": measure,
+        "format": settings.format,
+        "filter": [f"{'.'.join(path)}={','.join(values)}" for path, values in settings.filter] or None,
+        "fields.segment": settings.fields.segment and ".".join(settings.fields.segment),
+        "max_segments": settings.fields.segment and settings.max_segments,
         "classes": list(settings.classes) or None,
         "labels.default": settings.labels and settings.labels.default,
         "labels.keep": "last" if settings.labels and settings.labels.keep == "last" else None,
@@ -107,11 +111,12 @@ def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
 
 
 def reads_same_topics(saved: State, settings: MonitorSettings) -> bool:
-    return bool(_topics(settings).items() <= saved["settings"].items())
+    return all(saved["settings"].get(key) == topic for key, topic in _topics(settings).items())
 
 
 def _topics(settings: MonitorSettings) -> dict[str, Any]:
-    return {"topic": settings.topic, "labels.topic": settings.labels and settings.labels.topic}
+    labels = settings.labels and settings.labels.topic
+    return {"topic": settings.topic, "labels.topic": labels, "requests.topic": settings.requests.topic}
 
 
 def _check_settings(saved: State, settings: MonitorSettings, expected: dict[str, Any]) -> None:

@@ -68,12 +68,13 @@ SKIPPED, IDLE = BINS, BINS + 1
 def bins_of(p_values: Floats) -> Bins:
     """Each p-value's bin, or `SKIPPED` for NaN. It is read from the exponent and top mantissa bits of min(p, 1 - p)."""
     bins = np.empty(p_values.shape, np.uint8)
-    _bin(p_values.ravel(), bins.reshape(-1))
+    bin_each(p_values.ravel(), bins.reshape(-1))
     return bins
 
 
 @compiled
-def _bin(p_values: Floats, bins: Bins) -> None:
+def bin_each(p_values: Floats, bins: Bins) -> None:
+    """The kernel of `bins_of`."""
     for i in range(len(p_values)):
         p = p_values[i]
         rounded: int = np.float64(p if p < 0.5 else 1 - p).view(np.int64) >> (52 - _BITS)  # type: ignore[assignment]

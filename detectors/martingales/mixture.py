@@ -73,7 +73,7 @@ def place_bets(
     """
     totals, shifts = np.empty(bins.shape), np.empty(bins.shape)
     leaders = np.zeros(bins.shape if with_leaders else (0, 0), np.uint8)
-    _bet(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
+    bet_kernel(np.ascontiguousarray(bins), payoffs(tolerance), accounts, statistics, stakes, totals, shifts, leaders)
     return Paths(totals, shifts), leaders
 
 
@@ -126,7 +126,7 @@ class Mixture:
 
 
 @compiled
-def _bet(
+def bet_kernel(
     bins: Bins,
     table: Floats,
     accounts: Floats,

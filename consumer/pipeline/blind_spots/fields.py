@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from consumer.config.monitor import FieldSettings
 from consumer.config.values import FEATURES
-from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.field_values import NO_SEGMENT, UNVERSIONED
 from consumer.decoding.found_features import MOST_FEATURES
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
 from consumer.pipeline.drift.decision import Coverage
 from consumer.pipeline.drift.risk_budget import covers
-from consumer.pipeline.drift.signals.placing import COUNTER, FEWEST_VALUES, UNIQUE_TEXT
+from consumer.pipeline.drift.segments.columns import MOST_INPUTS
+from consumer.pipeline.drift.signals.placing import COUNTER, FEWEST_VALUES, TOO_MANY, UNIQUE_TEXT
 from consumer.pipeline.stages import Stages
 from detectors.common.values import FEATURE
 from detectors.inputs.embeddings import LONGEST
@@ -23,6 +24,10 @@ def of_fields(stages: Stages, serving: Sequence[Coverage], finished: bool) -> It
         yield from _unwatched(stages, coverage)
     if sum(coverage.seen for coverage in serving) >= _ENOUGH:
         yield from _paths(stages)
+        if (path := stages.settings.fields.segment) and {name for each in serving for name in each.first_segments} == {
+            NO_SEGMENT
+        }:
+            yield _never("segment", path, "all events share one test")
     if not stages.bundle and any(coverage.tested >= _ENOUGH for coverage in serving):
         yield from _features(stages, serving, finished)
 
@@ -61,7 +66,9 @@ def _features(stages: Stages, serving: Sequence[Coverage], finished: bool) -> It
 
 def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
     budget, unread = stages.plan.budget, [FEATURE + name for name in stages.intake.scorer.found.unread]
-    odd = {kind: [name for name, each in coverage.odd.items() if each == kind] for kind in (COUNTER, UNIQUE_TEXT)}
+    odd = {
+        kind: [name for name, each in coverage.odd.items() if each == kind] for kind in (COUNTER, UNIQUE_TEXT, TOO_MANY)
+    }
     if names := coverage.vanishing:
         problem = (
             f"These features are null or absent much more often than before: {_bare(names)}. See `fields.features`."
@@ -82,6 +89,11 @@ def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
             any(map(budget.is_trigger, names))
             and (not set(names).isdisjoint(budget.triggers) or all(map(names.__contains__, _only_features(coverage)))),
         )
+    if names := odd[TOO_MANY]:
+        problem = (
+            f"A segment tests at most {MOST_INPUTS} inputs, so these are left out: {_bare(names)}. See `triggers`."
+        )
+        yield BlindSpot(Why.NOT_WATCHED, problem, any(map(budget.is_trigger, names)))
     if names := odd[COUNTER]:
         problem = f"These features look like counters, and are watched only if `watch` names them: {_bare(names)}."
         yield BlindSpot(Why.NOT_WATCHED, problem, hides_alarm=False)

@@ -20,6 +20,8 @@ class Why(StrEnum):
     CLASSES = "classes"
     NEVER_FOUND = "never_found"
     NOT_WATCHED = "not_watched"
+    UNPAIRED = "unpaired"
+    SEGMENTS = "segments"
     VERSIONS = "versions"
 
 

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from consumer.common.words import counted
 from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.records import FILTERED
 from consumer.pipeline.blind_spots.fields import of_fields
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
 from consumer.pipeline.drift.decision import Coverage
 from consumer.pipeline.drift.protocol import Test
+from consumer.pipeline.drift.segments.summary import FEWEST_OF_A_SEGMENT
 from consumer.pipeline.labels.join import DEFAULTED, JOINED
 from consumer.pipeline.stages import Stages
 
@@ -22,7 +24,9 @@ def blind_spots(stages: Stages, finished: bool) -> list[BlindSpot]:
     found = [*_of_traffic(stages), *_of_labels(stages), *of_fields(stages, list(serving.values()), finished)]
     for test, coverage in serving.items():
         prefix = "" if test.version == UNVERSIONED or stages.bundle else f"Model {test.version}: "
-        found += [spot._replace(problem=prefix + spot.problem) for spot in _of_version(stages, test, coverage)]
+        found += [
+            spot._replace(problem=prefix + spot.problem) for spot in _of_version(stages, test, coverage, finished)
+        ]
     return [*dict.fromkeys([*found, *_too_few(stages, serving, finished)])]
 
 
@@ -31,6 +35,14 @@ def _of_traffic(stages: Stages) -> Iterator[BlindSpot]:
     for what, share, problem in zip(("observations", "labels"), tally.rejected, tally.last_problem, strict=True):
         if finding := share.finding():
             yield BlindSpot(Why.REJECTED, f"Many {what} are rejected: {finding}. The last because {problem}.")
+    if stages.pairing and (finding := stages.pairing.singles.finding()):
+        yield BlindSpot(
+            Why.UNPAIRED,
+            f"Many requests or responses find no partner: {finding}. See that both are logged under one id, or raise "
+            "`requests.wait` and `requests.max_pending`.",
+        )
+    if tally.counts[FILTERED] >= FEWEST_TESTED and not tally.rejected[0].total:
+        yield BlindSpot(Why.NEVER_FOUND, f"None of {tally.counts[FILTERED]:,} events has passed `filter`.")
     if stages.merge.by_arrival:
         clock = "`fields.time`" if stages.settings.fields.time else "the records' timestamps (see `fields.time`)"
         yield BlindSpot(
@@ -67,7 +79,7 @@ def _of_labels(stages: Stages) -> Iterator[BlindSpot]:
         )
 
 
-def _of_version(stages: Stages, test: Test, coverage: Coverage) -> Iterator[BlindSpot]:
+def _of_version(stages: Stages, test: Test, coverage: Coverage, finished: bool) -> Iterator[BlindSpot]:
     if mismatch := coverage.mismatch:
         true, predicted = (listed([stages.intake.classes.name_of(code) for code in codes]) for codes in mismatch[:2])
         opening = "share no class" if mismatch.shares_none else "do not name the classes alike"
@@ -77,6 +89,19 @@ def _of_version(stages: Stages, test: Test, coverage: Coverage) -> Iterator[Blin
             f"Labels and predictions {opening}: only the labels have {true}, and only the predictions {predicted}. "
             + (remedy if stages.bundle else "Set `classes` to the labels' names, in the order of the model's output."),
         )
+    if coverage.alarms_unjudged:
+        problem = (
+            f"{coverage.alarms_unjudged:,} segments that have changed wait for their turn to be judged by `min_gain`."
+        )
+        yield BlindSpot(Why.SEGMENTS, problem)
+    if (
+        coverage.tested >= (FEWEST_TESTED if finished else _OVERDUE)
+        and 2 * coverage.in_young_segments > coverage.tested
+    ):
+        problem = (
+            f"Most observations are in segments that have fewer than {FEWEST_OF_A_SEGMENT}, too few to show a change."
+        )
+        yield BlindSpot(Why.SEGMENTS, f"{problem} See that `fields.segment` has no more values than it needs.")
     if test.shuffle.last_cut_short:
         problem = "A window holds more events than `batch.size`. Lower `sample`, or see that the events' times move on."
         yield BlindSpot(Why.WINDOW, problem)

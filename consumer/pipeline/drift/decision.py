@@ -1,6 +1,6 @@
 """The results of a model version's test: its status at any time, and its decision to ask for a retrain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from consumer.pipeline.drift.class_match import Mismatch
@@ -105,6 +105,8 @@ class SegmentsStatus(NamedTuple):
     """Those of the segments past `max_segments`, which share one test."""
     alarmed: int
     worst: list[SegmentStatus]
+    deferred: Sequence[str] = ()
+    """Those whose alarms `min_gain` holds back."""
 
 
 class Coverage(NamedTuple):
@@ -121,6 +123,11 @@ class Coverage(NamedTuple):
     """As `Placing.odd`."""
     vanishing: list[str]
     mismatch: Mismatch | None
+    first_segments: Sequence[str] = ()
+    in_young_segments: int = 0
+    """The observations of the segments that have too few to show a change."""
+    alarms_unjudged: int = 0
+    """The segments' alarms that wait for their turn to have their gain estimated."""
 
 
 class VersionStatus(NamedTuple):

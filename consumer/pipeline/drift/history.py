@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consumer.pipeline.ordering.shuffle import Batches
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import QUEUE_START, Bools, Floats, Ints, State
 from detectors.common.randomness import Uniforms
 from detectors.diagnostics.autocorrelation import explains_shift
@@ -65,8 +66,7 @@ class History:
         opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
         first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
         self._kept = {key: column[first:].copy() for key, column in zip(self._kept, joined, strict=True)}
-        for partition, end in _ends(rows.partitions, rows.offsets):
-            self.offsets[partition] = max(end, self.offsets.get(partition, 0))
+        self.offsets = offsets_after(self.offsets, rows)
         self.age += len(rows)
 
     def __len__(self) -> int:
@@ -118,8 +118,8 @@ def at_or_after(partitions: Ints, offsets: Ints, starts: Mapping[int, int]) -> B
     return np.asarray(offsets >= table[partitions])
 
 
-def _ends(partitions: Ints, offsets: Ints) -> list[tuple[int, int]]:
-    """Per partition, the offset after its last row."""
-    ends = np.zeros(partitions.max(initial=0) + 1, np.int64)
-    np.maximum.at(ends, partitions, offsets + 1)
-    return [(partition, int(ends[partition])) for partition in np.flatnonzero(ends).tolist()]
+def offsets_after(offsets: Mapping[int, int], rows: Rows) -> dict[int, int]:
+    """Per partition, the later of its offset and that after its last row."""
+    ends = np.zeros(rows.partitions.max(initial=0) + 1, np.int64)
+    np.maximum.at(ends, rows.partitions, rows.offsets + 1)
+    return {**offsets, **{each: max(int(ends[each]), offsets.get(each, 0)) for each in np.flatnonzero(ends).tolist()}}

@@ -46,6 +46,7 @@ class RiskBudget:
                     raise SettingError(key, f"this monitor has no signal {entry}{_hint(entry, known)}")
         watch = [name for name in known if not name.startswith(FEATURE)] if settings.watch is None else settings.watch
         triggers = settings.triggers or (main, *[FEATURES] * (main == PREDICTION and FEATURES in watch))
+        watch = () if settings.fields.segment and settings.watch is None else watch  # each would cost every segment
         others = dict.fromkeys(entry for entry in (*watch, *triggers) if entry != main)
         may_grow = not bundle or measure == CLASS_PROBABILITY
         return cls(main, tuple(others), tuple(dict.fromkeys(triggers)), _RESERVE * may_grow)

@@ -1,4 +1,4 @@
-"""From records to rows: decode, sample, score."""
+"""From records to rows: split into events, decode, sample, score."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,17 +10,14 @@ from consumer.config.monitor import MonitorSettings
 from consumer.decoding.class_values import Classes
 from consumer.decoding.decoder import Decoded, Decoder
 from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.messages.splitter import Split, Splitter
 from consumer.decoding.needed_fields import default_label
-from consumer.decoding.records import LABELS, Records, Rejection
+from consumer.decoding.records import LABELS, UNSAMPLED, BadEventError, Records, Rejection
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.sample import sample
 from consumer.pipeline.intake.score import Errors, Scored, Scoring
-from consumer.pipeline.rows import Rows, no_values
+from consumer.pipeline.rows import REQUEST, Rows, no_values
 from detectors.common.arrays import Ints, Objects
-
-UNSAMPLED, NO_LABEL = "unsampled", "no_label_yet"
-SKIPS = (UNSAMPLED, NO_LABEL)
-"""Why an event is left out though nothing is wrong with it."""
 
 
 class Taken(NamedTuple):
@@ -30,6 +27,7 @@ class Taken(NamedTuple):
     sources: Ints
     """Each row's record."""
     errors: Errors
+    """A record that holds many rows may have both an error and rows."""
     skipped: dict[str, Ints]
 
     @classmethod
@@ -46,43 +44,80 @@ class Taken(NamedTuple):
         ]
 
 
+class _Way(NamedTuple):
+    """How the observations, or the labels, come in."""
+
+    splitter: Splitter
+    decoder: Decoder
+    score: Callable[..., Scored]
+
+
 class Intake:
     def __init__(self, settings: MonitorSettings, plan: Plan, bundle: Bundle | None, seed: int) -> None:
         self._settings, self._seed = settings, seed
         self.version = bundle.version if bundle else UNVERSIONED
-        self.scorer = Scoring(plan, settings, bundle)
-        self.classes = Classes(settings.classes)
+        self.scorer, self.classes = Scoring(plan, settings, bundle), Classes(settings.classes)
         self.default_label = default_label(settings, bundle, self.classes)
-        self._observations = Decoder.of_observations(settings, bundle, self.classes)
-        self._labels = Decoder.of_labels(settings, bundle, self.classes) if settings.labels else None
+        self._samples_by_id = bool(settings.labels) or settings.pairs_messages(bundle is not None)
+        decoder = Decoder.of_observations(settings, bundle, self.classes)
+        self._observations = _Way(
+            Splitter.of_observations(settings, bundle, decoder.fields), decoder, self.scorer.score
+        )
+        self._labels = None
+        if settings.labels:
+            decoder = Decoder.of_labels(settings, bundle, self.classes)
+            self._labels = _Way(Splitter.of_labels(settings), decoder, _bare_labels)
 
     def take(self, records: Records, places: Ints) -> Taken:
-        """Decode, sample and score the records at the indexes `places`."""
+        """Of the records at the indexes `places`."""
         if not self._labels:
-            return self._take(records, places, self._observations, self.scorer.score)
+            return self._take(records, places, self._observations)
         is_label = records.partitions[places] >= LABELS
-        taken = self._take(records, places[~is_label], self._observations, self.scorer.score)
-        labels = self._take(records, places[is_label], self._labels, _bare_labels)
-        return Taken.join(taken, labels)
+        observations = self._take(records, places[~is_label], self._observations)
+        return Taken.join(observations, self._take(records, places[is_label], self._labels))
 
-    def _take(self, records: Records, places: Ints, decoder: Decoder, score: Callable[..., Scored]) -> Taken:
-        whole = len(places) == len(records.payloads)
-        payloads = records.payloads if whole else [records.payloads[i] for i in places.tolist()]
-        events, errors = decoder.decode(payloads)
-        bad = {int(places[position]): error for position, error in errors.items()}
-        places = places[events.positions]
-        ids = np.zeros(len(places), np.int64) if events.ids is None else events.ids.astype(np.int64)
+    def _take(self, records: Records, places: Ints, way: _Way) -> Taken:
+        split = way.splitter.split(records, places)
+        events, errors = way.decoder.decode(split.payloads)
+        if way.splitter.reconsider([split.payloads[position] for position in errors]):
+            return self._take(records, places, way)
+        ids = np.zeros(len(events.positions), np.int64) if events.ids is None else events.ids.astype(np.int64)
+        sources = split.sources[events.positions]
         # With late labels, sampling hashes the id, so that a label is kept exactly when its observation is.
-        keys = (0 * ids, ids) if self._labels else (records.partitions[places], records.offsets[places])
+        keys = (0 * ids, ids) if self._samples_by_id else (records.partitions[sources], records.offsets[sources])
+        if split.rows is not None and not self._samples_by_id:
+            keys = keys[0] + (split.rows[events.positions] << 32), keys[1]
         sampled = sample(self._settings.sample, self._seed, *keys)
-        good, scores, inputs, outcomes, errors = score(events, np.flatnonzero(sampled), payloads)
-        bad |= {int(places[index]): error for index, error in errors.items()}
-        places, unsampled = places[good], places[~sampled]
-        times = records.timestamps[places] if events.times is None else events.times[good].astype(np.int64)
+        good, scores, inputs, outcomes, failures = way.score(events, np.flatnonzero(sampled), split.payloads)
+        errors |= {int(events.positions[index]): error for index, error in failures.items()}
+        skipped, sources = {**split.skipped, UNSAMPLED: sources[~sampled]}, sources[good]
+        times = records.timestamps[sources] if events.times is None else events.times[good].astype(np.int64)
         versions = _repeated(self.version, len(good)) if events.versions is None else events.versions.take(good)
-        place = records.partitions[places], records.offsets[places]
-        rows = Rows(*place, times, ids[good], versions, scores, inputs, outcomes)
-        return Taken(rows, places, bad, {UNSAMPLED: unsampled})
+        if split.requests is not None:
+            versions[split.requests[events.positions[good]]] = REQUEST
+        segments = None if events.segments is None else events.segments.take(good)
+        if segments is None and self._settings.fields.segment:
+            segments = _repeated("", len(good))
+        place = records.partitions[sources], records.offsets[sources]
+        rows = Rows(*place, times, ids[good], versions, scores, inputs, outcomes, segments)
+        return Taken(rows, sources, split.errors | _by_record(split, errors), skipped)
+
+
+def _by_record(split: Split, errors: Errors) -> Errors:
+    """A message gets one dead letter, for its first bad row. Its other rows are tested."""
+    found: dict[int, list[int]] = {}
+    for position in sorted(errors):
+        found.setdefault(int(split.sources[position]), []).append(position)
+    described = {}
+    for record, positions in found.items():
+        described[record] = error = errors[positions[0]]
+        count = 1 if split.rows is None else int(np.diff(np.searchsorted(split.sources, [record, record + 1]))[0])
+        if split.rows is not None and count > 1:
+            rest = f"{count - len(positions):,} of the message's {count:,} rows are used"
+            described[record] = BadEventError(
+                error.reason, f"in row {split.rows[positions[0]]}, {error.detail}; {rest}"
+            )
+    return described
 
 
 def _bare_labels(events: Decoded, chosen: Ints, _: object) -> Scored:

@@ -46,6 +46,7 @@ class Scoring:
         self._late, self._folds = bool(settings.labels), len(bundle.folds) if bundle else 1
         self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
         self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
+        self._pairs = settings.pairs_messages(bundle is not None)
         for_shadows = settings.min_gain is not None  # they need every feature, watched or not
         self.found = FoundFeatures(settings.fields, (*plan.budget.watch, *[FEATURES] * for_shadows))
         known = bundle.reference.names if bundle else [PREDICTION]
@@ -53,6 +54,11 @@ class Scoring:
         features = [FEATURE + column.name for column in bundle.columns] if bundle else []
         self._unwatched = [name for name in features if for_shadows and name not in self._known]
         self._columns = [features.index(name) for name in (*self._known, *self._unwatched) if name in features]
+
+    @property
+    def output_columns(self) -> int:
+        """Without a bundle, how many of the inputs' first columns come from the prediction."""
+        return len(self._known)
 
     @property
     def input_names(self) -> list[str]:
@@ -111,7 +117,7 @@ class Scoring:
         assert events.predictions is not None
         features, has_any = self.found.read(payloads, events.positions[chosen], events.matched)
         errors: Errors = {}
-        if all(entry == FEATURES or entry.startswith(FEATURE) for entry in self._budget.triggers):
+        if not self._pairs and all(entry == FEATURES or entry.startswith(FEATURE) for entry in self._budget.triggers):
             error = BadEventError(Reason.MISSING_FIELD, "the event has no features, and only they are triggers")
             errors = dict.fromkeys(chosen[~has_any].tolist(), error)
             chosen, features = chosen[has_any], features[has_any]

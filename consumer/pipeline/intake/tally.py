@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from consumer.decoding.records import LABELS, Records
+from consumer.decoding.records import LABELS, UNSAMPLED, Records
 from consumer.pipeline.bad_share import BadShare
 from consumer.pipeline.intake.block import Block
-from consumer.pipeline.intake.intake import UNSAMPLED, Taken
+from consumer.pipeline.intake.intake import Taken
 from detectors.common.arrays import Ints, State
 
 

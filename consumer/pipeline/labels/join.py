@@ -53,6 +53,7 @@ class Join:
             moves, first_passed = Moves(Counter()), matching.passed.start
             start += self._match(merged[start:], clocks[start:], moves)
             matching.release(last_clock if start == len(merged) else EARLIEST, moves)
+            matching.lost.holding &= len(matching.observations) > 0
             parts.append(self._move_rows(moves, first_passed))
             counts.update(moves.counts)
             if start < len(merged):

@@ -15,7 +15,7 @@ ANNOUNCED_KEPT = 1000
 
 _CHOICES = (
     *("schedule", "lifespan", "middlegame", "votes", "thresholds", "betting", "measure", "classes", "watch"),
-    *("triggers", "sample", "tolerance", "min_gain", "retrain_window", "fields"),
+    *("triggers", "sample", "tolerance", "min_gain", "retrain_window", "fields", "format", "filter"),
 )
 _NAMESPACE = uuid.UUID("6f1c3c0e-7a55-4d0b-9a39-52b7e1f0c8d4")
 
@@ -29,7 +29,7 @@ class Announcer:
     """
 
     def __init__(self, settings: MonitorSettings) -> None:
-        self._name, self._has_segments = settings.name, False
+        self._name, self._has_segments = settings.name, settings.fields.segment is not None
         self._settings: str | None = _choices(settings)
         self._first_is_by_lot = settings.sample < 1
         self.origin: dict[int, int] = {}

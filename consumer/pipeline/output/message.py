@@ -97,6 +97,9 @@ def describe_deferral(status: VersionStatus) -> str:
     """A change whose alarm `min_gain` holds back."""
     assert status.alarm
     sentences = [f"A change was found at observation {status.alarm.observation:,}.", describe_changes(status.changes)]
+    if status.segments:
+        first, *others = status.segments.deferred
+        sentences.insert(0, f"In the segment {first}" + f", and in {len(others):,} more" * bool(others) + ":")
     sentences += describe_performance(status.since_change, "since, in")
     if not status.gain:
         return " ".join([*sentences, "There are too few labelled observations yet to estimate the gain."])

@@ -117,6 +117,14 @@ class Blocks:
             start = end
         return closed
 
+    def start_with(self, inputs: Values, outcomes: Values) -> None:
+        """Take these first observations for the reference, where those that followed them were not kept."""
+        places = np.arange(len(outcomes))
+        self.kept, self.closed = (
+            {0: Block(0, 0, len(places), _sample=BlockSample(0, {}, places, places, inputs, outcomes))},
+            1,
+        )
+
     def window_up_to(self, last: int) -> list[Block]:
         """The blocks that make up one retrain window and end with number `last`, without the reference."""
         found, rows = list[Block](), 0

@@ -20,7 +20,7 @@ from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import stacked, widen
 from detectors.common.arrays import Floats, Ints, State
-from detectors.common.values import FEATURE
+from detectors.common.values import FEATURE, Values
 from detectors.performance.gain import Estimate, Gain, GainCusum, estimate_gain
 from detectors.performance.outcomes import LOSS, errors_of
 from detectors.performance.shadow import Sample
@@ -97,6 +97,12 @@ class GainCheck:
             if number > _GAP + 1 and self.opens_at is not None and age + end >= self.opens_at
             if self._pacing.is_due(self._blocks.kept[number])
         }
+
+    def start_with(self, decision: Decision, inputs: Values, outcomes: Values) -> None:
+        """Begin after the alarm, with only these first observations from before it."""
+        self.alarm, self.opens_at = decision, 0
+        if len(outcomes):
+            self._blocks.start_with(inputs, outcomes)
 
     def hold(self, decision: Decision) -> None:
         if decision.trigger is None:

@@ -9,7 +9,7 @@ from detectors.common.values import FEATURE, FIRST_CODE, Values
 from detectors.inputs.reference import Reference
 
 FEWEST_VALUES = 16
-COUNTER, UNIQUE_TEXT = "counter", "unique text"
+COUNTER, UNIQUE_TEXT, TOO_MANY = "counter", "unique text", "too many"
 
 _MOSTLY = 0.9
 _BEYOND_FLOAT32 = 2.0**27
@@ -20,7 +20,7 @@ class Placing:
         self.values: dict[str, Floats] = {}
         """By input, a row for each of its first values: the value, and its partition and offset."""
         self.odd: dict[str, str] = {}
-        """The features that are a `COUNTER`, which is not watched, or `UNIQUE_TEXT`, whose values say nothing."""
+        """The features that are not watched, as a `COUNTER` or one `TOO_MANY`, or are `UNIQUE_TEXT`."""
 
     def lacking(self, name: str) -> int:
         return FEWEST_VALUES - len(self.values.get(name, ()))

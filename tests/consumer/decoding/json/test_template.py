@@ -49,7 +49,7 @@ def taken(payloads, templates):
     monitor = monitor_settings(dedupe_window=9)
     intake = Intake(monitor, Plan.make(monitor, None), None, 0)
     if not templates:
-        intake._observations._templates.learn = lambda _: None
+        intake._observations.decoder._templates.learn = lambda _: None
     for batch in ([SHAPE % USUAL], payloads):
         places = np.arange(len(batch))
         rows, _, errors, _ = intake.take(Records(batch, 0 * places, places, places), places)

@@ -1,0 +1,80 @@
+"""SageMaker's data capture, and the ground truth that its model monitor takes."""
+
+import base64
+import binascii
+import csv
+import json
+from typing import Any
+
+from consumer.decoding.json import parser
+from consumer.decoding.messages import batches
+from consumer.decoding.messages.content import FEATURES, ID, LABEL, PREDICTION, Content, Document, Wanted, within_rows
+from consumer.decoding.records import BadEventError, Reason
+
+CAPTURE, TRUTH, _METADATA = "captureData", "groundTruthData", "eventMetadata"
+
+
+def of_capture(document: Document, wanted: Wanted) -> Content:
+    if not isinstance(capture := document.get(CAPTURE), dict):
+        raise BadEventError(Reason.MISSING_FIELD, f"{CAPTURE} is missing")
+    content = _with_id(document, wanted, "inferenceId", "eventId")
+    if capture.get("endpointInput") and wanted.is_open(FEATURES, CAPTURE):
+        content.rows[FEATURES] = [_record(row) for row in _rows(capture["endpointInput"], "endpointInput")]
+    if wanted.is_open(PREDICTION, CAPTURE):
+        rows, count = _rows(capture.get("endpointOutput"), "endpointOutput"), len(content.rows.get(FEATURES, ()))
+        if len(rows) == 1 < count and isinstance(rows[0], str | list):  # XGBoost answers for all rows in one line
+            rows = rows[0].split(",") if isinstance(rows[0], str) else rows[0]
+        content.rows[PREDICTION] = within_rows(rows, wanted.paths[PREDICTION], "predictions")
+        if not wanted.classes and "predictions" not in wanted.paths[PREDICTION]:
+            content.rows[PREDICTION] = [row.get("score", row) if isinstance(row, dict) else row for row in rows]
+    return content
+
+
+def of_truth(document: Document, wanted: Wanted) -> Content:
+    content = _with_id(document, wanted, "eventId")
+    if wanted.is_open(LABEL, TRUTH):
+        rows = _rows(document[TRUTH], TRUTH)
+        content.rows[LABEL] = rows[0].split(",") if len(rows) == 1 and isinstance(rows[0], str) else rows
+    return content
+
+
+def _with_id(document: Document, wanted: Wanted, *keys: str) -> Content:
+    ids = (parser.find(document, (_METADATA, key)) for key in keys)
+    found = next((each for each in ids if each is not parser.ABSENT and each is not None), None)
+    return Content(document, shared={ID: found} if wanted.is_open(ID) else {})
+
+
+def _rows(part: Any, name: str) -> list[Any]:
+    """Lines of CSV stay text. JSON, or JSON Lines, is parsed."""
+    if not isinstance(part, dict) or part.get("data") is None:
+        raise BadEventError(Reason.MISSING_FIELD, f"{name}.data is missing")
+    if not isinstance(text := part["data"], str):
+        return _json_rows(text)
+    try:
+        if str(part.get("encoding")).upper() == "BASE64":
+            text = base64.b64decode(text, validate=True).decode("utf-8-sig")
+        lines = [line for line in text.splitlines() if line.strip()]
+        if not text.lstrip().startswith(("{", "[")):
+            return lines
+        try:
+            return _json_rows(json.loads(text))
+        except ValueError:
+            return list(map(json.loads, lines))
+    except (binascii.Error, ValueError, RecursionError):
+        raise BadEventError(Reason.WRONG_TYPE, f"{name}.data holds neither CSV nor JSON, plain or in base64") from None
+
+
+def _json_rows(body: Any) -> list[Any]:
+    if isinstance(body, dict):
+        key = next((key for key in (*batches.INPUTS, *batches.OUTPUTS) if isinstance(body.get(key), list | dict)), None)
+        return batches.rows_of(body[key], key) if key else [body]
+    return body if isinstance(body, list) and body and isinstance(body[0], list | dict) else [body]
+
+
+def _record(row: Any) -> Any:
+    if isinstance(row, str):
+        try:
+            return next(csv.reader([row])) if '"' in row else row.split(",")
+        except csv.Error:
+            raise BadEventError(Reason.WRONG_TYPE, "endpointInput.data is not valid CSV") from None
+    return row["features"] if isinstance(row, dict) and "features" in row else row

@@ -1,0 +1,158 @@
+"""Turning a batch of messages into plain events. Messages that are plain already go through as they are."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from consumer.config.monitor import MonitorSettings
+from consumer.decoding.messages import readers
+from consumer.decoding.messages.content import FEATURES, ID, LABEL, VERSION, Message, Reader, Wanted
+from consumer.decoding.messages.envelope import Envelope, headers_by_name, text_of, with_members
+from consumer.decoding.messages.events import ROW, events_of
+from consumer.decoding.messages.filter import Filter
+from consumer.decoding.needed_fields import Field, ModelInputs, has_classes
+from consumer.decoding.records import FILTERED, LABELS, REQUESTS, UNNEEDED, BadEventError, Payload, Reason, Records
+from detectors.common.arrays import Bools, Ints
+
+_EXAMPLES = 8
+
+
+class Split(NamedTuple):
+    """`errors` and `skipped` go by the indexes of the records."""
+
+    payloads: Sequence[Payload]
+    sources: Ints
+    """Each event's record."""
+    errors: dict[int, BadEventError]
+    skipped: dict[str, Ints]
+    rows: Ints | None = None
+    """Each event's place in its message. None if every message is one event."""
+    requests: Bools | None = None
+    """Which events still lack their response."""
+
+
+class Splitter:
+    def __init__(
+        self, settings: MonitorSettings, reader: Reader, wanted: Wanted, for_labels: bool, pairs: bool
+    ) -> None:
+        self._reader, self._wanted, self._pairs, self._for_labels = reader, wanted, pairs, for_labels
+        self._envelope = Envelope(settings.message_paths())
+        self._filter = Filter(settings.filter) if settings.filter and not for_labels else None
+        paths = [*wanted.paths.values(), *wanted.moved.values()]
+        self._reads = ROW in wanted.paths or readers.need_a_reader(paths) or bool(settings.format and not for_labels)
+
+    @classmethod
+    def of_observations(
+        cls, settings: MonitorSettings, bundle: ModelInputs | None, fields: dict[object, Field]
+    ) -> "Splitter":
+        roles = {
+            VERSION if role == "version" else role: field.path
+            for role, field in fields.items()
+            if isinstance(role, str)
+        }
+        names, pairs = (
+            tuple(each.name for each in bundle.columns) if bundle else (),
+            settings.pairs_messages(bool(bundle)),
+        )
+        paths, moved = {FEATURES: settings.fields.features, **roles}, dict(settings.fields.feature_paths)
+        wanted = Wanted(paths, moved, names, has_classes(settings, bundle))
+        return cls(settings, readers.of_observations(settings.format, pairs), wanted, False, pairs)
+
+    @classmethod
+    def of_labels(cls, settings: MonitorSettings) -> "Splitter":
+        assert settings.labels
+        roles = {
+            LABEL: settings.labels.label,
+            ID: settings.labels.id,
+            "time": settings.labels.time,
+            ROW: settings.labels.row,
+        }
+        wanted = Wanted({role: path for role, path in roles.items() if path}, {}, (), False)
+        return cls(settings, readers.of_labels, wanted, True, False)
+
+    def split(self, records: Records, places: Ints) -> Split:
+        """Of the records at the indexes `places`."""
+        payloads = records.payloads
+        if len(places) < len(payloads):
+            payloads = [payloads[index] for index in places.tolist()]
+        self._reads = self._reads or _has_telltales([*payloads[:1], *payloads[-1:]])
+        return self._read(records, places) if self._reads else self._pass_on(records, places, payloads)
+
+    def reconsider(self, rejected: Sequence[Payload]) -> bool:
+        """Whether these events show that the messages need their reader after all. It gives a plain one as it is."""
+        if self._reads or not (rejected and (self._for_labels or _has_telltales(rejected[:_EXAMPLES]))):
+            return False
+        self._reads = True
+        return True
+
+    def _pass_on(self, records: Records, places: Ints, payloads: Sequence[Payload]) -> Split:
+        kept = np.ones(len(places), bool)
+        if self._envelope:
+            members = [self._envelope.members(*_envelope_of(records, index)) for index in places.tolist()]
+            payloads = list(map(with_members, payloads, members))
+            kept = np.fromiter(map(self._filter.passes_envelope, members), bool, len(kept)) if self._filter else kept
+        if not self._filter:
+            return Split(payloads, places, {}, {})
+        kept &= self._filter.mask(payloads)
+        return Split(
+            [payloads[at] for at in np.flatnonzero(kept).tolist()], places[kept], {}, {FILTERED: places[~kept]}
+        )
+
+    def _read(self, records: Records, places: Ints) -> Split:
+        payloads, errors, skipped = list[bytes](), dict[int, BadEventError](), defaultdict[str, list[int]](list)
+        read: list[tuple[int, int, bool]] = []
+        for index, partition in zip(places.tolist(), records.partitions[places].tolist(), strict=True):
+            message = Message(records.payloads[index], *_envelope_of(records, index), REQUESTS <= partition < LABELS)
+            try:
+                events, is_half = self._events(message)
+            except BadEventError as error:
+                errors[index] = error.bare()
+            except RecursionError:
+                errors[index] = BadEventError(Reason.TOO_DEEP, "the event nests too deeply")
+            else:
+                if isinstance(events, str):
+                    skipped[events].append(index)
+                else:
+                    payloads += events
+                    read.append((index, len(events), is_half))
+        sources, counts, halves = np.array(read, np.int64).reshape(-1, 3).T
+        rows = np.arange(len(payloads)) - np.repeat(np.cumsum(counts) - counts, counts)
+        left_out = {why: np.array(indexes) for why, indexes in skipped.items()}
+        return Split(payloads, sources.repeat(counts), errors, left_out, rows, halves.repeat(counts) > 0)
+
+    def _events(self, message: Message) -> tuple[list[bytes] | str, bool]:
+        """The message's events, or why it is skipped, and whether they are requests that wait for a response."""
+        try:
+            content = self._reader(message, self._wanted)
+        except BadEventError:
+            if self._is_foreign(message):
+                return FILTERED, False
+            raise
+        if self._envelope:
+            content.document = {**content.document, **self._envelope.members(message.key, message.headers)}
+        is_half = self._pairs and content.is_request and not content.is_response
+        if content.skip or (self._wanted.columns and content.is_response and not content.is_request):
+            return content.skip or UNNEEDED, False
+        if self._filter and not self._filter.passes([content.document, content.fallback or {}], may_lack=is_half):
+            return FILTERED, False
+        return events_of(content, self._wanted, is_half), is_half
+
+    def _is_foreign(self, message: Message) -> bool:
+        """Whether a message that its reader cannot read is one that the filter leaves out anyway."""
+        if not self._filter:
+            return False
+        members = self._envelope.members(message.key, message.headers)
+        return not (
+            self._filter.passes_envelope(members) and self._filter.mask([with_members(message.value, members)])[0]
+        )
+
+
+def _envelope_of(records: Records, index: int) -> tuple[str | None, dict[str, str]]:
+    key, headers = records.keys[index] if records.keys else None, records.headers[index] if records.headers else None
+    return text_of(key), headers_by_name(headers) if headers else {}
+
+
+def _has_telltales(payloads: Sequence[Payload]) -> bool:
+    return any(isinstance(payload, bytes) and readers.TELLTALES.search(payload) for payload in payloads)

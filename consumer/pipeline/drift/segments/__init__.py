@@ -1,0 +1,1 @@
+"""A model version whose segments each have a test of their own."""
