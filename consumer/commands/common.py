@@ -15,6 +15,10 @@ Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's e
 Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="The file's separator, or `tab`.")]
 Decimal = Annotated[str | None, typer.Option(metavar=".|,", help="The file's decimal mark.")]
 Text = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Read this column as text. Repeatable.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, if the guess is wrong.")]
+DateOrder = Annotated[
+    str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/2026, if the column of times leaves doubt.")
+]
 Trust = Annotated[
     list[str] | None, typer.Option(metavar="TYPE", help="Let a stored estimator use this type. Repeatable.")
 ]
@@ -23,7 +27,7 @@ Bundle = Annotated[
 ]
 Label = Annotated[str | None, typer.Option(metavar="COLUMN", help="By default the bundle's, or `label`.")]
 Prediction = Annotated[str | None, typer.Option(metavar="COLUMN", help="By default `prediction`.")]
-Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The rows' times: ISO 8601, or a count since 1970.")]
+Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The rows' times: dates, or a count since 1970.")]
 Measure = Annotated[
     str | None,
     typer.Option(

@@ -1,6 +1,6 @@
-"""One reader for CSV, TSV, JSON Lines and Parquet, as people save them.
+"""One reader for CSV, Excel, JSON and Parquet, as people save them.
 
-bytes (source) -> text (encoding) -> blocks (delimited, json_lines, parquet) -> column kinds (profile) -> rows (table)
+bytes (source) -> text (encoding) -> blocks (formats) -> column kinds (profile) -> rows (table)
 """
 
 from consumer.tables.cells import Cell, text_cell

@@ -9,7 +9,7 @@ from consumer.tables.encoding import UNDECODABLE, TextFile
 from consumer.tables.layout import Layout
 from consumer.tables.numbers import is_number
 from consumer.tables.records import Record, split_records, split_simple_lines
-from consumer.tables.rows import Block, Row, quoted
+from consumer.tables.rows import Block, Numbers, Row, quoted
 
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
 
@@ -17,6 +17,8 @@ _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|totale|totaal):?", 
 class DelimitedReader:
     def __init__(self, file: TextFile, layout: Layout) -> None:
         self.notes = [*file.notes, *layout.notes]
+        # Spreadsheets separate with semicolons in the very countries where 1.234 is over a thousand.
+        self.numbers = Numbers.EITHER_MARK if layout.delimiter == ";" else Numbers.LIKELY_POINT
         self._file = file
         self._layout = layout
         self._width = layout.width

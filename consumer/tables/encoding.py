@@ -3,10 +3,13 @@
 import codecs
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from consumer.common.errors import UserError
 from consumer.tables.code_pages import guess_code_page
+from consumer.tables.limits import LONGEST_LINE, too_long
 from consumer.tables.rows import Row, quoted
 from consumer.tables.source import Source
 
@@ -15,7 +18,9 @@ _ERROR_HANDLER = "retrainwatch.undecodable"
 codecs.register_error(_ERROR_HANDLER, lambda error: (UNDECODABLE, error.end))
 
 _CHUNK_CHARACTERS = 1 << 16
-_EVIDENCE_LINES = 500
+_EVIDENCE_LINES, _EVIDENCE_BYTES = 500, 5000
+_LINE_FEED = "\n"
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -23,48 +28,56 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its little-endian mark begi
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-_WIDE_ASCII = {  # Each pattern is four ASCII characters in a row, as that encoding stores them.
-    "utf-32-le": rb"(?:.{4})*?(?:[\t-~]\0\0\0){4}",
-    "utf-32-be": rb"(?:.{4})*?(?:\0\0\0[\t-~]){4}",
-    "utf-16-le": rb"(?:..)*?(?:[\t-~]\0){4}",
-    "utf-16-be": rb"(?:..)*?(?:\0[\t-~]){4}",
-}
+_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
 _CONTROL_CHARACTER = re.compile(r"[\x02-\x08\x0e-\x19]")  # Hive separates cells with \x01.
 
 
 class TextFile:
     """A source with its encoding settled. Every kind of line end reads as a line feed."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: Source, encoding: str | None, default: str | None = None) -> None:
+        """`default` is the encoding that the format prescribes, in place of a guess."""
         self.path = source.path
         self.notes: list[str] = []
         self._source = source
         marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if source.head.startswith(mark)), None)
         known = marked or encoding or _unmarked_wide_encoding(source.head)
         _refuse_binary(source, known or "latin-1")
-        self.encoding = known or self._utf8_or_code_page()
+        self.encoding = known or default or self._utf8_or_code_page()
 
-    def chunks(self) -> Generator[list[str], None, None]:
-        """All the lines, with their line ends, a bounded number of characters at a time."""
+    @contextmanager
+    def open(self) -> Iterator[IO[str]]:
         with self._source.open() as stream, io.TextIOWrapper(stream, self.encoding, _ERROR_HANDLER) as text:
             try:
-                lines = text.readlines(_CHUNK_CHARACTERS)
-                if lines:
-                    lines[0] = lines[0].lstrip("\ufeff")
-                while lines:
-                    yield lines
-                    lines = text.readlines(_CHUNK_CHARACTERS)
+                yield text
             except UnicodeError:
                 raise UserError(f"{self.path} is not {self.encoding} text; give the right --encoding") from None
 
+    def chunks(self) -> Generator[list[str], None, None]:
+        """All the lines, with their line ends, a bounded number of characters at a time."""
+        with self.open() as text:
+            for start, chunk in self._whole_lines(text, LONGEST_LINE):
+                yield io.StringIO(chunk.lstrip("\ufeff") if start == 1 else chunk).readlines()
+
     def head(self, count: int) -> list[str]:
-        """The first `count` lines."""
+        """The first `count` lines, or fewer if they are very long."""
         lines: list[str] = []
         for chunk in self.chunks():
             lines += chunk
-            if len(lines) >= count:
+            if len(lines) >= count or sum(map(len, lines)) > 2 * LONGEST_LINE:
                 break
         return lines[:count]
+
+    def _whole_lines(self, text: IO[str], longest: int) -> Iterator[tuple[int, str]]:
+        """Pieces that end with a line, each with the number of its first. No more than `longest` of a line is read."""
+        start = 1
+        while chunk := text.read(_CHUNK_CHARACTERS):
+            begun = len(chunk) - chunk.rfind("\n") - 1
+            rest = text.readline(longest + 1 - begun)
+            if begun + len(rest.removesuffix("\n")) > longest:
+                raise too_long(self.path, f"line {start + chunk.count(_LINE_FEED)}")
+            yield start, (chunk := chunk + rest)
+            start += chunk.count("\n")
 
     def broken_row(self, line: int, text: str, problem: str) -> Row:
         """A broken row. Undecodable bytes are named as the cause in place of `problem`, which may stem from them."""
@@ -93,17 +106,19 @@ class TextFile:
 
     def _non_ascii_lines(self) -> tuple[int, dict[int, bytes]]:
         """Among the first lines that are not ASCII: how many are UTF-8, and the others by line number."""
-        valid, start = 0, 1
+        valid = 0
         invalid: dict[int, bytes] = {}
         with self._source.open() as stream, io.TextIOWrapper(stream, "latin-1") as text:
-            while valid + len(invalid) < _EVIDENCE_LINES and (chunk := text.read(_CHUNK_CHARACTERS) + text.readline()):
-                if not chunk.isascii():
-                    for number, line in enumerate(chunk.encode("latin-1").split(b"\n"), start):
-                        if not _is_mostly_utf8(line):
-                            invalid[number] = line
+            for start, chunk in self._whole_lines(text, 4 * LONGEST_LINE):
+                for number, line in enumerate(() if chunk.isascii() else chunk.encode("latin-1").split(b"\n"), start):
+                    if first := _NOT_ASCII.search(line):
+                        evidence = line[max(0, first.start() - _EVIDENCE_BYTES) : first.start() + _EVIDENCE_BYTES]
+                        if _is_mostly_utf8(evidence):
+                            valid += 1
                         else:
-                            valid += not line.isascii()
-                start += chunk.count("\n")
+                            invalid[number] = evidence
+                if valid + len(invalid) >= _EVIDENCE_LINES:
+                    break
         return valid, invalid
 
 
@@ -116,12 +131,13 @@ def _is_mostly_utf8(line: bytes) -> bool:
 def _unmarked_wide_encoding(head: bytes) -> str | None:
     if head.count(0) * 4 < len(head):
         return None
-    matches = {name: match for name, pattern in _WIDE_ASCII.items() if (match := re.match(pattern, head, re.DOTALL))}
-    # The wrong byte order also finds ASCII characters, though fewer of them.
-    return max(matches, key=lambda name: len(head.decode(name, "ignore").encode("ascii", "ignore")), default=None)
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(head, cp_isolation=_WIDE_ENCODINGS).best()
+    return None if best is None else codecs.lookup(best.encoding).name
 
 
 def _refuse_binary(source: Source, encoding: str) -> None:
     head = source.head.decode(encoding, "replace")
     if len(_CONTROL_CHARACTER.findall(head)) > len(head) / 50 or not head.strip("\0"):
-        raise UserError(f"{source.path} is a binary file, not CSV, TSV, JSON Lines or Parquet")
+        raise UserError(f"{source.path} is a binary file, not CSV, JSON, Parquet or Excel")

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from consumer.tables.cells import is_missing_number, trim
 from consumer.tables.names import name_key
-from consumer.tables.numbers import is_number
-from consumer.tables.records import Record
+from consumer.tables.numbers import is_number, parse_number
+from consumer.tables.records import TOO_WIDE, Record
 
 _DEEPEST_HEADER = 60  # records
 
@@ -21,6 +22,8 @@ class Sample:
             for record in records
             if not record.is_blank and not record.problem
         ]
+        self.first_broken = next((record for record in records if record.problem), None)
+        self.is_too_wide = sum(record.problem == TOO_WIDE for record in records) >= max(len(self.records), 1)
         self._blank_lines = {record.line for record in records if record.is_blank}
         self._expected = set(map(name_key, expect))
         # The later half is taken to be data. Of two lengths that are as common, the longer one is not a footnote.
@@ -46,7 +49,8 @@ class Sample:
         named = [
             index
             for index, record in enumerate(candidates)
-            if self.hits(record) and self._could_be_header(record) and (index == 0 or not self._is_data(record))
+            if self.hits(record) and self._could_be_header(record)
+            if not self._is_data(record) or (index == 0 and self._numbers_are_names())
         ]
         if named:
             return max(named, key=lambda index: self.hits(candidates[index]))
@@ -90,6 +94,22 @@ class Sample:
 
     def _is_data(self, record: Record) -> bool:
         return bool(self._numeric) and not self._words_over_numbers(record)
+
+    def _numbers_are_names(self) -> bool:
+        """Whether the numbers in the first record name their columns, as years or positions do.
+
+        They are whole, and either count upward in even steps or lie outside the values of their columns.
+        """
+        first, rows = self.records[0].cells, [record.cells for record in self.records[1:] if self.fits(record)]
+        if not all(first[index].isdecimal() and len(first[index]) < 20 for index in self._numeric):
+            return False
+        names = [int(first[index]) for index in self._numeric]
+        steps = {after - before for before, after in pairwise(names)}
+        if len(names) > 2 and len(steps) == 1 and steps.pop() > 0:
+            return True
+        columns = ([parse_number(row[index].replace(",", "."), ".") for row in rows] for index in self._numeric)
+        values = [[value for value in column if value is not None] or [-1] for column in columns]
+        return not any(min(column) <= name <= max(column) for name, column in zip(names, values, strict=True))
 
     def _words_over_numbers(self, record: Record) -> list[str]:
         return [cell for index in self._numeric if _is_word(cell := record.cells[index])]

@@ -11,14 +11,15 @@ import msgspec
 from consumer.common.errors import UserError
 from consumer.tables.cells import Cell
 from consumer.tables.encoding import TextFile
+from consumer.tables.limits import LONGEST_NAME, MOST_COLUMNS
 from consumer.tables.names import describe_clash, name_key, trim_name
-from consumer.tables.rows import Block, Row
+from consumer.tables.rows import Block, Numbers, Row
 
 FEATURES = "features"
-_MOST_COLUMNS = 10_000
 _SUFFIXES = {".jsonl", ".ndjson", ".json"}
 _OBJECT = re.compile(r'\s*\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*$)')
-_DOCUMENT = re.compile(r'\s*(?:\[\s*(?:[\[{]|\]\s*$)|\{[ \t]*\n\s*")')
+_DOCUMENT = re.compile(r'\s*(?:\[\s*[\[{]|\{[ \t]*\n\s*")')
+_WHOLE_TABLE = re.compile(r'":\s*(?:\[\s*[\[{]|\{\s*"0":)')  # rows under a key, or the columns that pandas writes
 _FILLER = re.compile(r"\s*(?:(?:```|//|#).*\n?)?")  # nothing, a Markdown code fence or a comment
 _PLAIN_TYPES = {str, int, float, type(None)}
 _decode = msgspec.json.Decoder().decode
@@ -28,14 +29,20 @@ _encode = msgspec.json.Encoder(enc_hook=str).encode
 def is_json_lines(file: TextFile) -> bool:
     """Whether the content, or failing that the name, says JSON Lines. One JSON document gets a UserError."""
     lines = [line for line in file.head(50) if not _FILLER.fullmatch(line)]
-    if _DOCUMENT.match("".join(lines)):
-        raise UserError(f"{file.path} is not JSON Lines; write one object per line (for an array: jq -c '.[]')")
+    is_one_object = len(lines) == 1 and _OBJECT.match(lines[0]) and _WHOLE_TABLE.search(lines[0])
+    if is_one_object or _DOCUMENT.match("".join(lines)):
+        raise UserError(
+            f"{file.path} is one JSON document; write an array of objects, or one object per line "
+            "(in pandas, orient='records')"
+        )
     objects = sum(_OBJECT.match(line) is not None for line in lines)
     is_named_so = not _SUFFIXES.isdisjoint(suffix.lower() for suffix in file.path.suffixes)
     return 2 * objects > len(lines) or (objects > 0 and (is_named_so or _OBJECT.match(lines[0]) is not None))
 
 
 class JsonLinesReader:
+    numbers = Numbers.STORED
+
     def __init__(self, file: TextFile) -> None:
         self.notes = list(file.notes)
         self._file = file
@@ -43,7 +50,7 @@ class JsonLinesReader:
 
     def blocks(self) -> Iterator[Block]:
         start = 1
-        for chunk in self._file.chunks():
+        for chunk in self._chunks():
             records: dict[int, dict[str, Any]] = {}
             broken: list[Row] = []
             for line, text in enumerate(chunk, start):
@@ -55,11 +62,14 @@ class JsonLinesReader:
             start += len(chunk)
             yield Block(list(records), self._columns(records), broken).without_empty_rows()
 
+    def _chunks(self) -> Iterator[list[str]]:
+        return self._file.chunks()
+
     def _columns(self, records: dict[int, dict[str, Any]]) -> dict[str, Sequence[Cell]]:
         keys = dict.fromkeys(chain.from_iterable(records.values()))
         names = {key: self._names.setdefault(name_key(key), trim_name(key)) for key in keys}
-        if len(self._names) > _MOST_COLUMNS:
-            raise UserError(f"{self._file.path} has over {_MOST_COLUMNS:,} different keys; keys must name columns")
+        if len(self._names) > MOST_COLUMNS:
+            raise UserError(f"{self._file.path} has more keys than the limit of {MOST_COLUMNS:,} columns")
         rows = list(records.values())
         if len(set(names.values())) < len(names):
             for line, record in records.items():
@@ -125,6 +135,8 @@ def _flatten(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     while stack:
         prefix, items = stack[-1]
         for key, value in items:
+            if len(prefix) + len(key) > LONGEST_NAME:
+                raise ValueError(f"has a nested name of more than {LONGEST_NAME:,} characters")
             if isinstance(value, dict):
                 stack.append((f"{prefix}{key}.", iter(value.items())))
                 break

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from consumer.common.errors import UserError
 from consumer.tables.encoding import UNDECODABLE, TextFile
 from consumer.tables.header import Sample
+from consumer.tables.limits import too_wide
 from consumer.tables.names import describe_clash, trim_name
 from consumer.tables.numbers import is_number
 from consumer.tables.options import ReadOptions
 from consumer.tables.records import Record, split_records
 from consumer.tables.rows import quoted
+from consumer.tables.source import EmptyFileError
 
 _SAMPLE_LINES = 200
 _DELIMITERS = "\t;|,"  # In order of preference: of these, a comma is the most likely to be part of a cell.
@@ -36,8 +38,13 @@ class Layout:
 
 def find_layout(file: TextFile, options: ReadOptions, expect: Sequence[str]) -> Layout:
     sample = _best_sample(file, options, expect)
+    if sample.is_too_wide:
+        raise too_wide(file.path)
+    if not sample.records and sample.first_broken:
+        line, _, text, problem = sample.first_broken
+        raise UserError(f"{file.path} has no readable rows: line {line} ({quoted(text)}) {problem}")
     if not sample.records:
-        raise UserError(f"{file.path} has no header and no rows")
+        raise EmptyFileError(f"{file.path} has no header and no rows")
     index, header = _find_header(file, sample)
     notes = []
     if index:
@@ -74,6 +81,8 @@ def _best_sample(file: TextFile, options: ReadOptions, expect: Sequence[str]) ->
         is_one_column = best.delimiter == options.decimal and len(best.records[0].cells) == 1 and _merit(best)[0] == 0
         if not is_one_column:
             return best
+    elif too_many := [sample for sample in samples if sample.is_too_wide]:
+        return too_many[0]
     elif (aligned := split_at(" ")).width > 1 and _is_numbers_between_spaces(aligned):
         return aligned
     return split_at(_NO_DELIMITER)
@@ -105,9 +114,10 @@ def _find_header(file: TextFile, sample: Sample) -> tuple[int, Record]:
             f"line {row.line} has {len(row.cells)}; correct the header, or give --delimiter or --decimal"
         )
     if index is None:
+        is_part = file.path.name.startswith("part-")
         raise UserError(
             f"{file.path} has no header: line {first.line} looks like data ({quoted(first.text)}); "
-            "add a first line that names the columns"
+            "add a first line that names the columns" + " (in Spark, set header=True)" * is_part
         )
     header = sample.records[index]
     if UNDECODABLE in header.text:

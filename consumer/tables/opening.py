@@ -1,27 +1,21 @@
-"""Opening a file: tell its format, profile it once, and decide how each column is read."""
+"""Opening a file: profile it once, and decide how each column is read."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from consumer.common.errors import UserError
 from consumer.tables.cells import number_column, text_column
-from consumer.tables.delimited import DelimitedReader
-from consumer.tables.encoding import TextFile
-from consumer.tables.json_lines import JsonLinesReader, is_json_lines
+from consumer.tables.formats import choose_reader
 from consumer.tables.kinds import Kind, choose_decimals, kind_of, stored_text_notes, text_notes
-from consumer.tables.layout import find_layout
 from consumer.tables.names import name_key
 from consumer.tables.options import ReadOptions
 from consumer.tables.profile import ColumnProfile
-from consumer.tables.rows import BlockReader, Row, quoted
-from consumer.tables.source import Source
+from consumer.tables.rows import BlockReader, Numbers, Row, quoted
 from consumer.tables.suspicion import suspect
 from consumer.tables.table import Converter, Table, TableColumn, missing_column
 
 _DEFAULT_OPTIONS = ReadOptions()
-_PARQUET = re.compile(rb"PAR1[^\t\n\r -~]")  # The byte after the signature tells it from a column named PAR1.
 
 
 def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequence[str] = ()) -> Table:
@@ -30,13 +24,14 @@ def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequ
     `expect` names columns that the caller will look for. They help to find the header and need not be there.
     """
     options = options.checked()
-    reader, default_decimal = _choose_reader(Source(path), options, expect)
+    reader = choose_reader(path, options, expect)
     profiles, row_count = _profile(path, reader)
     forced = _forced_text(path, [profile.name for profile in profiles], options.text_columns, expect)
     kinds: dict[str, Kind] = {each.name: "text" if each.name in forced else kind_of(each) for each in profiles}
     notes = list(reader.notes)
     numeric = [profile for profile in profiles if kinds[profile.name] == "number"]
-    decimals = choose_decimals(path, numeric, options.decimal, default_decimal, notes)
+    given = options.decimal or ("." if reader.numbers == Numbers.EXPORTED else None)
+    decimals = choose_decimals(path, numeric, given, None if reader.numbers == Numbers.EITHER_MARK else ".", notes)
 
     columns = []
     converters: dict[str, Converter] = {}
@@ -46,23 +41,9 @@ def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequ
         columns.append(TableColumn(name, kinds[name], suspect(name, converters[name](profile.sample), row_count)))
         if kinds[name] == "text" and name not in forced:
             notes += text_notes(path, profile)
-        elif kinds[name] == "number" and not isinstance(reader, DelimitedReader):
+        elif kinds[name] == "number" and reader.numbers == Numbers.STORED:
             notes += stored_text_notes(path, profile)
-    return Table(path, columns, row_count, notes, reader, converters)
-
-
-def _choose_reader(source: Source, options: ReadOptions, expect: Sequence[str]) -> tuple[BlockReader, str | None]:
-    """The reader for the format, and the decimal mark that the format makes likely."""
-    if _PARQUET.match(source.head):
-        from consumer.tables.parquet import ParquetReader
-
-        return ParquetReader(source), "."
-    file = TextFile(source, options.encoding)
-    if is_json_lines(file):
-        return JsonLinesReader(file), "."
-    layout = find_layout(file, options, expect)
-    # Spreadsheets separate with semicolons in the very countries where 1.234 is over a thousand.
-    return DelimitedReader(file, layout), None if layout.delimiter == ";" else "."
+    return Table(path, columns, row_count, notes, reader, converters, options.date_order)
 
 
 def _profile(path: Path, reader: BlockReader) -> tuple[list[ColumnProfile], int]:

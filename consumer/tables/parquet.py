@@ -1,4 +1,4 @@
-"""Parquet, as blocks. Only this module imports pyarrow."""
+"""Parquet, as blocks."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 from consumer.common.errors import UserError
 from consumer.tables.cells import Cell
 from consumer.tables.json_lines import FEATURES, plain_cells
+from consumer.tables.limits import LONGEST_LINE, MOST_COLUMNS, too_long, too_wide
 from consumer.tables.names import describe_clash, trim_name
-from consumer.tables.rows import Block
+from consumer.tables.rows import Block, Numbers
 from consumer.tables.source import Source
 
 _BLOCK_ROWS = 4096
@@ -22,6 +23,8 @@ _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class ParquetReader:
+    numbers = Numbers.STORED
+
     def __init__(self, source: Source) -> None:
         self.notes: list[str] = []
         self._source = source
@@ -31,12 +34,22 @@ class ParquetReader:
         with self._source.open() as stream:
             try:
                 file = pq.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-                for batch in file.iter_batches(_BLOCK_ROWS, use_threads=False):
+                for batch in file.iter_batches(self._block_rows(file.metadata), use_threads=False):
                     yield Block(range(start, start + batch.num_rows), self._columns(batch), []).without_empty_rows()
                     start += batch.num_rows
             except (pa.ArrowException, UnicodeDecodeError) as error:
                 cause = " ".join(str(error).split())
                 raise UserError(f"{self._source.path} is a damaged or unfinished Parquet file: {cause}") from None
+
+    def _block_rows(self, metadata: Any) -> int:
+        """How many rows to unpack at once, by their size in the file's footer, which also shows a row too large."""
+        if metadata.num_columns > MOST_COLUMNS:
+            raise too_wide(self._source.path)
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        row_bytes = max((group.total_byte_size / group.num_rows for group in groups if group.num_rows), default=1)
+        if row_bytes > LONGEST_LINE:
+            raise too_long(self._source.path, "has a row that")
+        return max(1, min(_BLOCK_ROWS, int(LONGEST_LINE / max(row_bytes, metadata.num_columns, 1))))
 
     def _columns(self, batch: Any) -> dict[str, Sequence[Cell]]:
         leaves = [

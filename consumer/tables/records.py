@@ -6,8 +6,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
+from consumer.tables.limits import LONGEST_LINE, MOST_COLUMNS
+
 if TYPE_CHECKING:
     from _csv import Reader
+
+TOO_WIDE = f"has more than {MOST_COLUMNS:,} cells"
 
 _LONGEST_RECORD = 500  # lines
 _FILLER = re.compile(r"[\s\0\x1a]*|```\w*\s*")  # nothing, DOS's end-of-file mark, or a Markdown code fence
@@ -45,7 +49,9 @@ def split_records(lines: list[str], first_line: int, delimiter: str, *, more: bo
         if more and start + length > len(lines) and length <= _LONGEST_RECORD:
             break
         problem = None
-        if cells is None and length == 1:
+        if cells is not None and len(cells) > MOST_COLUMNS:
+            problem = TOO_WIDE
+        elif cells is None and length == 1:
             problem = f"has a cell of more than {csv.field_size_limit():,} characters"
         elif length > 1 and not _is_well_quoted(lines[start : start + length], length, delimiter):
             problem, length = "has a quote that is never closed", 1
@@ -57,6 +63,8 @@ def split_records(lines: list[str], first_line: int, delimiter: str, *, more: bo
 
 def _next_record(lines: list[str], start: int, delimiter: str) -> tuple[list[str] | None, int]:
     """The record's cells and its length in lines, which is one more than were on offer if a quote stays open."""
+    if '\\"' in lines[start] and (cells := _with_escaped_quotes(lines[start], delimiter)):
+        return cells, 1
     reader = _reader(chain(_window(lines, start), [""]), delimiter, strict=False)
     try:
         return next(reader), reader.line_num
@@ -64,8 +72,24 @@ def _next_record(lines: list[str], start: int, delimiter: str) -> tuple[list[str
         return None, reader.line_num
 
 
+def _with_escaped_quotes(line: str, delimiter: str) -> list[str] | None:
+    """The cells of a line that is well formed only if a backslash escapes a quote, as Spark writes it."""
+    if split_simple_lines([line], delimiter):
+        return None
+    try:
+        return next(csv.reader([line], delimiter=delimiter, escapechar="\\", doublequote=False, strict=True))
+    except csv.Error:
+        return None
+
+
 def _window(lines: list[str], start: int) -> Iterator[str]:
-    return (lines[index] for index in range(start, min(start + _LONGEST_RECORD, len(lines))))
+    """The lines that one record may take up."""
+    size = 0
+    for index in range(start, min(start + _LONGEST_RECORD, len(lines))):
+        if size > LONGEST_LINE:
+            return
+        size += len(lines[index])
+        yield lines[index]
 
 
 def _is_well_quoted(lines: list[str], length: int, delimiter: str) -> bool:

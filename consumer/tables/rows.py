@@ -1,6 +1,7 @@
 """What each format hands over (blocks of raw cells) and what callers get (rows)."""
 
 from collections.abc import Iterator, Sequence
+from enum import IntEnum, auto
 from itertools import compress
 from typing import NamedTuple, Protocol
 
@@ -37,10 +38,22 @@ class Block(NamedTuple):
         return Block(list(compress(self.lines, filled)), columns, self.broken)
 
 
+class Numbers(IntEnum):
+    """How a format holds numbers, from the most doubtful to the least."""
+
+    EITHER_MARK = auto()
+    LIKELY_POINT = auto()
+    EXPORTED = auto()  # as text that we wrote, with the mark of --decimal or else a point
+    STORED = auto()  # as numbers of its own
+
+
 class BlockReader(Protocol):
     """A file in one of the formats. `notes` is complete once `blocks` has been read to its end."""
 
-    notes: list[str]
+    numbers: Numbers
+
+    @property
+    def notes(self) -> list[str]: ...
 
     def blocks(self) -> Iterator[Block]: ...
 

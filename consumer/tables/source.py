@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import shutil
@@ -15,36 +16,45 @@ from typing import IO, Any
 
 from consumer.common.errors import UserError
 
+
+def _open_zstandard(path: Path, _mode: str) -> Any:
+    import pyarrow
+
+    return io.BufferedReader(pyarrow.input_stream(path, compression="zstd"))
+
+
 _HEAD_BYTES = 8192
 _DECOMPRESSORS: dict[bytes, Callable[[Path, str], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": _open_zstandard,
 }
 _FOREIGN_FORMATS = {
-    rb"PK\x03\x04": "a spreadsheet (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack the archive",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     rb"%PDF-": "a PDF document; export the data as CSV",
     rb"SQLite format 3": "an SQLite database; export the table as CSV",
     rb"ARROW1\x00": "an Arrow (Feather) file; save it as Parquet",
-    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or pipe it in as /dev/stdin",
     rb"(?i)\s*<(?:!doctype|html|\?xml)": "an HTML or XML document; export the data as CSV",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with 'git lfs pull'",
 }
 
 
-class Source:
-    """The content of `path`, unpacked. `head` is its first few kilobytes."""
+class EmptyFileError(UserError):
+    """A file with nothing in it, which is no mistake in one part of a folder."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._stored = path
+
+class Source:
+    """The content of `path`, unpacked. `head` is its first few kilobytes, and `stored` is the file that holds it.
+
+    With `write`, the content is what that function writes to a temporary file, and `path` serves for messages only.
+    """
+
+    def __init__(self, path: Path, write: Callable[[Path], None] | None = None) -> None:
+        self.path = self.stored = path
         self._opener: Callable[[Path, str], Any] = Path.open
-        with self._explaining_errors():
-            if path.is_dir():
-                raise UserError(f"{path} is a directory; name one file in it")
-            if not path.is_file():
-                self._spool()
+        with explaining_errors(path):
+            if write or not path.is_file():
+                self._spool(write or self._copy_pipe)
         self.head = self._read_head()
         for signature, opener in _DECOMPRESSORS.items():
             if re.match(signature, self.head):
@@ -52,34 +62,43 @@ class Source:
                 self.head = self._read_head()
                 break
         if not self.head:
-            raise UserError(f"{path} is empty")
+            raise EmptyFileError(f"{path} is empty")
         for signature, description in _FOREIGN_FORMATS.items():
             if re.match(signature, self.head):
                 raise UserError(f"{path} is {description}")
 
+    @property
+    def is_compressed(self) -> bool:
+        return self._opener is not Path.open
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with self._explaining_errors(), self._opener(self._stored, "rb") as stream:
+        with explaining_errors(self.path), self._opener(self.stored, "rb") as stream:
             yield stream
 
     def _read_head(self) -> bytes:
         with self.open() as stream:
             return stream.read(_HEAD_BYTES)
 
-    def _spool(self) -> None:
-        """A pipe can be read only once, so keep a copy on disk for as long as this object lives."""
-        with self.path.open("rb") as pipe, tempfile.NamedTemporaryFile(prefix="retrainwatch-", delete=False) as copy:
-            self._stored = Path(copy.name)
-            weakref.finalize(self, self._stored.unlink, missing_ok=True)
+    def _spool(self, write: Callable[[Path], None]) -> None:
+        """Keep the content on disk for as long as this object lives."""
+        with tempfile.NamedTemporaryFile(prefix="retrainwatch-", delete=False) as copy:
+            self.stored = Path(copy.name)
+        weakref.finalize(self, self.stored.unlink, missing_ok=True)
+        write(self.stored)
+
+    def _copy_pipe(self, to: Path) -> None:
+        with self.path.open("rb") as pipe, to.open("wb") as copy:
             shutil.copyfileobj(pipe, copy)
 
-    @contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except FileNotFoundError:
-            raise UserError(f"{self.path} does not exist") from None
-        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
-            raise UserError(f"{self.path} is a damaged or unfinished compressed file") from None
-        except OSError as error:
-            raise UserError(f"{self.path} cannot be read: {error.strerror or ' '.join(str(error).split())}") from None
+
+@contextmanager
+def explaining_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise UserError(f"{path} does not exist") from None
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+        raise UserError(f"{path} is a damaged or unfinished compressed file") from None
+    except OSError as error:
+        raise UserError(f"{path} cannot be read: {error.strerror or ' '.join(str(error).split())}") from None

@@ -11,6 +11,7 @@ from consumer.tables.kinds import Kind
 from consumer.tables.names import name_key
 from consumer.tables.rows import BlockReader, Row
 from consumer.tables.suspicion import Suspicion
+from consumer.tables.times import time_format
 
 Converter = Callable[[Sequence[Cell]], Sequence[Cell]]
 
@@ -34,6 +35,7 @@ class Table:
     notes: list[str]
     _reader: BlockReader = field(repr=False)
     _converters: dict[str, Converter] = field(repr=False)
+    _date_order: str | None = field(default=None, repr=False)
 
     def rows(self) -> Iterator[Row]:
         """Every data row in the file's order, broken ones too. Each call reads the file again."""
@@ -56,6 +58,20 @@ class Table:
         index = self.find(name)
         if index is None:
             raise missing_column(self.path, [column.name for column in self.columns], name, purpose)
+        return index
+
+    def require_times(self, name: str, purpose: str = "--time") -> int:
+        """Like `require`, and from now on the column's dates are read as ISO 8601, however they are written.
+
+        Only a column that serves as the time is settled, so a doubtful date elsewhere never stops a command.
+        """
+        index = self.require(name, purpose)
+        name = self.columns[index].name
+        plain = self._converters[name]
+        blocks = (block for block in self._reader.blocks() if name in block.columns)
+        cells = (pair for block in blocks for pair in zip(block.lines, plain(block.columns[name]), strict=True))
+        found = time_format(self.path, name, cells, self._date_order)
+        self._converters[name] = lambda raw: found.convert(plain(raw))
         return index
 
 

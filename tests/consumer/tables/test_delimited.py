@@ -82,6 +82,15 @@ def test_expected_names_settle_a_header_of_numbers(read, refusal):
     assert names(read(content, expect=["2020"])) == ["country", "2019", "2020"]
 
 
+@pytest.mark.parametrize("label", ["1", "4", "A11", "1169"])
+def test_a_label_that_is_a_cell_of_the_first_row_does_not_make_it_a_header(refusal, label):
+    assert "has no header" in refusal("A11,4,4,1169,1\nA12,2,3,5951,2\nA14,4,5,2096,1\n", expect=[label])
+
+
+def test_the_positions_that_pandas_writes_are_names(read):
+    assert names(read("0,1,2\n5,0,1\n0,2,2\n", expect=["2"])) == ["0", "1", "2"]
+
+
 def test_a_category_named_total_is_data(read):
     assert cells(read("brand,price\nTotal,1\nShell,2\nTotal,3\n"))[-1] == ["Total", 3]
 

@@ -47,7 +47,6 @@ def test_broken_lines_spare_their_neighbours(read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('[{"a": 1}, {"a": 2}]', "one object per line"),
         ('{\n  "a": 1\n}\n', "one object per line"),
         ('{"a": 1, "A": 2}\n', "line 1 has two columns named 'a' and 'A'"),
         ('{"a": 1,}\n', "no readable rows: line 1"),

@@ -83,7 +83,7 @@ def test_a_pipe_can_be_read_twice(tmp_path):
     ("content", "options", "cause"),
     [
         (b"", {}, "is empty"),
-        (b"PK\x03\x04rest", {}, "save the sheet as CSV"),
+        (b"PK\x03\x04rest", {}, "damaged or unfinished workbook"),
         (b"<!DOCTYPE html>\n<p>Sign in</p>", {}, "HTML"),
         (bytes(range(256)), {}, "binary file"),
         (TEXT.encode("cp1252"), {"encoding": "utf-8"}, "line 1, the header, is not utf-8"),
@@ -97,7 +97,7 @@ def test_refusals_name_the_cause(refusal, content, options, cause):
 
 
 def test_paths_that_are_not_files(tmp_path):
-    with pytest.raises(UserError, match="is a directory"):
+    with pytest.raises(UserError, match="holds no CSV"):
         open_table(tmp_path)
     with pytest.raises(UserError, match=r"absent\.csv does not exist"):
         open_table(tmp_path / "absent.csv")
