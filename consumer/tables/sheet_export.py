@@ -25,9 +25,9 @@ def export(job: dict[str, Any]) -> dict[str, Any]:
     listed = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in listed if each.visible == SheetVisibleEnum.Visible]
     if job["sheet"] is None:
-        hits = {name: _hits(book.get_sheet_by_name(name), job["expect"]) for name in names if len(names) > 1}
-        names = [name for name in names if hits.get(name, 0) >= 0]
-        chosen = max(names, key=lambda name: hits.get(name, 0), default=None)
+        merits = {name: _merit(book.get_sheet_by_name(name), job["expect"]) for name in names if len(names) > 1}
+        names = [name for name in names if merits.get(name) != (0, 0)]
+        chosen = max(names, key=lambda name: merits.get(name, (0, 0)), default=None)
     else:
         names = [each.name for each in listed]
         chosen = next((name for name in names if _key(name) == _key(job["sheet"])), None)
@@ -41,12 +41,13 @@ def export(job: dict[str, Any]) -> dict[str, Any]:
     return {"sheet": chosen, "others": [name for name in names if name != chosen]}
 
 
-def _hits(sheet: Any, expect: list[str]) -> int:
-    """How many of the expected names stand near the top of the sheet, or -1 if it is empty."""
+def _merit(sheet: Any, expect: list[str]) -> tuple[int, int]:
+    """How many of the expected names stand near the top of the sheet and, if none does, its size."""
     if not sheet.height:
-        return -1
+        return 0, 0
     top = {_key(_text(cell, ".")) for row in islice(sheet.iter_rows(), _HEADER_ROWS) for cell in row}
-    return len(top.intersection(map(_key, expect)))
+    hits = len(top.intersection(map(_key, expect)))
+    return hits, 0 if hits else sheet.height * sheet.width
 
 
 def _key(name: str) -> str:

@@ -13,6 +13,7 @@ from consumer.tables.dates import ORDERS, Written, read_date
 from consumer.tables.rows import quoted
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?!\d)")
+_SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
 _MEANINGS = {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
 
 
@@ -36,7 +37,7 @@ class _Evidence:
     """What a column's cells show of their format."""
 
     def __init__(self) -> None:
-        self.numbers = self.number_dates = self.open = 0
+        self.numbers = self.number_dates = self.spreadsheet_days = self.open = 0
         self.failures = Counter[str]()
         self.first_failure: dict[str, str] = {}
         self.first_difference: dict[tuple[str, str], str] = {}
@@ -47,6 +48,9 @@ class _Evidence:
         if _digits(cell):
             self.numbers += 1
             self.number_dates += written is not None
+            self.spreadsheet_days += (
+                isinstance(cell, int | float) and _SPREADSHEET_DAYS[0] < cell < _SPREADSHEET_DAYS[1]
+            )
         if written is None or "" in written.days:
             return
         self.open += 1
@@ -78,10 +82,15 @@ def time_format(path: Path, name: str, cells: Iterable[tuple[int, Cell]], given:
     for line, cell in cells:
         if cell is not None and not _is_iso(cell):
             evidence.add(line, cell)
+    column = f"the column {name!r} of {path}"
+    if evidence.spreadsheet_days > 0.9 * evidence.numbers:
+        raise UserError(
+            f"{column} looks like a spreadsheet's count of days; format its cells as dates, and save it again"
+        )
     numbers_are_dates = evidence.number_dates >= 0.9 * evidence.numbers
     if not evidence.open or (not numbers_are_dates and evidence.open <= evidence.number_dates):
         return TimeFormat("", numbers_are_dates)
-    return TimeFormat(_order(f"the column {name!r} of {path}", evidence, given), numbers_are_dates)
+    return TimeFormat(_order(column, evidence, given), numbers_are_dates)
 
 
 def _order(column: str, evidence: _Evidence, given: str | None) -> str:

@@ -31,7 +31,7 @@ def is_workbook(head: bytes) -> bool:
 
 
 def export_sheet(source: Source, options: ReadOptions, expect: Sequence[str]) -> tuple[Source, list[str]]:
-    """The sheet as CSV, and notes. Without --sheet, it is the first that has most of the expected names."""
+    """The sheet as CSV, and notes. Without --sheet, it has most of the expected names, or else is the largest."""
     if source.is_compressed:
         raise UserError(f"{source.path} is a compressed workbook or archive; unpack it")
     if source.head.startswith(_ZIP):

@@ -53,6 +53,7 @@ def train_measure(features: Features, labels: Labels, model: Any, measure: str, 
     `model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels.
     """
     from detectors.models import training, training_classifiers  # scikit-learn is slow to import
+    from detectors.models.boosters.training import holds_boosters, train_stored
 
     check_choice(model, measure)
     if measure in DISTANCE_MEASURES:
@@ -62,6 +63,8 @@ def train_measure(features: Features, labels: Labels, model: Any, measure: str, 
         return Measure(measure, *training_classifiers.train_classifier(model, features, labels, seed))
     if isinstance(model, str):
         return Measure(measure, *training.train_model(model, features, labels, seed))
+    if holds_boosters(model):
+        return Measure(measure, None, train_stored(model, features, labels, seed))
     return Measure(measure, None, Estimator(training.train_pipeline(model, features, labels, seed)))
 
 

@@ -17,6 +17,7 @@ from detectors.common.arrays import Floats, State
 from detectors.common.classes import CLASS_PROBABILITY, class_scores, likeliest
 from detectors.common.features import Features
 from detectors.common.values import PREDICTION, of_category
+from detectors.models.boosters.estimator import BoostedEstimator
 from detectors.models.classifier import Classifier
 from detectors.models.encoder import Encoder
 from detectors.models.estimator import Estimator
@@ -39,6 +40,7 @@ _STORED_MODELS: dict[str, type[Model]] = {
     "support-vectors": SupportVectors,
     "neighbours": Neighbours,
 }
+_STORED_ESTIMATORS: dict[str, type[Estimator]] = {"estimator": Estimator, "boosted": BoostedEstimator}
 
 
 def scores_of(measure: str, outputs: Floats, labels: Floats) -> Floats:
@@ -93,14 +95,15 @@ class Measure:
 
     def state(self) -> State:
         if isinstance(self.model, Estimator):
-            return {"name": self.name, "kind": "estimator", "model": self.model.state()}
+            kind = next(kind for kind, stored in _STORED_ESTIMATORS.items() if type(self.model) is stored)
+            return {"name": self.name, "kind": kind, "model": self.model.state()}
         assert self.encoder is not None
         return {"name": self.name, "encoder": _fields(self.encoder), **_model_state(self.model)}
 
     @classmethod
     def from_state(cls, state: State, trusted: Collection[str] = ()) -> "Measure":
-        if state["kind"] == "estimator":
-            return cls(state["name"], None, Estimator.from_state(state["model"], trusted))
+        if state["kind"] in _STORED_ESTIMATORS:
+            return cls(state["name"], None, _STORED_ESTIMATORS[state["kind"]].from_state(state["model"], trusted))
         return cls(state["name"], Encoder(**state["encoder"]), _load_model(state))
 
 

@@ -13,12 +13,15 @@ from detectors.common.features import Features
 # stored code, though a forged one could crash the process.
 _INTERNAL_TYPES = (
     "numpy.dtype",
+    "sklearn.calibration._CalibratedClassifier",
+    "sklearn.calibration._SigmoidCalibration",
     "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
     "sklearn.metrics._dist_metrics.",
     "sklearn.neighbors._ball_tree.BallTree",
     "sklearn.neighbors._kd_tree.KDTree",
     "sklearn.neural_network._stochastic_optimizers.",
     "sklearn.tree._tree.Tree",
+    "sklearn.utils._bunch.Bunch",
 )
 _KEPT_BITS = 40
 
@@ -34,8 +37,11 @@ class Estimator:
     pipeline: Any
     """Takes a data frame with the features' names as its columns."""
 
+    def inputs(self, features: Features) -> Any:
+        return data_frame(features)
+
     def predict(self, features: Features) -> Floats:
-        return _rounded(self.pipeline.predict(data_frame(features))).reshape(len(features))
+        return _rounded(self.pipeline.predict(self.inputs(features))).reshape(len(features))
 
     @property
     def classes(self) -> list[str]:
@@ -44,8 +50,8 @@ class Estimator:
     def probabilities(self, features: Features) -> Floats:
         """The class probabilities. A classifier without `predict_proba` gives its predicted class probability 1."""
         if hasattr(self.pipeline, "predict_proba"):
-            return _rounded(self.pipeline.predict_proba(data_frame(features)))
-        return np.asarray(self.pipeline.predict(data_frame(features))[:, None] == self.pipeline.classes_, np.float64)
+            return _rounded(self.pipeline.predict_proba(self.inputs(features)))
+        return np.asarray(self.pipeline.predict(self.inputs(features))[:, None] == self.pipeline.classes_, np.float64)
 
     def state(self) -> State:
         import sklearn

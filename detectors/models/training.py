@@ -62,17 +62,27 @@ def train_pipeline(model: Any, features: Features, labels: Labels, seed: int) ->
 
     The user's own pipeline gets the columns as they are. Anything else gets the standard encoding in front.
     """
-    classes = labels.dtype == object
-    estimator = (_CLASSIFIERS if classes else _REGRESSORS)[model]() if isinstance(model, str) else clone(model)
-    if classes and all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", each) for each in set(labels)):
-        labels = labels.astype(np.int64)  # as the user's own code has them
-    unseeded = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
-    estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    estimator = (_CLASSIFIERS if labels.dtype == object else _REGRESSORS)[model]() if isinstance(model, str) else model
+    estimator = fresh(estimator, seed)
     pipeline = estimator if isinstance(estimator, Pipeline) else make_pipeline(_encoding(features), estimator)
     with warnings.catch_warnings():
         if isinstance(model, str):
             warnings.simplefilter("ignore", ConvergenceWarning)  # a weaker model never makes the test invalid
-        return pipeline.fit(data_frame(features), labels)
+        return pipeline.fit(data_frame(features), as_the_user_has_them(labels))
+
+
+def fresh(estimator: Any, seed: int) -> Any:
+    """An untrained copy, with our seed wherever it has none of its own."""
+    estimator = clone(estimator)
+    unseeded = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
+    estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    return estimator
+
+
+def as_the_user_has_them(labels: Labels) -> Any:
+    """Classes that are all whole numbers as integers, which a parameter such as `class_weight` expects."""
+    are_integers = labels.dtype == object and all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", each) for each in set(labels))
+    return labels.astype(np.int64) if are_integers else labels
 
 
 def train_encoder(features: Features) -> Encoder:

@@ -101,6 +101,11 @@ def test_contradictions_are_refused_and_a_typo_is_not(times):
     assert times(*["03/25/2026"] * 100, "25/03/2026")[-2:] == ["2026-03-25T00:00:00", "25/03/2026"]
 
 
+def test_a_spreadsheets_count_of_days_is_refused(times):
+    with pytest.raises(UserError, match="count of days; format its cells as dates"):
+        times(46023, 46024.5)
+
+
 def test_dates_that_do_not_serve_as_the_time_are_left_as_written(read):
     assert cells(read("born,code\n03/04/2026,20260325\n")) == [["03/04/2026", 20260325]]
 

@@ -48,11 +48,11 @@ def test_numbers_typed_as_text_never_change_the_stored_ones(read, refusal):
 
 
 def test_choosing_the_sheet(read, refusal):
-    content = workbook(["old"], blank=[], about=[["a"], [1]], old=[["y"], [2]], data=[["y"], [3]])
+    content = workbook(["old"], blank=[], about=[["a"], [1]], old=[["y"], [2]], data=[["y"], [3], [4]])
     table = read(content, expect=["Y"])
-    assert cells(table) == [[3]]
+    assert cells(table) == [[3], [4]]
     assert table.notes[0].endswith("read the sheet 'data'; for 'about', give --sheet")
-    assert cells(read(content)) == [[1]]
+    assert (cells(read(content)), cells(read(content, expect=["a"]))) == ([[3], [4]], [[1]])
     assert (cells(table := read(content, sheet="OLD")), table.notes) == ([[2]], [])
     assert "no sheet 'new'; it has 'blank', 'about', 'old', 'data'" in refusal(content, sheet="new")
     assert "no workbook" in refusal("a\n1\n", sheet="data")
