@@ -13,8 +13,10 @@ from detectors.conformal.measures import MODELS
 from detectors.models.estimator import UntrustedTypesError, load_skops
 
 
-def find_model(name: str, trusted: Collection[str]) -> Any:
-    """A built-in model's name as it is, or the estimator from `module:name`, `file.py:name` or `file.skops`."""
+def find_model(name: Any, trusted: Collection[str]) -> Any:
+    """An estimator or a built-in's name as it is, or one from `module:name`, `file.py:name` or `file.skops`."""
+    if not isinstance(name, str):
+        return _checked(name, f"the model {type(name).__name__}")
     if name in MODELS:
         return name
     if ":" not in name and not name.endswith(".skops"):
@@ -28,8 +30,18 @@ def find_model(name: str, trusted: Collection[str]) -> Any:
         raise UserError(f"{name} uses {', '.join(error.names)}; if you trust that code, name it with --trust") from None
     except Exception as error:  # the user's code can fail in any way
         raise UserError(f"cannot load --model {name}: {type(error).__name__}: {error}") from None
-    if not all(hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")):
-        raise UserError(f"--model {name} is no scikit-learn estimator with fit and predict")
+    return _checked(model, f"--model {name}")
+
+
+def _checked(model: Any, name: str) -> Any:
+    if type(model).__name__ == "Booster":
+        raise UserError(
+            f"{name} cannot be trained again; give its scikit-learn form, such as XGBRegressor or LGBMRegressor"
+        )
+    if isinstance(model, type) or not all(
+        hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")
+    ):
+        raise UserError(f"{name} is no scikit-learn estimator with fit and predict")
     return model
 
 

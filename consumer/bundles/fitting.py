@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from consumer.bundles.bundle import encode_bundle
+from consumer.bundles.bundle import Bundle, encode_bundle
+from consumer.bundles.spelling import commonest_levels
 from consumer.bundles.training_set import TrainingSet
 from consumer.common.errors import UserError
 from consumer.tables import Table
 from detectors.common.classes import CLASS_PROBABILITY
-from detectors.conformal.folds import check_choice, train_folds
+from detectors.common.randomness import Uniforms
+from detectors.conformal.folds import check_choice, is_bounded, train_folds
 from detectors.conformal.measures import DISTANCE_MEASURES
 from detectors.inputs.training import train_inputs
 from detectors.models.estimator import dump_skops
 
 FEWEST_ROWS_PER_FOLD = 10
+MOST_FOREST_ROWS = 300_000
+"""Beyond this, the default model is trained and calibrated on a random sample."""
 
 
 def choose_measure(table: Table, label: str | None, model: Any, measure: str | None) -> tuple[str, bool]:
@@ -38,21 +42,41 @@ def fit_bundle(
 ) -> bytes:
     if len(data.features) < (fewest := FEWEST_ROWS_PER_FOLD * (3 if folds == 1 else folds)):
         raise UserError(f"too few rows to train on: {len(data.features)} are usable, and at least {fewest} are needed")
-    trained = []
+    features, labels, trained = data.features, data.labels, []
+    if len(features) > MOST_FOREST_ROWS and is_bounded(model, measure, len(features)):
+        sample = np.argsort(Uniforms(seed, 17).draw(len(features)))[:MOST_FOREST_ROWS]
+        features, labels = features.take(sample), labels[sample]
     with blaming(model):
-        for fold in train_folds(data.features, data.labels, model=model, measure=measure, folds=folds, seed=seed):
+        for fold in train_folds(features, labels, model=model, measure=measure, folds=folds, seed=seed):
             if not np.isfinite(fold.calibration).all():
                 raise UserError("the model predicts NaN or infinity for some of the training rows")
             trained.append(fold)
             on_fold()
-        return encode_bundle(data.features.columns, data.label, trained, *train_inputs(data.features, trained, seed))
+        levels = list(map(commonest_levels, data.features.categories.T))
+        inputs = train_inputs(features, trained, seed)
+        return encode_bundle(features.columns, data.label, trained, *inputs, len(data.features), levels)
+
+
+def bounding_note(model: Any, bundle: Bundle) -> list[str]:
+    """What a large training set changed about the model, if anything."""
+    held_out = [len(fold.calibration) for fold in bundle.folds]
+    used = min(bundle.training_rows, MOST_FOREST_ROWS)
+    if not is_bounded(model, bundle.measure, used - min(held_out)):
+        return []
+    how = {"pit": "", CLASS_PROBABILITY: ", or replaced by boosting where that errs less"}
+    sample = f" A random {used:,} of the rows were used." * (used < bundle.training_rows)
+    more = how.get(bundle.measure, " and corrected by boosting")
+    return [f"With this many rows, each forest is limited in size{more}.{sample}"]
 
 
 def fit_predictor(data: TrainingSet, model: Any, seed: int) -> bytes:
     """The model trained on all rows, as a skops file of a scikit-learn pipeline over a data frame."""
+    from detectors.models.boosters.training import holds_boosters, train_boosted
     from detectors.models.training import train_pipeline
 
     with blaming(model):
+        if holds_boosters(model):
+            return dump_skops(train_boosted(model, data.features, data.labels, seed).pipeline)
         return dump_skops(train_pipeline(model, data.features, data.labels, seed))
 
 

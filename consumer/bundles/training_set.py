@@ -3,10 +3,12 @@
 import math
 from array import array
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from consumer.bundles.spelling import case_warning
 from consumer.common.errors import UserError
 from consumer.common.words import counted
 from consumer.decoding.class_values import class_name
@@ -54,22 +56,33 @@ def training_set(
     textual = [index for index in indexes if table.columns[index].kind == "text"]
     read = [*numeric, target] if needs_label and target is not None and not classes else numeric
 
-    numbers, categories, skipped = array("d"), list[list[object]](), list[str]()
+    numbers, categories, skipped, examples = array("d"), list[object](), 0, list[str]()
     names, lines = list[str](), array("q")
+    class_of = lru_cache(_MOST_CLASSES, typed=True)(partial(class_name, name=""))
     for row in table.rows() if rows is None else rows:
-        name = class_name(row.cells[target], "") if classes and target is not None and not row.problem else None
-        if problem := row.problem or _problem(table, row, read, target) or (name == "" and "has no label"):
-            skipped.append(f"line {row.line} {problem}")
+        cells = row.cells
+        name = class_of(cells[target]) if classes and target is not None and not row.problem else None
+        values: list[Any] = [] if row.problem else [cells[index] for index in read]
+        is_plain = _are_plain(values)
+        if (
+            problem := row.problem
+            or (not is_plain and _problem(table, row, read, target))
+            or (name == "" and "has no label")
+        ):
+            skipped += 1
+            examples += [f"line {row.line} {problem}"] * (skipped <= 3)
         else:
-            numbers.extend(math.nan if (cell := row.cells[index]) is None else float(cell) for index in read)
-            categories.append([row.cells[index] or "" for index in textual])
+            numbers.extend(values if is_plain else [math.nan if cell is None else cell for cell in values])
+            categories.extend([cells[index] or "" for index in textual])
             names += [name] if name else []
             lines.append(row.line)
     if skipped:
-        warnings.append(f"left out {counted(len(skipped), 'row')} of {table.path}: {'; '.join(skipped[:3])}")
+        warnings.append(f"left out {counted(skipped, 'row')} of {table.path}: {'; '.join(examples)}")
 
-    matrix = np.array(numbers).reshape(len(categories), len(read))
-    texts = np.array(categories, object).reshape(len(categories), len(textual))
+    matrix = np.array(numbers).reshape(len(lines), len(read))
+    texts = np.array(categories, object).reshape(len(lines), len(textual))
+    for index, column in zip(textual, texts.T, strict=True):
+        warnings += case_warning(table.columns[index].name, column)
     gaps = dict(zip([*read, *textual], [*np.isnan(matrix).any(axis=0), *(texts == "").any(axis=0)], strict=True))
     columns = tuple(
         Column(table.columns[index].name, "number" if index in numeric else "category", bool(gaps[index]))
@@ -79,6 +92,7 @@ def training_set(
     label_name = None if target is None else table.columns[target].name
     if classes:
         labels = _classes(names, f"the column {label_name!r} of {table.path}")
+        warnings += case_warning(str(label_name), names)
     return TrainingSet(Features(columns, matrix[:, : len(numeric)].copy(), texts), labels, label_name, warnings, lines)
 
 
@@ -134,6 +148,14 @@ def _named(table: Table, names: Sequence[str], flag: str) -> list[int]:
     """The indexes of the named columns. A name with commas is a list, unless a column has that exact name."""
     single = [part for name in names for part in ([name] if table.find(name) is not None else name.split(","))]
     return list(dict.fromkeys(table.require(name, flag) for name in single))
+
+
+def _are_plain(cells: list[Any]) -> bool:
+    """Whether all are numbers of a usable size, as in most rows. It is far quicker than asking each."""
+    try:
+        return math.hypot(*cells) <= LARGEST_NUMBER
+    except (TypeError, OverflowError):
+        return False
 
 
 def _problem(table: Table, row: Row, indexes: Sequence[int], target: int | None) -> str | None:

@@ -39,8 +39,8 @@ Model = Annotated[
     str,
     typer.Option(
         metavar="M",
-        help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn estimator "
-        "as module:name, file.py:name or file.skops.",
+        help="random-forest, nearest-neighbour, mlp, svr, gradient-boosting, or your own scikit-learn, XGBoost, "
+        "LightGBM or CatBoost estimator as module:name, file.py:name or file.skops.",
     ),
 ]
 Features = Annotated[

@@ -10,24 +10,13 @@ import yaml
 
 from consumer.common.errors import UserError
 from consumer.common.logs import conceal
+from consumer.config.bounded_yaml import MOST_CHARACTERS, BoundedLoader, read_bounded
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError, parse_at, section
 
 _REFERENCE = re.compile(r"\$(\$?)\{([^}]*)\}")
 _SECRET_PROPERTY = re.compile(r"password|passphrase|secret|\.pem$|oauthbearer\.config|jaas|user\.info|token$")
 _URL_PASSWORD = re.compile(r"://[^/:@]*:([^/@]+)@")
-
-
-class _Loader(yaml.SafeLoader):
-    """A YAML loader that rejects duplicate keys. The standard one silently keeps the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
-            if key.value in seen:
-                raise SettingError(key.value, f"this key is given twice (line {key.start_mark.line + 1})")
-            seen.add(key.value)
-        return super().construct_mapping(node, deep)
 
 
 def load_settings(path: Path) -> Settings:
@@ -50,7 +39,7 @@ def load_settings(path: Path) -> Settings:
 
 def _read(path: Path) -> Any:
     try:
-        return yaml.load(path.read_bytes(), _Loader)
+        return yaml.load(read_bounded(path), BoundedLoader)
     except OSError as error:
         raise SettingError("", f"cannot be read: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
@@ -66,13 +55,24 @@ def _read(path: Path) -> Any:
 
 def _expand(raw: Any, folder: Path) -> Any:
     """Replace ${VAR} and ${file:PATH} in values. It is done after parsing, so no character in a secret is special."""
+    inserted = 0
 
     def expand(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: parse_at(str(key), expand, item) for key, item in value.items()}
         if isinstance(value, list):
             return [parse_at(f"[{index}]", expand, item) for index, item in enumerate(value)]
-        return _REFERENCE.sub(look_up, value) if isinstance(value, str) else value
+        if not isinstance(value, str):
+            return value
+        end = value.rfind("}") + 1  # beyond it, each ${ would be searched to the end in vain
+        return _REFERENCE.sub(insert, value[:end]) + value[end:]
+
+    def insert(match: re.Match[str]) -> str:
+        nonlocal inserted
+        text = look_up(match)
+        if (inserted := inserted + len(text)) > MOST_CHARACTERS:
+            raise SettingError("", f"variables and files add more than the limit of {MOST_CHARACTERS:,} characters")
+        return text
 
     def look_up(match: re.Match[str]) -> str:
         escaped, name = match.groups()
@@ -81,8 +81,8 @@ def _expand(raw: Any, folder: Path) -> Any:
         if name.startswith("file:"):
             file = folder / name.removeprefix("file:")
             try:
-                return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-            except (OSError, UnicodeError):
+                return re.sub(r"\r\n?", "\n", read_bounded(file).decode("utf-8-sig")).rstrip("\n")
+            except (OSError, ValueError):
                 raise SettingError("", f"cannot read the text file {file}") from None
         if name not in os.environ:
             raise SettingError("", f"the environment variable {name} is not set")

@@ -41,7 +41,7 @@ class Written(NamedTuple):
 
     def iso(self, order: str) -> str | None:
         day = self.days.get("") or self.days.get(order)
-        return day and datetime.combine(day, self.clock).isoformat()
+        return datetime.combine(day, self.clock).isoformat() if day else None
 
 
 def read_date(text: str) -> Written | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from consumer.common.errors import UserError
 from consumer.tables.cells import number_column, text_column
 from consumer.tables.formats import choose_reader
+from consumer.tables.frames import Data, Frame, path_of
 from consumer.tables.kinds import Kind, choose_decimals, kind_of, stored_text_notes, text_notes
 from consumer.tables.names import name_key
 from consumer.tables.options import ReadOptions
@@ -18,13 +19,13 @@ from consumer.tables.table import Converter, Table, TableColumn, missing_column
 _DEFAULT_OPTIONS = ReadOptions()
 
 
-def open_table(path: Path, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequence[str] = ()) -> Table:
+def open_table(data: Data, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequence[str] = ()) -> Table:
     """Read the file once to learn its columns. Raises UserError where it cannot be read beyond doubt.
 
     `expect` names columns that the caller will look for. They help to find the header and need not be there.
     """
     options = options.checked()
-    reader = choose_reader(path, options, expect)
+    path, reader = path_of(data), data if isinstance(data, Frame) else choose_reader(data, options, expect)
     profiles, row_count = _profile(path, reader)
     forced = _forced_text(path, [profile.name for profile in profiles], options.text_columns, expect)
     kinds: dict[str, Kind] = {each.name: "text" if each.name in forced else kind_of(each) for each in profiles}

@@ -17,9 +17,12 @@ from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Features
 from detectors.common.randomness import Uniforms
 from detectors.common.values import of_category
-from detectors.conformal.measures import DISTANCE_MEASURES, MEASURES, MODELS, Measure
+from detectors.conformal.measures import DISTANCE_MEASURES, MEASURES, MODELS, Measure, scores_of
 from detectors.models.estimator import Estimator
 from detectors.models.neighbours import Neighbours
+
+FULL_FOREST_ROWS = 10_000
+"""The most rows on which a forest is fully grown. With three folds, the training set then has 15,000."""
 
 
 class Fold(NamedTuple):
@@ -47,18 +50,31 @@ def check_choice(model: Any, measure: str) -> None:
         raise ValueError(f"the measure {measure} needs a regressor, and this model is a classifier")
 
 
+def is_bounded(model: Any, measure: str, rows: int) -> bool:
+    """Whether a model trained on this many rows is one of `detectors.models.large`."""
+    is_forest = isinstance(model, str) and model == "random-forest" and measure not in DISTANCE_MEASURES
+    return is_forest and rows > FULL_FOREST_ROWS
+
+
 def train_measure(features: Features, labels: Labels, model: Any, measure: str, seed: int) -> Measure:
     """Train a conformity measure on these rows.
 
     `model` is one of `MODELS` or a scikit-learn estimator. The distance measures use neither it nor the labels.
     """
-    from detectors.models import training, training_classifiers  # scikit-learn is slow to import
+    from detectors.models import large, training, training_classifiers  # scikit-learn is slow to import
     from detectors.models.boosters.training import holds_boosters, train_stored
 
     check_choice(model, measure)
     if measure in DISTANCE_MEASURES:
         encoder = training.train_encoder(features)
         return Measure(measure, encoder, Neighbours(encoder.transform(features), np.empty(0)))
+    if is_bounded(model, measure, len(features)):
+        encoder = training.train_encoder(features)
+        matrix = encoder.transform(features)
+        if measure == CLASS_PROBABILITY:
+            return Measure(measure, encoder, large.large_classifier(matrix, labels, seed))
+        grow = large.bounded_forest if measure == "pit" else large.corrected_forest
+        return Measure(measure, encoder, grow(matrix, labels, seed))
     if isinstance(model, str) and measure == CLASS_PROBABILITY:
         return Measure(measure, *training_classifiers.train_classifier(model, features, labels, seed))
     if isinstance(model, str):
@@ -80,8 +96,12 @@ def train_folds(
     for index, (proper, held_out) in enumerate(split(len(features), folds, seed)):
         trained = train_measure(features.take(proper), labels[proper], model, measure, seed + index)
         rows = features.take(held_out)
-        predictions = np.empty(0) if measure in DISTANCE_MEASURES else trained.outputs(rows)[:, 0]
-        yield Fold(trained, trained.score(rows, truths[held_out]), predictions)
+        if measure in DISTANCE_MEASURES:
+            yield Fold(trained, trained.score(rows, truths[held_out]), np.empty(0))
+            continue
+        outputs, truth = trained.outputs(rows), truths[held_out]
+        scores = trained.score(rows, truth) if measure == "pit" else scores_of(measure, outputs, truth)
+        yield Fold(trained, scores, outputs[:, 0])
 
 
 def split(rows: int, folds: int, seed: int) -> Iterator[tuple[Ints, Ints]]:
