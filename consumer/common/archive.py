@@ -7,7 +7,6 @@ import io
 import json
 import math
 import zipfile
-import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,8 +19,6 @@ MANIFEST = "manifest.json"
 MOST_BYTES = 2_000_000_000
 """Unpacked. A bundle with the default model takes at most 70 MB."""
 MOST_MANIFEST_BYTES = 32_000_000
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, OSError, RuntimeError)
 
 
 class ArchiveError(Exception):
@@ -87,7 +84,9 @@ def unpack(content: bytes) -> State:
                 )
     except MemoryError:
         raise TooLargeError("needs more memory than this process has") from None
-    except _DAMAGE as error:
+    except TooLargeError:
+        raise
+    except Exception as error:  # zipfile, its decompressors and NumPy's header parser each fail in their own ways
         raise ArchiveError(str(error)) from error
     if not isinstance(data, dict):
         raise ArchiveError("its manifest is not a JSON object")

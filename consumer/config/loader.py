@@ -49,7 +49,9 @@ def _read(path: Path) -> Any:
         raise SettingError("", f"{line}not valid YAML ({problem}); quote values that hold {{, * or !") from None
     except yaml.YAMLError:
         raise SettingError("", "not a YAML text file in UTF-8 or UTF-16") from None
-    except ValueError as error:
+    except (LookupError, AttributeError, TypeError):  # how PyYAML fails on such as `!!bool 5`
+        raise SettingError("", "has a value that does not fit its !! tag") from None
+    except (ValueError, OverflowError) as error:
         raise SettingError("", f"holds a date or a number that does not exist ({error})") from None
 
 

@@ -38,31 +38,46 @@ class TextFile:
     def __init__(self, source: Source, encoding: str | None, default: str | None = None) -> None:
         """`default` is the encoding that the format prescribes, in place of a guess."""
         self.path = source.path
-        self.notes: list[str] = []
-        self._source = source
+        self._source, self._guesses = source, list[str]()
         marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if source.head.startswith(mark)), None)
         known = marked or encoding or _unmarked_wide_encoding(source.head)
         _refuse_binary(source, known or "latin-1")
-        self.encoding = known or default or self._utf8_or_code_page()
+        self._encoding = known or default
+
+    @property
+    def encoding(self) -> str:
+        """Finding it may take a pass over the file, so that waits until it is needed."""
+        self._encoding = self._encoding or self._utf8_or_code_page()
+        return self._encoding
+
+    @property
+    def notes(self) -> list[str]:
+        return self._guesses if self.encoding else []
 
     @contextmanager
-    def open(self) -> Iterator[IO[str]]:
-        with self._source.open() as stream, io.TextIOWrapper(stream, self.encoding, _ERROR_HANDLER) as text:
+    def open(self, encoding: str | None = None) -> Iterator[IO[str]]:
+        encoding = encoding or self.encoding
+        with self._source.open() as stream, io.TextIOWrapper(stream, encoding, _ERROR_HANDLER) as text:
             try:
                 yield text
             except UnicodeError:
-                raise UserError(f"{self.path} is not {self.encoding} text; give the right --encoding") from None
+                raise UserError(f"{self.path} is not {encoding} text; give the right --encoding") from None
 
-    def chunks(self) -> Generator[list[str], None, None]:
+    def chunks(self, encoding: str | None = None) -> Generator[list[str], None, None]:
         """All the lines, with their line ends, a bounded number of characters at a time."""
-        with self.open() as text:
+        with self.open(encoding) as text:
             for start, chunk in self._whole_lines(text, LONGEST_LINE):
                 yield io.StringIO(chunk.lstrip("\ufeff") if start == 1 else chunk).readlines()
 
     def head(self, count: int) -> list[str]:
         """The first `count` lines, or fewer if they are very long."""
+        if not self._encoding and all(map(str.isascii, lines := self._head(count, "utf-8"))):
+            return lines
+        return self._head(count, self.encoding)
+
+    def _head(self, count: int, encoding: str) -> list[str]:
         lines: list[str] = []
-        for chunk in self.chunks():
+        for chunk in self.chunks(encoding):
             lines += chunk
             if len(lines) >= count or sum(map(len, lines)) > 2 * LONGEST_LINE:
                 break
@@ -98,7 +113,7 @@ class TextFile:
                 "name it with --encoding, such as cp1252, cp1251, gbk, cp932 or cp949"
             )
         cell = next(cell for cell in re.split(r"[,;\t|]", first.decode(page, "replace")) if not cell.isascii())
-        self.notes.append(
+        self._guesses.append(
             f"{self.path} is not UTF-8; guessed {page}, in which line {number} has {quoted(cell)}. "
             "If that is wrong, give --encoding"
         )
@@ -108,7 +123,7 @@ class TextFile:
         """Among the first lines that are not ASCII: how many are UTF-8, and the others by line number."""
         valid = 0
         invalid: dict[int, bytes] = {}
-        with self._source.open() as stream, io.TextIOWrapper(stream, "latin-1") as text:
+        with self.open("latin-1") as text:
             for start, chunk in self._whole_lines(text, 4 * LONGEST_LINE):
                 for number, line in enumerate(() if chunk.isascii() else chunk.encode("latin-1").split(b"\n"), start):
                     if first := _NOT_ASCII.search(line):

@@ -33,8 +33,8 @@ def _file_reader(path: Path, options: ReadOptions, expect: Sequence[str]) -> Blo
     if is_workbook(source.head):
         sheet, notes = export_sheet(source, options, expect)
         file = TextFile(sheet, "utf-8")
-        file.notes += notes
         reader = DelimitedReader(file, find_layout(file, replace(options, delimiter=","), expect))
+        reader.notes += notes
         reader.numbers = Numbers.EXPORTED
         return reader
     if options.sheet is not None:
