@@ -19,7 +19,7 @@ from detectors.inputs.training import train_inputs
 from detectors.models.estimator import dump_skops
 
 FEWEST_ROWS_PER_FOLD = 10
-MOST_FOREST_ROWS = 300_000
+MOST_FOREST_ROWS = 210_000
 """Beyond this, the default model is trained and calibrated on a random sample."""
 
 

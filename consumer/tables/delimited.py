@@ -8,7 +8,7 @@ from consumer.tables.cells import is_missing_number, trim
 from consumer.tables.encoding import UNDECODABLE, TextFile
 from consumer.tables.layout import Layout
 from consumer.tables.numbers import is_number
-from consumer.tables.records import Record, split_records, split_simple_lines
+from consumer.tables.records import Record, split_columns, split_records
 from consumer.tables.rows import Block, Numbers, Row, quoted
 
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
@@ -53,22 +53,19 @@ class DelimitedReader:
         yield list(chain.from_iterable(held)), False
 
     def _simple_block(self, lines: list[str], first_line: int) -> Block | None:
-        rows = split_simple_lines(lines, self._layout.delimiter)
-        if not rows or UNDECODABLE in "".join(lines):
+        columns = split_columns(lines, self._layout.delimiter)
+        if not columns or len(columns) not in self._layout.lengths or UNDECODABLE in "".join(lines):
             return None
-        lengths = set(map(len, rows))
-        if len(lengths) > 1 or not lengths <= self._layout.lengths:
-            return None
-        columns = list(zip(*rows, strict=True))
         if any(map(any, columns[self._width :])) or any(any(columns[at]) for at in self._unread if at < self._width):
             return None
         last = self._width - 1
         if self._layout.header[last] in map(str.strip, columns[last]):
             return None
-        if not any(all(map(str.strip, column)) for column in columns) and not all(map(any, rows)):
+        has_full_column = any(all(map(str.strip, column)) for column in columns)
+        if not has_full_column and not all("".join(row).strip() for row in zip(*columns, strict=True)):
             return None
         named = {name: columns[position] for name, position in self._layout.columns.items()}
-        return Block(range(first_line, first_line + len(rows)), dict(named), [])
+        return Block(range(first_line, first_line + len(lines)), dict(named), [])
 
     def _careful_block(self, records: list[Record]) -> Block:
         sound: list[Record] = []

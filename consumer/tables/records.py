@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 from consumer.tables.limits import LONGEST_LINE, MOST_COLUMNS
@@ -28,7 +28,19 @@ class Record(NamedTuple):
         return self.problem is None and _FILLER.fullmatch("".join(self.cells)) is not None
 
 
-def split_simple_lines(lines: list[str], delimiter: str) -> list[list[str]] | None:
+def split_columns(lines: list[str], delimiter: str) -> list[Sequence[str]] | None:
+    """The cells by column, or None unless each line is one well-formed record and all are equally long."""
+    text = "".join(lines)
+    if '"' in text or delimiter == " " or len(text) > csv.field_size_limit() or not text.endswith("\n"):
+        rows = _split_simple_lines(lines, delimiter)
+        return list(zip(*rows, strict=True)) if rows and len(set(map(len, rows))) == 1 else None
+    if len(counts := set(map(str.count, lines, repeat(delimiter)))) > 1:
+        return None
+    cells, width = text[:-1].replace("\n", delimiter).split(delimiter), counts.pop() + 1
+    return [cells[position::width] for position in range(width)]
+
+
+def _split_simple_lines(lines: list[str], delimiter: str) -> list[list[str]] | None:
     """The cells of each line, or None unless each line is one well-formed record."""
     try:
         rows = list(_reader(lines, delimiter, strict=True))
@@ -74,7 +86,7 @@ def _next_record(lines: list[str], start: int, delimiter: str) -> tuple[list[str
 
 def _with_escaped_quotes(line: str, delimiter: str) -> list[str] | None:
     """The cells of a line that is well formed only if a backslash escapes a quote, as Spark writes it."""
-    if split_simple_lines([line], delimiter):
+    if _split_simple_lines([line], delimiter):
         return None
     try:
         return next(csv.reader([line], delimiter=delimiter, escapechar="\\", doublequote=False, strict=True))

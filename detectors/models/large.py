@@ -24,7 +24,7 @@ from detectors.models.trees import Trees
 
 _LEAVES = 4000
 _BOOSTED_TREES = 300
-_BOOSTED_CELLS = 300_000_000  # rows times columns times trees: a bound on the time that boosting takes
+_BOOSTED_CELLS = 150_000_000  # rows times columns times trees: a bound on the time that boosting takes
 _MOST_BOOSTED_CLASSES = 10  # each round of boosting grows a tree per class
 _CHECKED_SHARE = 10
 
@@ -36,7 +36,7 @@ def bounded_forest(matrix: Floats, labels: Floats, seed: int) -> Trees:
 
 
 def corrected_forest(matrix: Floats, labels: Floats, seed: int) -> Trees:
-    forest = _forest(RandomForestRegressor, 24, 25_000, len(matrix), seed).fit(matrix, labels)
+    forest = _forest(RandomForestRegressor, 20, 25_000, len(matrix), seed).fit(matrix, labels)
     trees = export_trees(forest.estimators_, lambda values: values[:, 0] / len(forest.estimators_))
     errors = labels - _out_of_bag(forest, matrix)
     scale = float(errors.std()) or 1.0  # boosting stops early by an absolute tolerance
@@ -52,7 +52,7 @@ def large_classifier(matrix: Floats, labels: Objects, seed: int) -> Classifier:
     judged = np.arange(len(matrix)) % _CHECKED_SHARE == 0
     judged[np.unique(indexes, return_index=True)[1]] = False  # no class may be left out of training
     rows, known = matrix[~judged], indexes[~judged]
-    forest = _forest(RandomForestClassifier, 60, 40_000, len(rows), seed).fit(rows, known)
+    forest = _forest(RandomForestClassifier, 50, 30_000, len(rows), seed).fit(rows, known)
     models = [Classifier(classes, True, [export_trees(forest.estimators_, lambda values: values.argmax(axis=1))])]
     if 1 < len(classes) <= _MOST_BOOSTED_CLASSES and np.bincount(known).min() >= _CHECKED_SHARE:
         boosting = _boost(HistGradientBoostingClassifier, rows, known, len(classes) if len(classes) > 2 else 1, seed)

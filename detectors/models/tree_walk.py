@@ -34,7 +34,8 @@ class Layout(NamedTuple):
     def of(cls, roots: Indices, children: Indices, feature: Indices, value: Floats) -> "Layout":
         is_split = children[:, 0] >= 0
         old = np.concatenate([roots, children[is_split].ravel()])
-        lefts = np.where(is_split[old], (len(roots) + 2 * (np.cumsum(is_split) - 1))[old], np.arange(len(old)))
+        first_children = len(roots) + 2 * (np.cumsum(is_split, dtype=np.int32) - 1)
+        lefts = np.where(is_split[old], first_children[old], np.arange(len(old), dtype=np.int32))
         # scikit-learn compares float32 features, so rounding a threshold down to float32 changes no comparison.
         with np.errstate(over="ignore"):
             near = value.astype(np.float32)
