@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from consumer.config.monitor import FieldPath, MonitorSettings
 from consumer.config.values import SettingError
@@ -26,6 +26,7 @@ from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Column
 from detectors.common.values import PREDICTION
 
+_Value = TypeVar("_Value")
 _SCALAR = str | int | float | bool | None
 
 
@@ -107,6 +108,8 @@ class ModelInputs(Protocol):
     @property
     def needs_label(self) -> bool: ...
 
+    def spelling(self, column: Column | None) -> Callable[[object], object]: ...
+
 
 def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> dict[Any, Field]:
     """The fields of an observation: the bundle's columns first, and then the others, keyed by role."""
@@ -114,7 +117,7 @@ def observation_fields(settings: MonitorSettings, bundle: ModelInputs | None, cl
     fields: dict[Any, Field] = {}
     for place, column in enumerate(columns):
         path = moved.get(column.name, (*paths.features, column.name))
-        convert = None if column.kind == "number" else as_category
+        convert = None if column.kind == "number" else _as_trained(as_category, bundle, column)
         among = None if column.name in moved else (place, len(columns))
         fields[column] = Field(path, convert, is_feature=True, optional=column.has_gaps, column=among)
     if settings.measure != PREDICTION and (bundle is None or bundle.needs_label) and not settings.labels:
@@ -144,13 +147,24 @@ def default_label(settings: MonitorSettings, bundle: ModelInputs | None, classes
     if not settings.labels or (default := settings.labels.default) is None:
         return None
     try:
-        return (classes.label if has_classes(settings, bundle) else as_number)(default, "it")
+        return (_as_trained(classes.label, bundle, None) if has_classes(settings, bundle) else as_number)(default, "it")
     except BadEventError as error:
         raise SettingError("labels.default", error.detail + _hint(settings)) from None
 
 
 def _label(path: FieldPath, settings: MonitorSettings, bundle: ModelInputs | None, classes: Classes) -> Field:
-    return Field(path, classes.label if has_classes(settings, bundle) else None, hint=_hint(settings))
+    convert = _as_trained(classes.label, bundle, None) if has_classes(settings, bundle) else None
+    return Field(path, convert, hint=_hint(settings))
+
+
+def _as_trained(
+    convert: Callable[[object, str], _Value], bundle: ModelInputs | None, column: Column | None
+) -> Callable[[object, str], _Value]:
+    """`convert`, after a category or a class has been given the training set's letter case."""
+    if bundle is None:
+        return convert
+    match = bundle.spelling(column)
+    return lambda value, name: convert(match(value), name)
 
 
 def _prediction(settings: MonitorSettings, classes: Classes) -> Field:
