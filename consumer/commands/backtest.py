@@ -37,6 +37,8 @@ def backtest(
     delimiter: common.Delimiter = None,
     decimal: common.Decimal = None,
     text: common.Text = None,
+    sheet: common.Sheet = None,
+    date_order: common.DateOrder = None,
 ) -> None:
     """Compare retraining policies on your own history: never, calendars, and the monitor."""
     from consumer.bundles.estimators import find_model
@@ -48,7 +50,9 @@ def backtest(
 
     if report:
         check_writable(report, history)
-    table = open_table(history, ReadOptions(encoding, delimiter, decimal, tuple(text or ())), [label])
+    table = open_table(
+        history, ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order), [label]
+    )
     experiment = Experiment(table, label, find_model(model, trust or ()), measure, retrain_window, min_gain or (), seed)
     rows = experiment.read(time, features or (), exclude or ())
     common.warn(rows.data.warnings)

@@ -16,7 +16,7 @@ def _setting(metavar: str, meaning: str) -> Any:
 
 
 def replay(
-    stream: Annotated[Path, typer.Argument(metavar="STREAM", help="CSV, TSV, JSON Lines or Parquet, in time order.")],
+    stream: Annotated[Path, typer.Argument(metavar="STREAM", help="CSV, Excel, JSON or Parquet, in time order.")],
     bundle: common.Bundle = None,
     as_json: common.Json = False,
     report: common.Report = None,
@@ -61,6 +61,8 @@ def replay(
     delimiter: common.Delimiter = None,
     decimal: common.Decimal = None,
     text: common.Text = None,
+    sheet: common.Sheet = None,
+    date_order: common.DateOrder = None,
 ) -> None:
     """Run the monitor over a file, with no broker."""
     from consumer.common.files import check_writable, write_whole
@@ -76,7 +78,7 @@ def replay(
     opened = open_monitor(
         stream,
         Columns(label, prediction, time),
-        ReadOptions(encoding, delimiter, decimal, tuple(text or ())),
+        ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order),
         bundle=bundle and str(bundle),
         schedule=schedule,
         lifespan=lifespan,

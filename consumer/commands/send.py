@@ -13,7 +13,7 @@ _PROGRESS_ROWS = 1000
 
 
 def send(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON Lines or Parquet.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, Excel, JSON or Parquet.")],
     topic: Annotated[str, typer.Option(metavar="T", help="It is created if need be.", show_default=False)],
     bootstrap_servers: Annotated[str | None, typer.Option(metavar="B", help="Such as localhost:9092.")] = None,
     label: Annotated[str | None, typer.Option(metavar="COLUMN", help="By default, the column `label`.")] = None,
@@ -30,6 +30,7 @@ def send(
     delimiter: common.Delimiter = None,
     decimal: common.Decimal = None,
     text: common.Text = None,
+    sheet: common.Sheet = None,
 ) -> None:
     """Publish a file's rows as observation events, in the file's order."""
     from consumer.common.logs import configure_logs
@@ -47,7 +48,7 @@ def send(
     properties = load_settings(config).kafka if config else {}
     if bootstrap_servers:
         properties = {**properties, "bootstrap.servers": bootstrap_servers}
-    options = ReadOptions(encoding, delimiter, decimal, (*TEXT_COLUMNS, *(text or ())))
+    options = ReadOptions(encoding, delimiter, decimal, (*TEXT_COLUMNS, *(text or ())), sheet)
     table = open_table(file, options, [name for name in (label, prediction, key) if name])
     events = RowEvents.of_all_columns(table, label, prediction)
     keys = None if key is None else table.require(key, "--key")

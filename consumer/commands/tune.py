@@ -31,6 +31,8 @@ def tune(
     delimiter: common.Delimiter = None,
     decimal: common.Decimal = None,
     text: common.Text = None,
+    sheet: common.Sheet = None,
+    date_order: common.DateOrder = None,
 ) -> None:
     """Find settings under which a quiet history stays quiet, and what they cost in delay."""
     from consumer.config import values
@@ -43,7 +45,7 @@ def tune(
     seconds = values.parse_at("--false-alarm-every", values.duration, false_alarm_every or "1y")
     if false_alarm_every and not (rate or time):
         raise UserError("--false-alarm-every needs the traffic: give --rate, such as 100/s, or --time COLUMN")
-    options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()))
+    options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
     keys = {"bundle": bundle and str(bundle), "measure": measure, "watch": [], "seed": seed, "trusted_types": trust}
     opened = open_monitor(history, Columns(label, prediction, time), options, **keys)
     monitor = opened.monitor

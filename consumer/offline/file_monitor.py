@@ -17,8 +17,6 @@ from consumer.tables import Cell, ReadOptions, Table, open_table
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import FEATURE, PREDICTION
 
-_SPREADSHEET_DAYS = (30_000, 70_000)  # the years 1982 to 2091
-
 
 class Columns(NamedTuple):
     """The columns that the user named with --label, --prediction and --time."""
@@ -119,13 +117,7 @@ def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
     for name in () if any_output else needed:
         require_numbers(table, fields[name], f"the {name}")
     if named.time:
-        fields["time"] = table.require(named.time, "--time")
-        first = _first_cell(table, fields["time"])
-        if isinstance(first, int | float) and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
-            raise UserError(
-                f"the column {named.time!r} of {table.path} begins at {first:g}, which looks like a spreadsheet's "
-                "count of days; save it as ISO 8601, such as 2026-01-31 12:00:00"
-            )
+        fields["time"] = table.require_times(named.time)
     if bundle:
         return RowEvents(fields, {column.name: table.require(column.name, "the bundle") for column in bundle.columns})
     watched = [entry.removeprefix(FEATURE) for entry in budget.watch if entry.startswith(FEATURE)]

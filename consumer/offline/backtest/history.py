@@ -27,14 +27,14 @@ def read_history(
     table: Table, label: str, time: str | None, classes: bool, chosen: Sequence[str], excluded: Sequence[str], own: bool
 ) -> History:
     """`own` is whether the model is the user's, which gets the columns in the file's order."""
+    column = table.require_times(time) if time else None
     rows, notes = list(deque(table.rows(), MOST_ROWS)), list(table.notes)
     notes += [f"only the last {MOST_ROWS:,} rows are used"] * (table.row_count > MOST_ROWS)
     drifting = [each.name for each in table.columns if each.suspicion and not chosen]
     drifting = [name for name in drifting if table.find(name) not in (table.find(label), table.find(time or ""))]
     notes += [f"the column {name!r} looks like an id or a time, and is left out; see --features" for name in drifting]
     times = {}
-    if time:
-        column = table.require(time, "--time")
+    if column is not None:
         times = {row.line: _time(table, row, column) for row in rows if not row.problem}
         rows.sort(key=lambda row: times.get(row.line, 0))
     unwanted = [*excluded, *drifting, *([time] if time else [])]
