@@ -1,17 +1,28 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t retrainwatch:0.1.0 .
 
+# Add xgboost, lightgbm or catboost for bundles that hold their models.
+ARG EXTRAS=registry
+
 FROM python:3.11-slim-bookworm AS build
 ENV PIP_DISABLE_PIP_VERSION_CHECK=1
+ARG EXTRAS
 WORKDIR /src
 COPY README.md constraints.txt pyproject.toml ./
 COPY consumer consumer
 COPY detectors detectors
+COPY retrainwatch retrainwatch
 # pip also writes the bytecode, which a read-only container could not keep.
 RUN python -m venv /opt/retrainwatch \
-    && /opt/retrainwatch/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt '.[registry]'
+    && /opt/retrainwatch/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt ".[${EXTRAS}]"
 
 FROM python:3.11-slim-bookworm
-RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp --shell /usr/sbin/nologin retrainwatch \
+ARG EXTRAS
+# LightGBM's wheel needs the system's OpenMP library.
+# hadolint ignore=DL3008
+RUN case "${EXTRAS}" in *lightgbm*) \
+        apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/* ;; \
+    esac \
+    && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp --shell /usr/sbin/nologin retrainwatch \
     && install -d -o 10001 -g 10001 /bundles
 COPY --from=build /opt/retrainwatch /opt/retrainwatch
 # numba's cache is tied to the processor, so it is filled at run time. With no writable /tmp each start compiles anew.

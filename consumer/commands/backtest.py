@@ -1,6 +1,5 @@
 """`retrainwatch backtest`: what each retraining policy would have cost on a history."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -41,27 +40,12 @@ def backtest(
     date_order: common.DateOrder = None,
 ) -> None:
     """Compare retraining policies on your own history: never, calendars, and the monitor."""
-    from consumer.bundles.estimators import find_model
-    from consumer.common.files import check_writable, write_whole
-    from consumer.offline.backtest import summary
-    from consumer.offline.backtest.experiment import Experiment
-    from consumer.offline.backtest.page import render_backtest
-    from consumer.tables import ReadOptions, open_table
+    from consumer.offline.backtest.job import BacktestJob
+    from consumer.tables import ReadOptions
 
-    if report:
-        check_writable(report, history)
-    table = open_table(
-        history, ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order), [label]
-    )
-    experiment = Experiment(table, label, find_model(model, trust or ()), measure, retrain_window, min_gain or (), seed)
-    rows = experiment.read(time, features or (), exclude or ())
-    common.warn(rows.data.warnings)
+    costs, columns = (retrain_window, min_gain or (), retrain_cost), (time, features or (), exclude or ())
+    job = BacktestJob(label, model, measure, *costs, *columns, report, seed, trust or ())
+    options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
     with common.stages() as stage:
-        result, keys = experiment.run(rows, retrain_cost, stage)
-    if report:
-        write_whole(report, render_backtest(history.name, rows, result, keys, retrain_cost).encode(errors="replace"))
-    typer.echo(
-        json.dumps(summary.as_data(result, keys), allow_nan=False)
-        if as_json
-        else summary.in_words(result, keys, retrain_cost)
-    )
+        answer = job.run(history, options, stage, common.warn)
+    common.print_answer(answer, as_json)

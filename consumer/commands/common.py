@@ -1,5 +1,6 @@
 """Flags and output that several commands share."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,6 +11,8 @@ import typer
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from consumer.offline.answer import Answer
 
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's encoding, if the guess is wrong.")]
 Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="The file's separator, or `tab`.")]
@@ -59,6 +62,10 @@ def warn(messages: Iterable[str]) -> None:
         typer.echo(f"warning: {message}", err=True)
 
 
+def print_answer(answer: "Answer", as_json: bool) -> None:
+    typer.echo(json.dumps(answer.data, allow_nan=False) if as_json else answer.text)
+
+
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
     """A progress bar on standard error, shown only on a terminal."""
@@ -68,6 +75,13 @@ def progress_bar() -> Iterator["Progress"]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
         yield progress
+
+
+@contextmanager
+def counting() -> Iterator[Callable[[str, int | None], Callable[[int], None]]]:
+    """A progress bar for each stage of a job that counts rows. Without a terminal, nothing."""
+    with progress_bar() as progress:
+        yield lambda title, steps: partial(progress.advance, progress.add_task(title, total=steps))
 
 
 @contextmanager

@@ -1,13 +1,11 @@
 """`retrainwatch replay`: the monitor over a file, with no broker."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from consumer.commands import common
-from consumer.common.words import counted
 
 
 def _setting(metavar: str, meaning: str) -> Any:
@@ -65,56 +63,34 @@ def replay(
     date_order: common.DateOrder = None,
 ) -> None:
     """Run the monitor over a file, with no broker."""
-    from consumer.common.files import check_writable, write_whole
-    from consumer.offline.file_monitor import Columns, open_monitor
-    from consumer.offline.replay import replay_table
-    from consumer.offline.report.page import render_report
-    from consumer.offline.report.trace import Trace
-    from consumer.offline.report.verdict import verdict
+    from consumer.offline.file_monitor import Columns
+    from consumer.offline.replay_job import run_replay
     from consumer.tables import ReadOptions
 
-    if report:
-        check_writable(report, stream, bundle)
-    opened = open_monitor(
-        stream,
-        Columns(label, prediction, time),
-        ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order),
-        bundle=bundle and str(bundle),
-        schedule=schedule,
-        lifespan=lifespan,
-        middlegame=middlegame,
-        votes=votes,
-        thresholds=dict(each.partition("=")[::2] for each in threshold or ()),
-        betting=betting,
-        measure=measure,
-        classes=classes,
-        watch=[] if watch == ["none"] else watch or None,
-        triggers=triggers or None,
-        batch={"size": batch_size, "window": batch_window},
-        sample=sample,
-        tolerance=tolerance,
-        min_gain=min_gain,
-        retrain_window=retrain_window,
-        dedupe_window=dedupe_window,
-        max_versions=max_versions,
-        seed=seed,
-        trusted_types=trust,
-    )
-    table, monitor = opened.table, opened.monitor
-    trace = Trace(table.row_count)
-    monitor.tracer = trace.tracer if report else None
-    with common.progress_bar() as progress:
-        task = progress.add_task("Replaying", total=table.row_count)
-        result = replay_table(opened, lambda rows: progress.advance(task, rows))
-    common.warn([*table.notes, *result.warnings])
-    if report:
-        write_whole(report, render_report(table, monitor, result, trace).encode(errors="replace"))
-    if as_json:
-        retrain = result.events[0]["data"] if result.events else None
-        counts = {"tested": result.tested, "rejected": result.rejected}
-        answer = {**counts, "retrain": retrain, "verdict": result.verdict, "warnings": result.warnings}
-        typer.echo(json.dumps(answer, allow_nan=False))
-    else:
-        headline, details = verdict(result)
-        totals = f"Tested {counted(result.tested, 'row')} and rejected {result.rejected:,}."
-        typer.echo("\n".join([headline, *details, totals, monitor.plan.promise()]))
+    keys = {
+        "bundle": bundle and str(bundle),
+        "schedule": schedule,
+        "lifespan": lifespan,
+        "middlegame": middlegame,
+        "votes": votes,
+        "thresholds": dict(each.partition("=")[::2] for each in threshold or ()),
+        "betting": betting,
+        "measure": measure,
+        "classes": classes,
+        "watch": [] if watch == ["none"] else watch or None,
+        "triggers": triggers or None,
+        "batch": {"size": batch_size, "window": batch_window},
+        "sample": sample,
+        "tolerance": tolerance,
+        "min_gain": min_gain,
+        "retrain_window": retrain_window,
+        "dedupe_window": dedupe_window,
+        "max_versions": max_versions,
+        "seed": seed,
+        "trusted_types": trust,
+    }
+    options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
+    with common.counting() as progress:
+        answer = run_replay(stream, Columns(label, prediction, time), options, keys, report, progress)
+    common.warn(answer.warnings)
+    common.print_answer(answer, as_json)

@@ -1,13 +1,11 @@
 """`retrainwatch tune`: settings under which a quiet history stays quiet."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from consumer.commands import common
-from consumer.common.errors import UserError
 
 
 def tune(
@@ -35,35 +33,13 @@ def tune(
     date_order: common.DateOrder = None,
 ) -> None:
     """Find settings under which a quiet history stays quiet, and what they cost in delay."""
-    from consumer.config import values
-    from consumer.offline.file_monitor import Columns, open_monitor
-    from consumer.offline.tuning import advice, tuner
-    from consumer.offline.tuning.history import read_history
+    from consumer.offline.file_monitor import Columns
+    from consumer.offline.tuning.job import run_tune
     from consumer.tables import ReadOptions
 
-    per_second = values.parse_at("--rate", values.rate, rate) if rate else None
-    seconds = values.parse_at("--false-alarm-every", values.duration, false_alarm_every or "1y")
-    if false_alarm_every and not (rate or time):
-        raise UserError("--false-alarm-every needs the traffic: give --rate, such as 100/s, or --time COLUMN")
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
-    keys = {"bundle": bundle and str(bundle), "measure": measure, "watch": [], "seed": seed, "trusted_types": trust}
-    opened = open_monitor(history, Columns(label, prediction, time), options, **keys)
-    monitor = opened.monitor
-    with common.progress_bar() as progress:
-        task = progress.add_task("Reading", total=opened.table.row_count)
-        scored = read_history(opened, lambda rows: progress.advance(task, rows))
-        events = (per_second or scored.rate or 0) * seconds if rate or false_alarm_every else None
-        if events is not None and not 1000 <= events <= 10**15:
-            raise UserError(f"that makes a lifespan of {events:.3g} events, and it must be from 1,000 to 10^15")
-        progress.add_task("Trying settings", total=None)
-        tuned = tuner.tune(scored, monitor, round(events or monitor.settings.lifespan))
-    more: dict[str, Any] = {}
-    if tuned.keys and events:
-        more["lifespan"] = round(float(f"{events * tuned.keys['sample']:.3g}"))
-    if monitor.settings.measure:
-        more["measure"] = monitor.settings.measure
-    if measure == "prediction":
-        more["triggers"] = ["prediction"]  # the features were not tuned
-    common.warn(scored.warnings)
-    data = advice.as_data(tuned, scored, more)
-    typer.echo(json.dumps(data, allow_nan=False) if as_json else advice.in_words(data))
+    keys = {"bundle": bundle and str(bundle), "measure": measure, "seed": seed, "trusted_types": trust}
+    with common.counting() as progress:
+        answer = run_tune(history, Columns(label, prediction, time), options, keys, rate, false_alarm_every, progress)
+    common.warn(answer.warnings)
+    common.print_answer(answer, as_json)

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from consumer.bundles.bundle import Bundle, load_bundle
@@ -13,7 +12,7 @@ from consumer.config.values import ERRORS, FEATURES, SettingError, section
 from consumer.offline.cautions import Caution, ignored_flags
 from consumer.offline.row_events import TEXT_COLUMNS, RowEvents, event_fields, probability_columns
 from consumer.pipeline.monitor import Monitor
-from consumer.tables import Cell, ReadOptions, Table, open_table
+from consumer.tables import Cell, Data, ReadOptions, Table, open_table, path_of
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import FEATURE, PREDICTION
 
@@ -33,13 +32,14 @@ class FileMonitor(NamedTuple):
     cautions: list[Caution]
 
 
-def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) -> FileMonitor:
+def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **keys: Any) -> FileMonitor:
     """Open a file and build its monitor from the settings in `keys`. A missing required column is an error here."""
+    path = data.path if isinstance(data, Table) else path_of(data)
     name = re.sub(r"[^A-Za-z0-9_-]+", "-", path.stem)[:200] or "replay"
     try:
         settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
         bundle = load_bundle(settings.bundle, settings.trusted_types) if settings.bundle else None
-        table = _open(path, named, options, bundle)
+        table = data if isinstance(data, Table) else _open(data, named, options, bundle)
         cautions = list(ignored_flags(settings, bundle, named.label, named.prediction))
         named = _complete(named, table, bundle, _needs_time(settings))
         if not bundle and not settings.measure and _holds_classes(table, named):
@@ -57,12 +57,12 @@ def open_monitor(path: Path, named: Columns, options: ReadOptions, **keys: Any) 
     return FileMonitor(table, _events(table, named, monitor), monitor, cautions)
 
 
-def _open(path: Path, named: Columns, options: ReadOptions, bundle: Bundle | None) -> Table:
+def _open(data: Data, named: Columns, options: ReadOptions, bundle: Bundle | None) -> Table:
     columns = bundle.columns if bundle else ()
     codes = [*(column.name for column in columns if column.kind == "category"), *TEXT_COLUMNS]
     wanted = [bundle.label] if bundle else ["label", "prediction"]
     expected = [name for name in (*(column.name for column in columns), *codes, *wanted, *named) if name]
-    return open_table(path, replace(options, text_columns=(*codes, *options.text_columns)), expected)
+    return open_table(data, replace(options, text_columns=(*codes, *options.text_columns)), expected)
 
 
 def _needs_time(settings: MonitorSettings) -> str | None:

@@ -71,7 +71,7 @@ class Table:
         blocks = (block for block in self._reader.blocks() if name in block.columns)
         cells = (pair for block in blocks for pair in zip(block.lines, plain(block.columns[name]), strict=True))
         found = time_format(self.path, name, cells, self._date_order)
-        self._converters[name] = lambda raw: found.convert(plain(raw))
+        self._converters = {**self._converters, name: lambda raw: found.convert(plain(raw))}  # a copy keeps its own
         return index
 
 

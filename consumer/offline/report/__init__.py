@@ -1,1 +1,1 @@
-"""The page that `replay --report` writes: one HTML file with inline charts, and no script or outside resource."""
+"""The pages that `--report` writes: each one HTML file with inline charts, and no script or outside resource."""

@@ -1,53 +1,111 @@
-"""Filling the page's template. Everything from the user's file is escaped."""
+"""Filling the page's template. Everything from the user's file is escaped, and cut to a length."""
 
+from functools import cache, partial
 from typing import Any
 
-from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.field_values import UNVERSIONED, as_category
+from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.replay import Replayed
-from consumer.offline.report import charts
+from consumer.offline.report.class_figures import class_figures
+from consumer.offline.report.clock import Clock
+from consumer.offline.report.distributions import distributions
+from consumer.offline.report.evidence import evidence_chart, p_value_histogram
+from consumer.offline.report.payoff import Payoff
+from consumer.offline.report.plot import number_text
+from consumer.offline.report.subjects import Subject, subjects_of
 from consumer.offline.report.templates import render
+from consumer.offline.report.timeline import error_timeline
 from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
-from consumer.pipeline.drift.decision import VersionStatus
-from consumer.pipeline.monitor import Monitor
-from consumer.pipeline.output.message import DIRECTIONS
-from consumer.tables import Table
+from consumer.pipeline.drift.performance import BRIER_SCORE
+from consumer.pipeline.output.message import DIRECTIONS, METRIC_NAMES
+from detectors.common.values import FEATURE, FIRST_CODE, of_category
+
+_MOST_NAMES = 10_000
 
 
-def render_report(table: Table, monitor: Monitor, result: Replayed, trace: Trace) -> str:
+def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: Payoff) -> str:
+    table, monitor = opened.table, opened.monitor
     headline, details = verdict(result)
-    models = [
-        {
-            "status": history.last,
-            "named": name != UNVERSIONED,
-            "changes": _changes(history.last, result),
-            "charts": [charts.evidence_chart(history, rule) for rule in history.last.plan.evidence_rules],
-            "histogram": charts.histogram(history),
+    subjects, more = subjects_of(result, trace, monitor.bundle)
+    names, clock, parts, charted = _Names(opened), Clock(opened), list[dict[str, Any]](), set[str]()
+    for subject in subjects:
+        part: dict[str, Any] = {
+            **_part(opened, subject, names, clock),
+            "number": len(parts) + 1,
+            "evidence": [],
+            "histogram": None,
         }
-        for name, history in trace.histories.items()
-    ]
+        if (version := subject.status.version) not in charted:
+            history, rules = trace.histories[version], subject.status.plan.evidence_rules
+            part["evidence"] = [evidence_chart(history, rule, thinning=len(subjects)) for rule in rules]
+            part["histogram"] = p_value_histogram(history)
+            charted.add(version)
+        parts.append(part)
+    told = " ".join([headline, *details])
+    warnings = [text for text in (*table.notes, *result.warnings) if text not in told]
     return render(
         "page.html",
         file=table.path.name,
-        rows=table.row_count,
-        notes=[note.replace(str(table.path), table.path.name) for note in (*table.notes, *result.warnings)],
+        warnings=[text.replace(str(table.path), table.path.name) for text in warnings],
         headline=headline,
         details=details,
         result=result,
         monitor=monitor,
-        models=models,
-        more_models=trace.is_partial,
+        gain_rule=monitor.stages.gain_rule,
+        payoff=payoff,
+        parts=parts,
+        more_parts=more,
         directions=DIRECTIONS,
     )
 
 
-def _changes(status: VersionStatus, result: Replayed) -> dict[str, Any]:
-    """As the retrain event gave them, or else as they stand at the end of the file."""
-    for data in (event["data"] for event in result.events):
-        if data["model_version"] == status.version:
-            by_folds = data["trigger"] == status.plan.budget.main
-            findings = sorted(data["features"] + data["signals"], key=lambda each: not each["changed"])
-            return {**data["changed"], "findings": findings, "point": data["change_point"], "by_folds": by_folds}
-    changes = status.changes
-    findings = [each._asdict() for each in changes.features + changes.others if each.changed]
-    return {"errors": changes.errors, "inputs": changes.inputs, "findings": findings, "point": None, "by_folds": False}
+class _Names:
+    """The texts behind the codes that the monitor keeps for categories and classes."""
+
+    def __init__(self, opened: FileMonitor) -> None:
+        self._table, self._bundle, self._classes = (
+            opened.table,
+            opened.monitor.bundle,
+            opened.monitor.stages.intake.classes,
+        )
+        self._of_column = cache(self._read_column)
+
+    def of_class(self, code: float) -> str:
+        known = getattr(self._bundle.folds[0].measure.model, "classes", ()) if self._bundle else ()
+        return next((name for name in known if of_category(name) == code), None) or self._classes.name_of(code)
+
+    def of_value(self, input_name: str, value: float) -> str:
+        if value < FIRST_CODE:
+            return number_text(value)
+        if not input_name.startswith(FEATURE):
+            return self.of_class(value)
+        return self._of_column(input_name.removeprefix(FEATURE)).get(value, "?")
+
+    def _read_column(self, name: str) -> dict[float, str]:
+        cells, column = set[object](), self._table.find(name)
+        for row in self._table.rows() if column is not None else ():
+            if not row.problem and column is not None and len(cells) < _MOST_NAMES:
+                cells.add(row.cells[column])
+        trained = (level for levels in (self._bundle.levels if self._bundle else ()) for level in levels)
+        return {of_category(text): text for text in (*trained, *map(partial(as_category, name=name), cells))}
+
+
+def _part(opened: FileMonitor, subject: Subject, names: _Names, clock: Clock) -> dict[str, Any]:
+    monitor, event, status = opened.monitor, subject.event, subject.status
+    segment = event and event["segment"]
+    title = [f"model {status.version}"] * (status.version != UNVERSIONED) + [f"segment {segment}"] * bool(segment)
+    metric = subject.performance and subject.performance["metric"]
+    metric_name, classes = METRIC_NAMES.get(metric or "", ""), metric == BRIER_SCORE
+    by_class, more_classes = class_figures(subject, names.of_class) if classes else ([], 0)
+    reference = monitor.bundle.reference if monitor.bundle and not segment else None
+    return {
+        "subject": subject,
+        "title": "The " + ", ".join(title) if title else "",
+        "metric": metric_name,
+        "timeline": metric and error_timeline(subject, metric_name, classes, clock),
+        "classes": by_class,
+        "more_classes": more_classes,
+        "distributions": distributions(subject, monitor.stages.intake.scorer.input_names, reference, names.of_value),
+        "by_folds": bool(event and event["trigger"] == status.plan.budget.main and not (segment or event["class"])),
+    }

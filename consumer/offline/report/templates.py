@@ -5,12 +5,20 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from consumer.offline.report import charts
 from consumer.pipeline.output.message import figure
 
 
 def render(template: str, **values: Any) -> str:
     loader = PackageLoader("consumer.offline.report", ".")
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    templates.filters |= {"count": lambda number: f"{number:,.0f}", "figure": figure}
-    return templates.get_template(template).render(frame=charts, release=version("retrainwatch"), **values)
+    templates.filters |= {"count": "{:,.0f}".format, "figure": figure, "percent": _percent, "cut": _cut}
+    return templates.get_template(template).render(release=version("retrainwatch"), **values)
+
+
+def _percent(share: float | None) -> str:
+    return "\u2013" if share is None else f"{share:.1%}"
+
+
+def _cut(value: object, length: int = 600) -> str:
+    text = str(value)
+    return text if len(text) <= length else text[:length] + "\u2026"

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from consumer.offline.report.observations import Spool
 from consumer.pipeline.drift.decision import Tracer, VersionStatus
+from consumer.pipeline.monitor import Monitor
 from detectors import Evidence
 
-_POINTS = 800
-_MOST_VERSIONS = 12
+_POINTS = 400
+_MOST_VERSIONS = 100
 
 
 @dataclass
@@ -14,23 +16,26 @@ class History:
     last: VersionStatus
     kept: dict[int, tuple[Evidence, ...]] = field(default_factory=dict)
 
-    def points(self) -> list[tuple[int, tuple[Evidence, ...]]]:
-        """Each fold's evidence by age, always with the alarm and the end."""
+    def points(self, thinning: int) -> list[tuple[int, tuple[Evidence, ...]]]:
+        """Each fold's evidence by age, always with the alarm and the end. `thinning` divides their limit."""
         alarm = {self.last.alarm.observation: self.last.alarm.evidence} if self.last.alarm else {}
-        return sorted({**self.kept, **alarm, self.last.age: self.last.evidence}.items())
+        kept = list(self.kept.items())[:: len(self.kept) * thinning // (_POINTS + 1) + 1]
+        return sorted({**dict(kept), **alarm, self.last.age: self.last.evidence}.items())
 
 
 class Trace:
-    """Records the evidence of the first few model versions, for the report's charts."""
+    """Records what the report needs of a monitor: its scored rows, and the evidence of its first model versions."""
 
-    def __init__(self, rows: int) -> None:
-        self.tracer = Tracer(rows // _POINTS + 1, self._note)
+    def __init__(self, rows: int, monitor: Monitor) -> None:
         self.histories: dict[str, History] = {}
-        self.is_partial = False
+        self.left_out: set[str] = set()
+        self.spool = Spool(monitor.settings.dedupe_window)
+        monitor.tracer = self.tracer = Tracer(rows // _POINTS + 1, self._note)
+        monitor.on_scored.append(self.spool.note)
 
     def _note(self, status: VersionStatus) -> None:
         if status.version not in self.histories and len(self.histories) == _MOST_VERSIONS:
-            self.is_partial = True
+            self.left_out.add(status.version)
             return
         history = self.histories.setdefault(status.version, History(status))
         if status.age < history.last.age:  # the version was evicted, came back, and has a new test

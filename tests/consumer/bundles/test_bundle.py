@@ -3,6 +3,7 @@
 import re
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 import skops.io
@@ -14,7 +15,7 @@ from consumer.common import archive
 from detectors.conformal import folds
 from detectors.models.estimator import load_skops
 from tests.stored import BUNDLES, FOLDER, observations
-from tests.support.commands import refusal, succeed, write_csv
+from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.streams import linear_rows
 
 
@@ -52,6 +53,18 @@ def test_letter_case_is_matched_to_the_training_sets(tmp_path, towns, expected_f
     assert [town(f"MCTOWN{n}") for n in range(towns + 1)] == [*(f"McTown{n}" for n in range(towns)), f"MCTOWN{towns}"]
     assert (word("us"), word("US"), bundle.spelling(None)("dog"), written) == ("us", "US", "Dog", expected_format)
     assert "the column 'word' has both 'US' and 'us'" in result.err
+
+
+def test_a_stream_in_other_letter_case_gets_the_same_verdict(tmp_path):
+    towns = np.random.default_rng(0).choice(["Lyon", "Oslo"], 900).tolist()
+    rows = [[town, "Cat" if (town == "Lyon") == (at < 600) else "Dog"] for at, town in enumerate(towns)]
+    fitted(tmp_path, ["town", "y"], rows[:300], "--label", "y", "--model", "nearest-neighbour")
+    answers = [
+        json_of("replay", write_csv(tmp_path / "s.csv", ["town", "y"], stream), "--bundle", tmp_path / "m.bundle")
+        for stream in (rows[300:], [[town.upper(), label.lower()] for town, label in rows[300:]])
+    ]
+    assert answers[0] == answers[1]
+    assert answers[0]["retrain"]["changed"] == {"errors": True, "inputs": False}
 
 
 @pytest.mark.parametrize("model", ["xgboost:XGBRegressor", "lightgbm:LGBMRegressor", "{folder}/few_trees.py:model"])

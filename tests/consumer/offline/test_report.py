@@ -1,0 +1,109 @@
+"""The report's figures. test_report_in_a_browser.py checks how it looks."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from consumer.offline.report.plot import Axis
+
+import retrainwatch
+from tests.support.reports import HOSTILE, classifier_rows, regressor_rows
+
+
+def text_of(result):
+    body = result.to_html().partition("<body>")[2]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def test_the_verdict_comes_first_with_the_error_and_the_gain():
+    rows = regressor_rows()
+    result = retrainwatch.replay(rows, time="time")
+    text, performance = text_of(result), result.retrain["performance"]
+    head = text.partition("The error over time")[0]
+    assert head.startswith("retrainwatch report on the data frame Retrain: the data has changed.")
+    assert f"Mean absolute error {performance['before']:.3g} → {performance['after']:.3g}" in head
+    gain = retrainwatch.replay(rows, time="time", min_gain=0.05).retrain["gain"]
+    assert f"Would retraining pay? Yes It would cut the error by about {gain['estimate']:.0%}" in head
+
+    change = result.retrain["change_point"]["observation"]
+    errors, began = (rows.label - rows.prediction).abs(), rows.time[change - 1]
+    assert f"change: {began.day} {began:%b %Y}" in text
+    assert (
+        f"before: {errors[: change - 1].mean():.3g} from the change to the end: {errors[change - 1 :].mean():.3g}"
+        in text
+    )
+    medians = (part.quantile(0.5, "lower") for part in (rows["size"][: change - 1], rows["size"][change - 1 :]))
+    assert "size: up The median went from {:.4g} to {:.4g}.".format(*medians) in text
+    shares = ((part == HOSTILE).mean() for part in (rows.town[: change - 1], rows.town[change - 1 :]))
+    assert "{} {:.1%} {:.1%}".format(HOSTILE, *shares) in text
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "answer"),
+    [
+        (lambda rows: rows[:1500], {}, "No sign of it"),
+        (lambda rows: rows[:1560], {}, "Too early to tell"),
+        (lambda rows: rows.drop(columns="label"), {"measure": "prediction"}, "Not known It takes labels"),
+        (
+            lambda rows: rows.assign(
+                label=rows.prediction + np.random.default_rng(0).normal(0, 1 + 2 * (rows.index >= 1500))
+            ),
+            {"min_gain": 0.2},
+            "No It would cut",
+        ),
+    ],
+    ids=["quiet", "late", "unlabelled", "noisier"],
+)
+def test_the_other_answers_to_whether_retraining_would_pay(change, keywords, answer):
+    assert f"Would retraining pay? {answer}" in text_of(retrainwatch.replay(change(regressor_rows()), **keywords))
+
+
+def test_each_class_has_its_figures():
+    rows = classifier_rows()
+    result = retrainwatch.replay(rows)
+    change, figures = result.retrain["change_point"]["observation"], []
+    for part in (rows[: change - 1], rows[change - 1 :]):
+        true, predicted = part.label == "fox", part.prediction == "fox"
+        figures.append(
+            [f"{true.sum():,}", *(f"{each.mean():.1%}" for each in (true, predicted[true], true[predicted]))]
+        )
+    assert "fox " + " ".join(map("{} → {}".format, *figures)) in text_of(result)
+
+
+def test_the_training_set_stands_in_where_the_change_is_at_the_start():
+    rows = regressor_rows().drop(columns=["time", "prediction"])
+    model = retrainwatch.fit(rows[:1500], label="label", model="nearest-neighbour")
+    text = text_of(retrainwatch.replay(rows[1500:].assign(town=rows.town.str.upper()), bundle=model))
+    [median] = re.findall(r"size: up The median went from (\S+) to \S+ training set", text)
+    assert float(median) == pytest.approx(rows["size"][:1500].median(), abs=0.15)
+    assert re.search(r"Lyon (\d\d\.\d%) (\d\d?\.\d%)", text)
+
+
+def test_many_versions_long_texts_and_rejected_rows_stay_under_a_megabyte():
+    rng, count = np.random.default_rng(0), 12 * 700
+    late = np.arange(count) % 700 >= 350
+    features = {f"{'&' * 150}{n}": rng.normal(5 * late) for n in range(8)}
+    versions = [f"{'<' * 190}{row // 700}" for row in range(count)]
+    rows = pd.DataFrame(
+        {"label": rng.normal(5 * late).astype(object), "prediction": 0, "model_version": versions, **features}
+    )
+    rows.loc[::50, "label"] = '"' * 5000
+    page = retrainwatch.replay(rows, max_versions=12, schedule="middlegame", min_gain=0.9).to_html()
+    assert (page.count('class="distribution"') > 40, "4 more model versions" in page) == (True, True)
+    assert len(page.encode()) < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "ticks"),
+    [
+        ("2026-03-25T10:02", "2026-03-25T10:16", ["25 Mar 10:05", "25 Mar 10:10", "25 Mar 10:15"]),
+        ("2026-03-01T12", "2026-03-04T12", ["2 Mar 2026", "3 Mar 2026", "4 Mar 2026"]),
+        ("2025-11-20", "2026-03-04", ["Dec 2025", "Jan 2026", "Feb 2026", "Mar 2026"]),
+        ("2019-06-01", "2026-03-04", ["2020", "2022", "2024", "2026"]),
+    ],
+)
+def test_ticks_fall_on_round_times(start, end, ticks):
+    axis = Axis(*(np.datetime64(each, "ms").astype(int).item() for each in (start, end)))
+    assert [text for _, text in axis.time_ticks()] == ticks
