@@ -36,7 +36,7 @@ def run_replay(
         reopened = open_monitor(table, columns, options, **{**keys, "min_gain": min_gain})
         return replay_table(reopened, progress("Trying a new model", table.row_count))
 
-    page = render_report(opened, result, trace, payoff_of(result, monitor.settings.min_gain, again)) if trace else None
+    page = render_report(opened, result, trace, payoff_of(result, monitor, again)) if trace else None
     if report and page:
         write_whole(report, page.encode(errors="replace"))
     retrain = result.events[0]["data"] if result.events else None

@@ -24,6 +24,7 @@ class Side(NamedTuple):
     name: str
     values: Floats
     weights: Floats
+    is_exact: bool = True
 
     def share(self, chosen: np.ndarray) -> float:
         return float(self.weights[chosen].sum() / (self.weights.sum() or 1))
@@ -93,7 +94,7 @@ def _training_side(reference: Reference, name: str, is_continuous: bool) -> Side
         weights = np.repeat(counts[VALUE][1 : len(marks) + 1] / _POINTS_PER_CELL, _POINTS_PER_CELL)
     others = [counts[aspect][1] if aspect in counts else 0 for aspect in (MISSING, UNSEEN)]
     values, weights = np.append(values, [np.nan, _RARE]), np.append(weights, others)
-    return Side("training set", values[weights > 0], weights[weights > 0])
+    return Side("training set", values[weights > 0], weights[weights > 0], is_exact=False)
 
 
 def _compared(finding: dict[str, object], old: Side, new: Side, name_of: Callable[[str, float], str]) -> Distribution:
@@ -107,6 +108,8 @@ def _compared(finding: dict[str, object], old: Side, new: Side, name_of: Callabl
         rest: list[Any] = [("(others)", *(shares.sum(axis=0) - shares[top].sum(axis=0))), ("(empty)", *empty)]
         return Distribution(finding, sides, "", None, [*levels, *(each for each in rest if max(each[1:]) > 1e-9)])
     medians = [number_text(value[0], 4) if len(value := side.quantiles([0.5])) else "none" for side in (old, new)]
+    if not old.is_exact and len(median := old.quantiles([0.5])):
+        medians[0] = f"about {number_text(median[0], 3)}"
     summary = f"The median went from {medians[0]} to {medians[1]}."
     summary += f" Empty cells went from {empty[0]:.1%} to {empty[1]:.1%}." * any(empty)
     return Distribution(finding, sides, summary, _histograms(str(finding["name"]), old, new), [])

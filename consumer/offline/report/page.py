@@ -101,7 +101,7 @@ def _part(opened: FileMonitor, subject: Subject, names: _Names, clock: Clock) ->
     reference = monitor.bundle.reference if monitor.bundle and not segment else None
     return {
         "subject": subject,
-        "title": "The " + ", ".join(title) if title else "",
+        "title": ", ".join(title),
         "metric": metric_name,
         "timeline": metric and error_timeline(subject, metric_name, classes, clock),
         "classes": by_class,

@@ -1,9 +1,11 @@
 """Filling in the pages' templates. All text is escaped."""
 
+import re
 from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from consumer.pipeline.output.message import figure
 
@@ -11,8 +13,19 @@ from consumer.pipeline.output.message import figure
 def render(template: str, **values: Any) -> str:
     loader = PackageLoader("consumer.offline.report", ".")
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    templates.filters |= {"count": "{:,.0f}".format, "figure": figure, "percent": _percent, "cut": _cut}
+    templates.filters |= {
+        "count": "{:,.0f}".format,
+        "figure": figure,
+        "percent": _percent,
+        "cut": _cut,
+        "coded": _coded,
+    }
     return templates.get_template(template).render(release=version("retrainwatch"), **values)
+
+
+def _coded(text: str) -> Markup:
+    """The messages mark settings and commands with backticks."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _percent(share: float | None) -> str:

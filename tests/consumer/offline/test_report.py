@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from consumer.offline.report.plot import Axis
 
 import retrainwatch
+from consumer.offline.report.plot import Axis
 from tests.support.reports import HOSTILE, classifier_rows, regressor_rows
 
 
@@ -24,8 +24,9 @@ def test_the_verdict_comes_first_with_the_error_and_the_gain():
     head = text.partition("The error over time")[0]
     assert head.startswith("retrainwatch report on the data frame Retrain: the data has changed.")
     assert f"Mean absolute error {performance['before']:.3g} → {performance['after']:.3g}" in head
-    gain = retrainwatch.replay(rows, time="time", min_gain=0.05).retrain["gain"]
-    assert f"Would retraining pay? Yes It would cut the error by about {gain['estimate']:.0%}" in head
+    paid = retrainwatch.replay(rows, time="time", min_gain=0.05).retrain
+    assert f"Would retraining pay? Yes As early as observation {paid['observation']:,}," in head
+    assert f"it would cut the error by about {paid['gain']['estimate']:.0%}" in head
 
     change = result.retrain["change_point"]["observation"]
     errors, began = (rows.label - rows.prediction).abs(), rows.time[change - 1]
@@ -44,20 +45,37 @@ def test_the_verdict_comes_first_with_the_error_and_the_gain():
     ("change", "keywords", "answer"),
     [
         (lambda rows: rows[:1500], {}, "No sign of it"),
-        (lambda rows: rows[:1560], {}, "Too early to tell"),
+        (lambda rows: rows[:1560], {}, "Not shown yet With 60 rows since the change"),
         (lambda rows: rows.drop(columns="label"), {"measure": "prediction"}, "Not known It takes labels"),
         (
             lambda rows: rows.assign(
-                label=rows.prediction + np.random.default_rng(0).normal(0, 1 + 2 * (rows.index >= 1500))
+                label=rows.prediction + np.random.default_rng(1).normal(0, 1 + 2 * (rows.index >= 1500))
             ),
             {"min_gain": 0.2},
-            "No It would cut",
+            "No With 1,5",
         ),
     ],
     ids=["quiet", "late", "unlabelled", "noisier"],
 )
 def test_the_other_answers_to_whether_retraining_would_pay(change, keywords, answer):
     assert f"Would retraining pay? {answer}" in text_of(retrainwatch.replay(change(regressor_rows()), **keywords))
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "began"),
+    [
+        (lambda rows: rows.assign(time=rows.time.dt.strftime("%d.%m.%Y %H:%M")), {}, r"[34] Mar 2026"),
+        (lambda rows: rows.assign(time=rows.time[::-1].array), {}, r"row 1,(49|50)\d"),
+        (lambda rows: rows[::-1], {"time": "time"}, r"[34] Mar 2026"),
+        (lambda rows: rows[130:], {"time": "time", "batch_window": "3d"}, r"[34] Mar 2026"),
+        (lambda rows: rows.assign(id=rows.index).loc[rows.index.repeat(2)], {"dedupe_window": 9}, r"[34] Mar 2026"),
+        (lambda rows: rows, {"sample": 0.5}, r"[34] Mar 2026"),
+    ],
+    ids=["found", "not in order", "sorted", "windows", "duplicates", "sampled"],
+)
+def test_the_change_is_dated(change, keywords, began):
+    """It is at noon on 4 March."""
+    assert re.search(f"change: {began}", text_of(retrainwatch.replay(change(regressor_rows()), **keywords)))
 
 
 def test_each_class_has_its_figures():
@@ -70,13 +88,14 @@ def test_each_class_has_its_figures():
             [f"{true.sum():,}", *(f"{each.mean():.1%}" for each in (true, predicted[true], true[predicted]))]
         )
     assert "fox " + " ".join(map("{} → {}".format, *figures)) in text_of(result)
+    assert "no features to learn from" in text_of(result)
 
 
 def test_the_training_set_stands_in_where_the_change_is_at_the_start():
     rows = regressor_rows().drop(columns=["time", "prediction"])
     model = retrainwatch.fit(rows[:1500], label="label", model="nearest-neighbour")
     text = text_of(retrainwatch.replay(rows[1500:].assign(town=rows.town.str.upper()), bundle=model))
-    [median] = re.findall(r"size: up The median went from (\S+) to \S+ training set", text)
+    [median] = re.findall(r"size: up The median went from about (\S+) to \S+ training set", text)
     assert float(median) == pytest.approx(rows["size"][:1500].median(), abs=0.15)
     assert re.search(r"Lyon (\d\d\.\d%) (\d\d?\.\d%)", text)
 
@@ -99,7 +118,7 @@ def test_many_versions_long_texts_and_rejected_rows_stay_under_a_megabyte():
     ("start", "end", "ticks"),
     [
         ("2026-03-25T10:02", "2026-03-25T10:16", ["25 Mar 10:05", "25 Mar 10:10", "25 Mar 10:15"]),
-        ("2026-03-01T12", "2026-03-04T12", ["2 Mar 2026", "3 Mar 2026", "4 Mar 2026"]),
+        ("2026-03-01T12", "2026-03-05T12", ["2 Mar 2026", "3 Mar 2026", "4 Mar 2026", "5 Mar 2026"]),
         ("2025-11-20", "2026-03-04", ["Dec 2025", "Jan 2026", "Feb 2026", "Mar 2026"]),
         ("2019-06-01", "2026-03-04", ["2020", "2022", "2024", "2026"]),
     ],
