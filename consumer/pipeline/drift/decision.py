@@ -7,6 +7,7 @@ from consumer.pipeline.drift.class_match import Mismatch
 from consumer.pipeline.drift.history import ChangePoint
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
+from consumer.pipeline.rows import Rows
 from detectors import Alarm, Evidence
 from detectors.common.arrays import Ints, State
 from detectors.common.values import FEATURE
@@ -154,6 +155,8 @@ class Tracer(NamedTuple):
 
     stride: int
     note: Callable[[VersionStatus], None]
+    tested: Callable[[Rows], None] = lambda _: None
+    """Gets the rows of whole batches, before they are tested."""
 
 
 def alarm_state(alarm: Alarm) -> list[Any]:

@@ -74,6 +74,8 @@ class VersionTest:
         count, decision = 0, None
         if len(rows) or len(self.shuffle):
             batches = self.shuffle.add(rows, clock)
+            if tracer:
+                tracer.tested(batches.rows)
             count, decision = len(batches.rows), self._test_batches(batches, names, tracer)
         return count, self.gain_check.decide(names, clock.trainer, clock.flush) if self.gain_check else decision
 
