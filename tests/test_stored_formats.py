@@ -7,7 +7,7 @@ import pytest
 from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
-from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, chunks_in, outcome
+from tests.stored import FIXED, FOLDER, MONITORS, SAVED_AT, chunks_in, outcome
 from tests.support.streams import monitor_settings
 
 FOLDERS = sorted(FOLDER.glob("bundle-*"))
@@ -21,11 +21,10 @@ def test_the_present_formats_have_their_files():
     assert FOLDER / f"bundle-{bundle.FORMAT}-state-{chunks.FORMAT}" in FOLDERS, "python -m tests.stored"
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
-@pytest.mark.parametrize("name", BUNDLES)
-def test_a_stored_bundle(folder, name):
-    monitor = Monitor(monitor_settings(**FIXED), bundle.load_bundle(folder / f"{name}.bundle"))
-    assert outcome(monitor, 0) == expected(folder, name)
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.bundle")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_stored_bundle(path):
+    monitor = Monitor(monitor_settings(**FIXED), bundle.load_bundle(path))
+    assert outcome(monitor, 0) == expected(path.parent, path.stem)
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

@@ -21,6 +21,11 @@ BUNDLES = {
     "distance": ["--label", "y", "--measure", "rank-nearest-distance"],
     "classifier": ["--label", "y", "--measure", "class-probability", "--folds", "1"],
 }
+SINCE_FORMAT_2 = {
+    "xgboost": ["--label", "y", "--folds", "1", "--model", "tests.stored.models:xgboost_classifier"],
+    "lightgbm": ["--label", "y", "--folds", "1", "--model", "tests.stored.models:lightgbm_pipeline"],
+    "catboost": ["--label", "y", "--folds", "1", "--model", "tests.stored.models:catboost_regressor"],
+}
 MONITORS = {
     "plain": {"triggers": ["errors", "features"], "tolerance": 0.1, "dedupe_window": 50, "batch": {"size": 70}},
     "paper": {"bundle": "svr", "betting": "simple-jumper", "schedule": "fixed", "middlegame": True},

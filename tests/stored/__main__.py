@@ -7,7 +7,7 @@ import msgspec
 from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
-from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, observations, outcome, play
+from tests.stored import BUNDLES, FIXED, FOLDER, MONITORS, SAVED_AT, SINCE_FORMAT_2, observations, outcome, play
 from tests.support.commands import succeed, write_csv
 from tests.support.state_topic import StateTopic
 from tests.support.streams import monitor_settings
@@ -20,7 +20,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         rows = [[*each["features"].values(), each["label"]] for each in observations(0, 60)]
         train = write_csv(Path(scratch, "train.csv"), ["a", "b", "c", "y"], rows)
-        for name, flags in BUNDLES.items():
+        for name, flags in (BUNDLES | SINCE_FORMAT_2).items():
             succeed("fit", train, "--out", folder / f"{name}.bundle", *flags)
             fitted = bundle.load_bundle(folder / f"{name}.bundle")
             expected[name] = outcome(Monitor(monitor_settings(**FIXED), fitted), 0)

@@ -1,4 +1,4 @@
-"""A replay's scored rows, kept in a temporary file: the report's figures depend on a change point found later."""
+"""A replay's tested rows, kept in a temporary file: the report's figures depend on a change point found later."""
 
 import pickle
 import tempfile
@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from consumer.pipeline.ordering.dedupe import Dedupe
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 
 
 class Spool:
-    def __init__(self, dedupe_window: int) -> None:
-        self._dedupe, self._chunks = Dedupe(dedupe_window), 0
+    def __init__(self) -> None:
+        self._chunks = 0
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as this object)
         weakref.finalize(self, self._file.close)
 
     def note(self, rows: Rows) -> None:
+        """Takes whole batches, and undoes their shuffle."""
         if len(rows):
-            pickle.dump(self._dedupe.filter(rows), self._file)
+            pickle.dump(rows[np.argsort(rows.offsets)], self._file)
             self._chunks += 1
 
     def chunks(self) -> Iterator[Rows]:

@@ -24,14 +24,13 @@ class History:
 
 
 class Trace:
-    """Records what the report needs of a monitor: its scored rows, and the evidence of its first model versions."""
+    """Records what the report needs of a monitor: its tested rows, and the evidence of its first model versions."""
 
     def __init__(self, rows: int, monitor: Monitor) -> None:
         self.histories: dict[str, History] = {}
         self.left_out: set[str] = set()
-        self.spool = Spool(monitor.settings.dedupe_window)
-        monitor.tracer = self.tracer = Tracer(rows // _POINTS + 1, self._note)
-        monitor.on_scored.append(self.spool.note)
+        self.spool = Spool()
+        monitor.tracer = self.tracer = Tracer(rows // _POINTS + 1, self._note, self.spool.note)
 
     def _note(self, status: VersionStatus) -> None:
         if status.version not in self.histories and len(self.histories) == _MOST_VERSIONS:

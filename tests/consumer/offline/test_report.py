@@ -67,9 +67,9 @@ def test_the_other_answers_to_whether_retraining_would_pay(change, keywords, ans
         (lambda rows: rows.assign(time=rows.time.dt.strftime("%d.%m.%Y %H:%M")), {}, r"[34] Mar 2026"),
         (lambda rows: rows.assign(time=rows.time[::-1].array), {}, r"row 1,(49|50)\d"),
         (lambda rows: rows[::-1], {"time": "time"}, r"[34] Mar 2026"),
-        (lambda rows: rows[130:], {"time": "time", "batch_window": "3d"}, r"[34] Mar 2026"),
+        (lambda rows: rows.drop(range(200, 250)), {"time": "time", "batch_window": "3d"}, r"[34] Mar 2026"),
         (lambda rows: rows.assign(id=rows.index).loc[rows.index.repeat(2)], {"dedupe_window": 9}, r"[34] Mar 2026"),
-        (lambda rows: rows, {"sample": 0.5}, r"[34] Mar 2026"),
+        (lambda rows: rows, {"sample": 0.5, "batch_size": 10}, r"[34] Mar 2026"),
     ],
     ids=["found", "not in order", "sorted", "windows", "duplicates", "sampled"],
 )
