@@ -32,8 +32,8 @@ def run_replay(
     trace = Trace(table.row_count, monitor) if report or with_page else None
     result = replay_table(opened, progress("Replaying", table.row_count))
 
-    def again(min_gain: float) -> Replayed:
-        reopened = open_monitor(table, columns, options, **{**keys, "min_gain": min_gain})
+    def again(**changed: Any) -> Replayed:
+        reopened = open_monitor(table, columns, options, **(keys | changed))
         return replay_table(reopened, progress("Trying a new model", table.row_count))
 
     page = render_report(opened, result, trace, payoff_of(result, monitor, again)) if trace else None

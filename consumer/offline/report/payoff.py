@@ -6,12 +6,14 @@ from typing import NamedTuple
 from consumer.common.words import counted
 from consumer.config.values import ERRORS
 from consumer.offline.replay import Replayed
+from consumer.pipeline.drift.gain.check import DEFAULT_WINDOW
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.output.message import describe_gain
 from detectors.performance.gain import Gain
 
 USUAL_MIN_GAIN = 0.05
 
+_LEAST_WINDOW = 100
 _ENOUGH_TO_LEARN = 500  # rows; with fewer, a small gain may only mean that the new model has seen too little
 
 
@@ -20,32 +22,42 @@ class Payoff(NamedTuple):
     reason: str
 
 
-def payoff_of(result: Replayed, monitor: Monitor, again: Callable[[float], Replayed]) -> Payoff:
-    """`again` replays the rows with a `min_gain`. It is called only if there was none, and a change was found."""
-    drifts = [event["data"] for event in result.events if event["data"]["reason"] == "drift"]
-    is_held = any(status.deferred for status in result.versions)
+def payoff_of(result: Replayed, monitor: Monitor, again: Callable[..., Replayed]) -> Payoff:
+    """`again` replays the rows with other settings. It is called only if a change was found without `min_gain`."""
+    events, settings = [event["data"] for event in result.events], monitor.settings
+    is_held = any(status.deferred for status in result.versions) or any(data["gain"] for data in events)
     if monitor.plan.budget.main != ERRORS:
         return Payoff("Not known", "It takes labels to tell.")
     if result.verdict == "inconclusive" and not is_held:
         return Payoff("Not known", "The test itself is inconclusive.")
-    if not drifts and not is_held:
+    if not is_held and not any(data["reason"] == "drift" for data in events):
+        if events:
+            return Payoff("Not known", "The lifespan has ended, and no new model was tried.")
         return Payoff("No sign of it", "No change that calls for a retrain was found, so no new model was tried.")
-    given = monitor.settings.min_gain
-    found = _estimated(again(USUAL_MIN_GAIN), USUAL_MIN_GAIN) if given is None else _estimated(result, given)
-    if found.answer == "No" and not (monitor.bundle or monitor.found_features):
+    if settings.min_gain is not None:
+        found = _estimated(result, settings.min_gain)
+    else:
+        found = _estimated(again(min_gain=USUAL_MIN_GAIN), USUAL_MIN_GAIN)
+        window = max(result.rows // 4, _LEAST_WINDOW)
+        if not found and not settings.retrain_window and window < DEFAULT_WINDOW:  # the usual one is too long here
+            found = _estimated(again(min_gain=USUAL_MIN_GAIN, retrain_window=window), USUAL_MIN_GAIN)
+            found = found and found._replace(reason=f"{found.reason} That is for training on the last {window:,} rows.")
+    if found and found.answer == "No" and not (monitor.bundle or monitor.found_features):
         return Payoff("Not known", "Correcting the predictions would not, and there are no features to learn from.")
-    return found
+    return found or Payoff("Too early to tell", "Too few labelled rows follow the change to try a new model on.")
 
 
-def _estimated(result: Replayed, min_gain: float) -> Payoff:
+def _estimated(result: Replayed, min_gain: float) -> Payoff | None:
+    counts = f"where {min_gain:.0%} counts as paying"
     for data in (event["data"] for event in result.events if event["data"]["gain"]):
-        return Payoff(
-            "Yes", f"As early as observation {data['observation']:,}, it would {describe_gain(Gain(**data['gain']))}."
-        )
+        gain = describe_gain(Gain(**data["gain"]))
+        if data["reason"] == "drift":
+            return Payoff("Yes", f"As early as observation {data['observation']:,}, it would {gain}.")
+        return Payoff("Not shown", f"At the end of the lifespan it would {gain}, {counts}.")
     for status in result.versions:
         if status.deferred and status.gain and status.since_change:
             since = status.since_change.after.observations
             answer = "No" if status.gain.high < min_gain and since >= _ENOUGH_TO_LEARN else "Not shown yet"
-            gain = f"it would {describe_gain(status.gain)}, where {min_gain:.0%} counts as paying"
-            return Payoff(answer, f"With {counted(since, 'row')} since the change, {gain}.")
-    return Payoff("Too early to tell", "Too few labelled rows follow the change to try a new model on.")
+            gain = describe_gain(status.gain)
+            return Payoff(answer, f"With {counted(since, 'row')} since the change, it would {gain}, {counts}.")
+    return None

@@ -21,6 +21,8 @@ class Timeline(NamedTuple):
     per_point: int
     began: str | None
     alarm: str | None
+    between: tuple[str, str] | None
+    """When the change very likely began."""
 
 
 def error_timeline(subject: Subject, metric: str, classes: bool, clock: Clock) -> Timeline:
@@ -68,9 +70,8 @@ def error_timeline(subject: Subject, metric: str, classes: bool, clock: Clock) -
         middles,
         [f"{name(start)} to {name(end)}\n{_figures(metric, mean, size, classes)}" for start, end, mean, size in tips],
     )
-    return Timeline(
-        plot, round(float(sizes.mean())), name(began) if change else None, name(alarm) if subject.alarm else None
-    )
+    moments = name(began) if change else None, name(alarm) if subject.alarm else None
+    return Timeline(plot, round(float(sizes.mean())), *moments, subject.interval and (name(earliest), name(latest)))
 
 
 def _edges(count: int, change: int | None) -> np.ndarray:

@@ -46,6 +46,8 @@ def test_the_verdict_comes_first_with_the_error_and_the_gain():
     [
         (lambda rows: rows[:1500], {}, "No sign of it"),
         (lambda rows: rows[:1560], {}, "Not shown yet With 60 rows since the change"),
+        (lambda rows: rows[1100:1900], {}, "Yes"),
+        (lambda rows: rows[:1500], {"schedule": "fixed", "lifespan": 500}, "Not known The lifespan"),
         (lambda rows: rows.drop(columns="label"), {"measure": "prediction"}, "Not known It takes labels"),
         (
             lambda rows: rows.assign(
@@ -55,7 +57,7 @@ def test_the_verdict_comes_first_with_the_error_and_the_gain():
             "No With 1,5",
         ),
     ],
-    ids=["quiet", "late", "unlabelled", "noisier"],
+    ids=["quiet", "late", "short", "lifespan", "unlabelled", "noisier"],
 )
 def test_the_other_answers_to_whether_retraining_would_pay(change, keywords, answer):
     assert f"Would retraining pay? {answer}" in text_of(retrainwatch.replay(change(regressor_rows()), **keywords))
