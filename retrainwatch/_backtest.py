@@ -47,9 +47,8 @@ def backtest(
 
     `model` is as for `fit`. With `report`, the page is also written there. Raises `InputError` for bad input.
     """
-    from consumer.offline.backtest.job import BacktestJob
-
     from consumer.config import values
+    from consumer.offline.backtest.job import BacktestJob
 
     share = values.number(lambda cost: 0 <= cost <= 1, "a share from 0 to 1")
     with input_errors():

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from retrainwatch._arguments import FilePath, input_errors, path_of
 
 if TYPE_CHECKING:
-    from consumer.offline.answer import Answer
-
     from consumer.bundles.fit_job import Fitted
+    from consumer.offline.answer import Answer
 
 
 class _Result:

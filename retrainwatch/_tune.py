@@ -28,9 +28,8 @@ def tune(
 
     Raises `InputError` for bad input.
     """
-    from consumer.offline.tuning.job import run_tune
-
     from consumer.offline.file_monitor import Columns
+    from consumer.offline.tuning.job import run_tune
 
     with input_errors(), bundle_file(bundle, trust) as (bundle_path, trusted):
         keys = {

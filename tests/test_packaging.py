@@ -8,7 +8,16 @@ from pathlib import Path
 
 import pytest
 
+from tests.consumer.tables.test_workbook import workbook
+from tests.support.streams import linear_rows
+
 ROOT = Path(__file__).parents[1]
+FUNCTIONS = """
+import importlib.resources, pandas, retrainwatch
+model = retrainwatch.fit("a.xlsx", label="y", model="nearest-neighbour")
+result = retrainwatch.replay(pandas.DataFrame({"a": 0.5, "b": 0.5, "y": range(50, 250)}), bundle=model)
+print((importlib.resources.files("retrainwatch") / "py.typed").is_file(), result.verdict, "<svg" in result.to_html())
+"""
 
 
 def run(*command, cwd):
@@ -40,7 +49,7 @@ def environment(tmp_path_factory):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_and_writes_a_report(source, environment, tmp_path, way):
+def test_an_installed_copy_runs_the_command_and_the_functions(source, environment, tmp_path, way):
     pip = [environment / "python", "-m", "pip", "--quiet"]
     target = f"git+file://{source}"
     if way == "wheel":
@@ -53,4 +62,6 @@ def test_an_installed_copy_runs_the_demo_and_writes_a_report(source, environment
     assert event["type"] == "retrainwatch.retrain.v1"
     (tmp_path / "a.csv").write_text("prediction,label\n1,2\n3,5\n")
     run(environment / "retrainwatch", "replay", "a.csv", "--report", "a.html", cwd=tmp_path)
-    assert "Too few observations" in (tmp_path / "a.html").read_text()
+    assert "Inconclusive" in (tmp_path / "a.html").read_text()
+    (tmp_path / "a.xlsx").write_bytes(workbook(data=[["a", "b", "y"], *linear_rows(90).tolist()]))
+    assert run(environment / "python", "-I", "-c", FUNCTIONS, cwd=tmp_path).split() == ["True", "retrain", "True"]

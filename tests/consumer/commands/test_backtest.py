@@ -51,7 +51,7 @@ def test_the_words_hold_settings_that_load_and_the_report_both_charts(history, t
     assert monitor_settings(**yaml.safe_load(result.out.partition("settings:")[2])).min_gain == 0.05
     assert ("Training 48 models" in result.err, "Never retrain" in result.out) == (True, True)
     page = report.read_text()
-    assert (page.count("<svg"), "<b>history" in page, re.search(r"\bnan\b|https?:", page)) == (2, False, None)
+    assert (page.count("<figure>"), "<b>history" in page, re.search(r"\bnan\b|https?:", page)) == (2, False, None)
 
 
 def test_a_classifier_with_a_window_of_time_on_rows_out_of_order(tmp_path):

@@ -76,7 +76,7 @@ def test_the_report_stands_alone_and_shows_each_fold(wine, tmp_path):
     assert result == json_of(*replay)
     page = Page(tmp_path / "report.html")
     assert "Retrain: the data has changed." in page.text
-    assert f"alarm, at observation {result['retrain']['observation']}" in page.text
+    assert f"alarm: observation {result['retrain']['observation']}" in page.text
     assert page.tags.count("polyline") >= 2 * (3 + 1)
     assert page.tags.count("rect") >= 20
     assert not {"script", "link", "img"} & set(page.tags)
