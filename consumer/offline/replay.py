@@ -73,7 +73,7 @@ def replay_table(opened: FileMonitor, on_rows: Callable[[int], None]) -> Replaye
     result, passed = Replayed(), dict[Why, BlindSpot]()
     order = TimeOrder(table, events.fields["time"]) if "time" in events.fields else None
     training = TrainingRows(monitor.bundle) if monitor.bundle else None
-    monitor.on_scored += [training.note] if training else []
+    monitor.on_scored = training.note if training else None
     for rows, payloads in chunks((order or table).rows(), events):
         offsets, zeros = np.arange(start := result.rows, start + len(rows)), np.zeros(len(rows), np.int64)
         rejections = monitor.accept(Records(payloads, zeros, offsets, zeros))

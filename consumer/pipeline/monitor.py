@@ -43,7 +43,7 @@ class Monitor:
         self.stages = Stages(settings, bundle, self.seed)
         self.cursor, self.merge = self.stages.cursor, self.stages.merge
         self.tracer: Tracer | None = None
-        self.on_scored: list[Callable[[Rows], None]] = []
+        self.on_scored: Callable[[Rows], None] | None = None
         self.joins_tail = False
         self.trainer: Executor | None = None
         self.may_refuse = False
@@ -96,8 +96,8 @@ class Monitor:
         self.may_refuse = not self.stages.versions.is_settled_on(taken.rows.distinct_versions())
         self.counts["read"] += new
         self.stages.tally.add_taken(taken, records)
-        for note in self.on_scored:
-            note(taken.rows)
+        if self.on_scored:
+            self.on_scored(taken.rows)
         return taken.rejections(records)
 
     def accept_blocks(self, blocks: Sequence[Block]) -> list[DeadLetter]:
