@@ -50,28 +50,29 @@ def _subject(status: VersionStatus, data: dict[str, Any] | None, trace: Trace, b
         Observations(trace.spool, status.version, data["segment"] if data else None),
         _training_error(bundle),
     )
+    changes, since = status.changes, status.since_change if status.deferred else None
+    by_the_end = _findings(
+        *([each._asdict() for each in found if each.changed] for found in (changes.features, changes.others))
+    )
     if data:
-        point = data["change_point"]
+        point, told = data["change_point"], _findings(data["features"], data["signals"])
         change, interval = (point["observation"], tuple(point["interval"])) if point else (None, None)
-        findings = sorted(_findings(data["features"], data["signals"]), key=lambda each: not each["changed"])
+        findings = [each for each in told if each["changed"]]
+        later = [] if data["segment"] else [{**each, "is_later": True} for each in by_the_end]
+        for each in (*later, *told):  # the errors often raise the alarm before a feature's own test has seen enough
+            findings += [each] * all(each["input"] != other["input"] for other in findings)
         facts = data["changed"], findings, data["performance"], change, interval, data["observation"]
         return Subject(status, observations, data, *facts, None if data["segment"] else trained)
-    changes, since = status.changes, status.since_change if status.deferred else None
-    features, others = (
-        [each._asdict() for each in found if each.changed] for found in (changes.features, changes.others)
-    )
     performance = performance_data(compared) if (compared := since or status.recent) else None
     change = max(status.age - since.after.observations + 1, 1) if since else None
     alarm = status.alarm.observation if status.alarm else None
     changed = {"errors": changes.errors, "inputs": changes.inputs}
-    return Subject(
-        status, observations, None, changed, _findings(features, others), performance, change, None, alarm, trained
-    )
+    return Subject(status, observations, None, changed, by_the_end, performance, change, None, alarm, trained)
 
 
 def _findings(features: list[dict[str, Any]], others: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
-        {**each, "input": prefix + each["name"]}
+        {**each, "input": prefix + each["name"], "is_later": False}
         for prefix, found in (("feature:", features), ("", others))
         for each in found
     ]

@@ -80,6 +80,15 @@ def test_the_change_is_dated(change, keywords, began):
     assert re.search(f"change: {began}", text_of(retrainwatch.replay(change(regressor_rows()), **keywords)))
 
 
+def test_a_feature_whose_change_is_found_only_after_the_alarm_is_shown():
+    rows = regressor_rows()
+    result = retrainwatch.replay(
+        rows[["label", "prediction"]].assign(slow=np.random.default_rng(1).normal(0.3 * (rows.index >= 1500)))
+    )
+    assert [each["changed"] for each in result.retrain["features"]] == [False]
+    assert re.search(r"slow: up The median went .* changed, found after the alarm", text_of(result))
+
+
 def test_each_class_has_its_figures():
     rows = classifier_rows()
     result = retrainwatch.replay(rows)
