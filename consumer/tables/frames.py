@@ -18,10 +18,23 @@ class Frame:
         self.notes: list[str] = []
         self._table = _as_arrow(data)
 
+    @property
+    def categories(self) -> list[str]:
+        """The columns of a category type, whose values are names even if they are whole numbers."""
+        import pyarrow as pa
+
+        coded = (field for field in self._table.schema if pa.types.is_dictionary(field.type))
+        return [field.name for field in coded if not pa.types.is_floating(field.type.value_type)]
+
     def blocks(self) -> Iterator[Block]:
+        import pyarrow as pa
+
         from consumer.tables.arrow import BLOCK_ROWS, arrow_blocks
 
-        return arrow_blocks(self.path, self._table.to_batches(BLOCK_ROWS))
+        try:
+            yield from arrow_blocks(self.path, self._table.to_batches(BLOCK_ROWS))
+        except (pa.ArrowException, UnicodeError, OverflowError) as error:
+            raise _unreadable(error) from error
 
 
 Data = Path | Frame
@@ -46,9 +59,13 @@ def _as_arrow(data: Any) -> Any:
         if hasattr(data, "__arrow_c_stream__") and packages.isdisjoint({"pandas", "polars"}):
             return pa.table(data)
     except Exception as error:  # a lazy frame runs the user's own query
-        cause = str(error).strip().partition("\n")[0]
-        raise UserError(f"the data frame cannot be read: {type(error).__name__}: {cause}") from error
+        raise _unreadable(error) from error
     raise UserError(f"expected a pandas, Polars or Arrow table, or a path, not {type(data).__name__}")
+
+
+def _unreadable(error: Exception) -> UserError:
+    cause = str(error).strip().partition("\n")[0]
+    return UserError(f"the data frame cannot be read: {type(error).__name__}: {cause}")
 
 
 def _from_pandas(frame: Any) -> Any:

@@ -9,7 +9,7 @@ from consumer.tables.cells import number_column, text_column
 from consumer.tables.formats import choose_reader
 from consumer.tables.frames import Data, Frame, path_of
 from consumer.tables.kinds import Kind, choose_decimals, kind_of, stored_text_notes, text_notes
-from consumer.tables.names import name_key
+from consumer.tables.names import name_key, trim_name
 from consumer.tables.options import ReadOptions
 from consumer.tables.profile import ColumnProfile
 from consumer.tables.rows import BlockReader, Numbers, Row, quoted
@@ -28,6 +28,8 @@ def open_table(data: Data, options: ReadOptions = _DEFAULT_OPTIONS, expect: Sequ
     path, reader = path_of(data), data if isinstance(data, Frame) else choose_reader(data, options, expect)
     profiles, row_count = _profile(path, reader)
     forced = _forced_text(path, [profile.name for profile in profiles], options.text_columns, expect)
+    if isinstance(data, Frame):  # the caller knows best what the columns that it names must hold
+        forced |= {trim_name(name) for name in data.categories if name_key(name) not in map(name_key, expect)}
     kinds: dict[str, Kind] = {each.name: "text" if each.name in forced else kind_of(each) for each in profiles}
     notes = list(reader.notes)
     numeric = [profile for profile in profiles if kinds[profile.name] == "number"]

@@ -3,8 +3,9 @@
 import glob
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from consumer.common.errors import UserError
@@ -102,6 +103,7 @@ class PartsReader:
             self._differences[file] = f"{difference}; it is empty in the other"
 
 
+@lru_cache(maxsize=4096)
 def _lines_of(part: str, before: int) -> Callable[[int], int]:
     """Numbers for a part's lines that rise through the whole table, and are shown as `12 of part-1.csv`."""
 
@@ -114,7 +116,14 @@ def _lines_of(part: str, before: int) -> Callable[[int], int]:
         def __str__(self) -> str:
             return format(self)
 
+        def __reduce__(self) -> tuple[Any, ...]:  # rows wait in a file while they are sorted by time
+            return _line_of, (part, before, self - before)
+
     return lambda line: Line(before + line)
+
+
+def _line_of(part: str, before: int, line: int) -> int:
+    return _lines_of(part, before)(line)
 
 
 def _partition_keys(place: Path) -> list[tuple[str, Cell]]:

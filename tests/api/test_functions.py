@@ -15,6 +15,7 @@ from sklearn.linear_model import Ridge
 
 import retrainwatch
 from consumer import cli
+from consumer.bundles.bundle import load_bundle
 from tests.support.commands import invoke, json_of, succeed
 from tests.support.streams import linear_rows
 
@@ -106,6 +107,12 @@ def test_tune_and_backtest_give_the_commands_answers(csv):
     flags = ["--label", "y", "--model", "nearest-neighbour", "--min-gain", 0.1, "--time", "when"]
     assert tested.to_dict() == json_of("backtest", csv(STREAM), *flags)
     assert (tested.settings["min_gain"], "Mar 2026" in tested.to_html()) == (0.1, True)
+
+
+def test_codes_of_the_category_type_are_categories_unless_they_are_the_label(tmp_path):
+    frame = TRAIN.assign(shop=pd.Categorical([7, 8, 9] * 100), y=pd.Categorical(TRAIN.y.round().astype(int)))
+    assert retrainwatch.fit(frame, label="y", model="nearest-neighbour", out=tmp_path / "m").measure == "residual"
+    assert load_bundle(tmp_path / "m").levels == [["7", "8", "9"]]
 
 
 def test_what_pandas_can_hold_is_read_and_left_unchanged():

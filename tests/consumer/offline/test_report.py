@@ -83,7 +83,7 @@ def test_the_change_is_dated(change, keywords, began):
 def test_a_feature_whose_change_is_found_only_after_the_alarm_is_shown():
     rows = regressor_rows()
     result = retrainwatch.replay(
-        rows[["label", "prediction"]].assign(slow=np.random.default_rng(1).normal(0.3 * (rows.index >= 1500)))
+        rows[["label", "prediction"]].assign(slow=np.random.default_rng(1).normal(1.0 * (rows.index >= 2000)))
     )
     assert [each["changed"] for each in result.retrain["features"]] == [False]
     assert re.search(r"slow: up The median went .* changed, found after the alarm", text_of(result))

@@ -7,6 +7,7 @@ import pytest
 from consumer.common.errors import UserError
 from consumer.tables import open_table
 from tests.consumer.tables.views import cells, names
+from tests.support.commands import json_of
 
 
 @pytest.fixture
@@ -57,6 +58,15 @@ def test_a_line_names_its_part_and_no_two_are_equal(folder):
     lines = [row.line for row in table.rows()]
     assert lines == sorted(set(lines))
     assert [f"line {row.line:,}" for row in table.rows() if row.problem] == ["line 3 of b.csv"]
+
+
+def test_a_replay_sorts_parts_by_time_and_names_the_part_of_a_bad_row(folder):
+    def part(month):
+        return "day,prediction,label\n" + "".join(f"{month}/{day % 28 + 1}/2026,0,{day % 7}\n" for day in range(200))
+
+    root = folder({"part-0.csv": part(4), "part-1.csv": part(3) + "3/4/2026,0,x\n"})
+    warnings = " ".join(json_of("replay", root, "--time", "day")["warnings"])
+    assert ("they were sorted" in warnings, "first at line 202 of part-1.csv" in warnings) == (True, True)
 
 
 def test_the_whole_table_settles_kinds_and_dates(folder):
