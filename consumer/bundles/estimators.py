@@ -16,6 +16,8 @@ from detectors.models.estimator import UntrustedTypesError, load_skops
 def find_model(name: Any, trusted: Collection[str]) -> Any:
     """An estimator or a built-in's name as it is, or one from `module:name`, `file.py:name` or `file.skops`."""
     if not isinstance(name, str):
+        if isinstance(name, type):
+            raise UserError(f"the model is a class; give an instance, such as {name.__name__}()")
         return _checked(name, f"the model {type(name).__name__}")
     if name in MODELS:
         return name
@@ -38,7 +40,7 @@ def _checked(model: Any, name: str) -> Any:
         raise UserError(
             f"{name} cannot be trained again; give its scikit-learn form, such as XGBRegressor or LGBMRegressor"
         )
-    if isinstance(model, type) or not all(
+    if not all(
         hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")
     ):
         raise UserError(f"{name} is no scikit-learn estimator with fit and predict")

@@ -137,6 +137,7 @@ def test_what_pandas_can_hold_is_read_and_left_unchanged():
         ("fit", TRAIN, {"label": "y", "folds": 0}, "`folds`: expected a whole number"),
         ("fit", TRAIN, {"label": "y", "model": object()}, "no scikit-learn estimator"),
         ("fit", TRAIN, {"label": "y", "model": Ridge(alpha=-1)}, "your estimator could not be trained"),
+        ("fit", TRAIN, {"label": "y", "model": Ridge}, "give an instance, such as Ridge()"),
         ("fit", TRAIN, {"label": "y", "out": 7}, "`out`: expected a path"),
         ("fit", TRAIN[["a", "a", "y"]], {"label": "y"}, "two columns named 'a'"),
         ("fit", TRAIN[:0], {"label": "y"}, "no data rows"),

@@ -65,9 +65,9 @@ def _taken(content, templates):
     settings = monitor_settings(dedupe_window=9)
     intake = Intake(settings, Plan.make(settings, None), None, 0)
     if not templates:
-        intake._observations._templates.learn = lambda _: None
+        intake._observations.decoder._templates.learn = lambda _: None
     for batch in ([EVENT], [content]):
-        rows, errors, _ = intake.take(Records(batch, *[np.zeros(1, np.int64)] * 3), np.arange(1))
+        rows, _, errors, _ = intake.take(Records(batch, *[np.zeros(1, np.int64)] * 3), np.arange(1))
     reasons = [(error.reason, error.detail) for error in errors.values()]
     return repr([rows.ids.tolist(), rows.scores.tolist(), rows.inputs.tolist(), rows.versions.tolist(), reasons])
 
