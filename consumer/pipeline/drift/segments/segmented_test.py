@@ -55,6 +55,8 @@ class SegmentedTest:
             self._test(self._early[1], self._early[0].add(arrived, feeding.clock), feeding._replace(tracer=None))
         if len(labelled) or len(self.shuffle):
             batches = self.shuffle.add(labelled, feeding.clock)
+            if feeding.tracer:
+                feeding.tracer.tested(batches.rows)
             self._test(self._lane, replace(batches, rows=self._preparation.scored(batches.rows)), feeding)
         decisions, self._ready = self._ready, []
         if self._gains:
