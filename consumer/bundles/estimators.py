@@ -40,9 +40,7 @@ def _checked(model: Any, name: str) -> Any:
         raise UserError(
             f"{name} cannot be trained again; give its scikit-learn form, such as XGBRegressor or LGBMRegressor"
         )
-    if not all(
-        hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")
-    ):
+    if not all(hasattr(model, method) for method in ("fit", "predict", "get_params", "__sklearn_tags__")):
         raise UserError(f"{name} is no scikit-learn estimator with fit and predict")
     return model
 

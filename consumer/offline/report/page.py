@@ -36,11 +36,13 @@ def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: P
             "evidence": [],
             "histogram": None,
         }
-        if (version := subject.status.version) not in charted:
+        is_first = (version := subject.status.version) not in charted
+        part["segments"] = subject.status.segments if is_first else None
+        if is_first and not subject.status.segments:
             history, rules = trace.histories[version], subject.status.plan.evidence_rules
             part["evidence"] = [evidence_chart(history, rule, thinning=len(subjects)) for rule in rules]
             part["histogram"] = p_value_histogram(history)
-            charted.add(version)
+        charted.add(version)
         parts.append(part)
     told = " ".join([headline, *details])
     warnings = [text for text in (*table.notes, *result.warnings) if text not in told]
@@ -93,7 +95,7 @@ class _Names:
 
 def _part(opened: FileMonitor, subject: Subject, names: _Names, clock: Clock) -> dict[str, Any]:
     monitor, event, status = opened.monitor, subject.event, subject.status
-    segment = event and event["segment"]
+    segment = subject.segment
     title = [f"model {status.version}"] * (status.version != UNVERSIONED) + [f"segment {segment}"] * bool(segment)
     metric = subject.performance and subject.performance["metric"]
     metric_name, classes = METRIC_NAMES.get(metric or "", ""), metric == BRIER_SCORE
@@ -107,5 +109,5 @@ def _part(opened: FileMonitor, subject: Subject, names: _Names, clock: Clock) ->
         "classes": by_class,
         "more_classes": more_classes,
         "distributions": distributions(subject, monitor.stages.intake.scorer.input_names, reference, names.of_value),
-        "by_folds": bool(event and event["trigger"] == status.plan.budget.main and not (segment or event["class"])),
+        "by_folds": bool(event and event["trigger"] == status.plan.budget.main and not event["class"]),
     }

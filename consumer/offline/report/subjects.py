@@ -15,6 +15,7 @@ MOST_SUBJECTS = 8
 
 class Subject(NamedTuple):
     status: VersionStatus
+    segment: str | None
     observations: Observations
     event: dict[str, Any] | None
     """Its retrain event's `data`."""
@@ -36,7 +37,7 @@ class Subject(NamedTuple):
 
 def subjects_of(result: Replayed, trace: Trace, bundle: Bundle | None) -> tuple[list[Subject], int]:
     """Those with an event come first. Also returns how many are left out."""
-    events = [event["data"] for event in result.events]
+    events = sorted((event["data"] for event in result.events), key=lambda data: data["reason"] != "drift")
     alarmed = {data["model_version"] for data in events}
     wanted = [(data["model_version"], data) for data in events]
     wanted += [(version, None) for version in trace.histories if version not in alarmed]
@@ -46,28 +47,28 @@ def subjects_of(result: Replayed, trace: Trace, bundle: Bundle | None) -> tuple[
 
 
 def _subject(status: VersionStatus, data: dict[str, Any] | None, trace: Trace, bundle: Bundle | None) -> Subject:
-    observations, trained = (
-        Observations(trace.spool, status.version, data["segment"] if data else None),
-        _training_error(bundle),
-    )
-    changes, since = status.changes, status.since_change if status.deferred else None
-    by_the_end = _findings(
-        *([each._asdict() for each in found if each.changed] for found in (changes.features, changes.others))
-    )
+    held = status.segments.deferred if status.segments else ()
+    segment = data["segment"] if data else held[0] if held else None
+    whose = status, segment, Observations(trace.spool, status.version, segment), data
+    trained, changes = None if segment else _training_error(bundle), status.changes
+    parts = ([each._asdict() for each in found if each.changed] for found in (changes.features, changes.others))
+    by_the_end = [] if segment else _findings(*parts)
     if data:
         point, told = data["change_point"], _findings(data["features"], data["signals"])
         change, interval = (point["observation"], tuple(point["interval"])) if point else (None, None)
         findings = [each for each in told if each["changed"]]
-        later = [] if data["segment"] else [{**each, "is_later": True} for each in by_the_end]
-        for each in (*later, *told):  # the errors often raise the alarm before a feature's own test has seen enough
+        # The errors often raise the alarm before a feature's own test has seen enough.
+        for each in (*({**each, "is_later": True} for each in by_the_end), *told):
             findings += [each] * all(each["input"] != other["input"] for other in findings)
-        facts = data["changed"], findings, data["performance"], change, interval, data["observation"]
-        return Subject(status, observations, data, *facts, None if data["segment"] else trained)
+        return Subject(
+            *whose, data["changed"], findings, data["performance"], change, interval, data["observation"], trained
+        )
+    since, alarm = status.since_change if status.deferred else None, status.alarm.observation if status.alarm else None
     performance = performance_data(compared) if (compared := since or status.recent) else None
-    change = max(status.age - since.after.observations + 1, 1) if since else None
-    alarm = status.alarm.observation if status.alarm else None
+    counted_to = alarm if segment and alarm else status.age  # a segment's errors are summed only up to its alarm
+    change = max(counted_to - since.after.observations + 1, 1) if since else None
     changed = {"errors": changes.errors, "inputs": changes.inputs}
-    return Subject(status, observations, None, changed, by_the_end, performance, change, None, alarm, trained)
+    return Subject(*whose, changed, by_the_end, performance, change, None, alarm, trained)
 
 
 def _findings(features: list[dict[str, Any]], others: list[dict[str, Any]]) -> list[dict[str, Any]]:
