@@ -104,7 +104,7 @@ def kafka_errors() -> Iterator[None]:
 
     from consumer.common.errors import UserError
     from consumer.common.logs import redact
-    from consumer.kafka.waiting import cause
+    from consumer.kafka.errors import cause
 
     try:
         yield

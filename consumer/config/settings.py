@@ -9,11 +9,52 @@ from consumer.config.monitor import MonitorSettings
 from consumer.config.values import SettingError, section, setting
 
 
+class _DefaultHost(str):
+    """Tells the default from the same address written out, which means IPv4 alone."""
+
+
 @dataclass(frozen=True)
 class HttpSettings:
     port: int = setting(values.whole(0, 65535), 9464)
-    host: str = setting(values.text, "0.0.0.0")
+    host: str = setting(values.text, _DefaultHost("0.0.0.0"))
     stall_timeout: float = setting(values.duration, 60.0)
+
+    @property
+    def both_families(self) -> bool:
+        """Whether to listen on every IPv6 address too."""
+        return isinstance(self.host, _DefaultHost)
+
+
+@dataclass(frozen=True)
+class NewTopicSettings:
+    """The replication of the topics that we create."""
+
+    replication_factor: int | None = setting(values.whole(1, 32767), None)
+    min_insync_replicas: int | None = setting(values.whole(1, 32767), None)
+
+    def __post_init__(self) -> None:
+        if self.replication_factor and (self.min_insync_replicas or 1) > self.replication_factor:
+            raise SettingError("min_insync_replicas", "it is above replication_factor, so nothing could be written")
+
+    def on(self, brokers: int) -> tuple[int, int]:
+        """The replicas, and how many must be in sync. By default, work goes on with one broker down.
+
+        >>> [NewTopicSettings().on(brokers) for brokers in (1, 2, 3, 9)]
+        [(1, 1), (2, 1), (3, 2), (3, 2)]
+        """
+        replicas = self.replication_factor or max(min(brokers, 3), self.min_insync_replicas or 1)
+        return replicas, self.min_insync_replicas or (2 if replicas >= 3 else 1)
+
+
+def _region(raw: Any) -> str:
+    if not isinstance(raw, str) or not re.fullmatch(r"[a-z]+(-[a-z]+)+-\d+", raw):
+        raise ValueError("an AWS region such as eu-west-1")
+    return raw
+
+
+@dataclass(frozen=True)
+class MskIamSettings:
+    region: str = setting(_region)
 
 
 def _properties(raw: Any, client: str, example: str) -> dict[str, str]:
@@ -53,6 +94,8 @@ class Settings:
     monitors: tuple[MonitorSettings, ...] = setting(values.list_of(section(MonitorSettings)))
     http: HttpSettings = setting(section(HttpSettings), HttpSettings())
     schema_registry: dict[str, str] | None = setting(registry_properties, None)
+    new_topics: NewTopicSettings = setting(section(NewTopicSettings), NewTopicSettings())
+    msk_iam: MskIamSettings | None = setting(section(MskIamSettings), None)
 
     def __post_init__(self) -> None:
         if not self.monitors:

@@ -14,12 +14,20 @@ from consumer.common.errors import UserError
 from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import get_logger, redact
 from consumer.config.resource_limits import ResourceLimits
+from consumer.config.settings import NewTopicSettings, Settings
 from consumer.config.values import SettingError
-from consumer.kafka.waiting import cause
+from consumer.kafka.authentication import with_tokens
+from consumer.kafka.errors import cause
 
 _Client = TypeVar("_Client")
 
-_DEFAULTS = {"client.id": "retrainwatch", "reconnect.backoff.max.ms": 2000}
+_DEFAULTS = {
+    "client.id": "retrainwatch",
+    "reconnect.backoff.max.ms": 2000,
+    # A frozen broker keeps its connections open, so only a timeout makes a client turn to another.
+    "socket.connection.setup.timeout.ms": 5000,
+}
+_SOCKET_TIMEOUT_MILLISECONDS = 10_000
 _CONSUMER_DEFAULTS = {
     "fetch.queue.backoff.ms": 10,
     "session.timeout.ms": 6000,
@@ -55,10 +63,15 @@ _COMMON_PROPERTIES = (
 class Clients:
     """The factory for a process's consumers and producers, and its shared admin client."""
 
-    def __init__(self, properties: Mapping[str, str], monitors: int = 1) -> None:
+    def __init__(self, properties: Mapping[str, str], monitors: int = 1, settings: Settings | None = None) -> None:
+        """`settings` gives the rest of a configuration file: how to authenticate, and how to create topics."""
         self.limits = ResourceLimits(monitors)
+        self.new_topics = settings.new_topics if settings else NewTopicSettings()
         self.ignored = sorted(properties.keys() & _RESERVED)
-        self._properties = {key: value for key, value in properties.items() if key not in _RESERVED}
+        allowed = {key: value for key, value in properties.items() if key not in _RESERVED}
+        self._properties = with_tokens(allowed, settings.msk_iam if settings else None)
+        self._properties.setdefault("socket.timeout.ms", _socket_timeout(properties))
+        self._warned: set[tuple[str, str]] = set()
         self._last_problem = ""
         self.refusal: UserError | None = None
         """Set when a broker rejects our credentials, or its certificate fails verification."""
@@ -66,7 +79,7 @@ class Clients:
 
     @property
     def group(self) -> str:
-        return self._properties["group.id"]
+        return str(self._properties["group.id"])
 
     @property
     def message_limit(self) -> int:
@@ -102,6 +115,12 @@ class Clients:
 
         return heartbeat
 
+    def warn_once(self, event: str, topic: str, problem: str) -> None:
+        """Log a warning about a topic once in the process, however often the topic is checked."""
+        if (event, topic) not in self._warned:
+            self._warned.add((event, topic))
+            get_logger().warning(event, reason=topic, topic=topic, problem=problem)
+
     def _make(
         self, kind: Callable[[dict[str, Any]], _Client], defaults: Mapping[str, Any], fixed: Mapping[str, Any]
     ) -> _Client:
@@ -130,7 +149,16 @@ class Clients:
         get_logger().debug("client_error", problem=self._last_problem)
         if error.code() == KafkaError._AUTHENTICATION and "Disconnected" not in error.str():
             keys = "kafka.sasl.mechanism, kafka.sasl.username and kafka.sasl.password"
+            if "oauth_cb" in self._properties:
+                keys = "msk_iam.region, the AWS credentials, and that their IAM policy allows kafka-cluster:Connect"
             self.refusal = UserError(f"the broker refused our credentials; check {keys} ({self._last_problem})")
         elif error.code() == KafkaError._SSL and "certificate verify failed" in error.str():
             keys = "kafka.ssl.ca.location and the host in kafka.bootstrap.servers"
             self.refusal = UserError(f"the broker's certificate is not trusted; check {keys} ({self._last_problem})")
+
+
+def _socket_timeout(properties: Mapping[str, str]) -> int:
+    """Our default, moved to fit the user's other timeouts. The client demands that it lie between these two."""
+    fetch, transaction = (properties.get(key, "") for key in ("fetch.wait.max.ms", "transaction.timeout.ms"))
+    timeout = max(_SOCKET_TIMEOUT_MILLISECONDS, int(fetch) + 1000 if fetch.isdecimal() else 0)
+    return min(timeout, max(int(transaction) - 100, 10)) if transaction.isdecimal() else timeout

@@ -1,19 +1,19 @@
 """Dead letters: a rejected event's key, value and headers, plus headers that give its origin and the reason."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 from confluent_kafka import Message
 
 from consumer.config.monitor import MonitorSettings
-from consumer.decoding.records import Rejection
+from consumer.decoding.records import Headers, Rejection
 from consumer.kafka.inputs import Inputs
-from consumer.kafka.source import Reading
+from consumer.kafka.source import Reading, headers_of
+from consumer.kafka.writer import size_of
 from consumer.pipeline.intake.block import DeadLetter
 
 _LONGEST_DETAIL = 500
-_HEADER_FRAMING = 10
+_LONGEST_ORIGIN_KEY = 280
 _MESSAGE_BYTES = 400  # what the client holds for a message besides its value
 
 
@@ -50,7 +50,8 @@ class DeadLetters:
         }
         ours = [(f"retrainwatch.{name}", str(fact).encode()) for name, fact in facts.items()]
         message = self._find(rejection)
-        key, value, theirs = (None, None, []) if message is None else _parts(message)
+        key, value = (None, None) if message is None else (message.key(), message.value())
+        theirs = [] if message is None else headers_of(message) or []
         if message is None or _size(key, value, [*theirs, *ours]) > self._room:
             ours.append(("retrainwatch.truncated", b"true"))
             key, theirs = key and key[: self._room // 10], []
@@ -68,14 +69,10 @@ class DeadLetters:
         return None
 
 
-def _parts(message: Message) -> tuple[bytes | None, bytes | None, Any]:
-    try:
-        headers = message.headers() or []
-    except (UnicodeDecodeError, SystemError):  # the client cannot hand over a header whose name is not UTF-8
-        headers = []
-    return message.key(), message.value(), headers
+def origin_key(topic: str, partition: int, offset: int) -> bytes:
+    """The key of a dead letter that has none and needs one. It is unique, so compaction keeps the message."""
+    return f"{topic}/{partition}/{offset}".encode()
 
 
-def _size(key: bytes | None, value: bytes | None, headers: Any) -> int:
-    framed = sum(len(name.encode()) + len(content or b"") + _HEADER_FRAMING for name, content in headers)
-    return len(key or b"") + len(value or b"") + framed
+def _size(key: bytes | None, value: bytes | None, headers: Headers) -> int:
+    return size_of(key, value, headers) + (0 if key else _LONGEST_ORIGIN_KEY)

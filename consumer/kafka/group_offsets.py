@@ -10,8 +10,9 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.config.monitor import MonitorSettings
 from consumer.kafka.access import raise_if_denied
+from consumer.kafka.errors import cause
 from consumer.kafka.inputs import Inputs
-from consumer.kafka.waiting import cause, retrying
+from consumer.kafka.waiting import retrying
 
 
 def to_commit(monitor: MonitorSettings, positions: Mapping[int, int]) -> list[TopicPartition]:

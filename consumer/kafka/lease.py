@@ -12,7 +12,8 @@ from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.common.logs import get_logger
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import cause, retrying
+from consumer.kafka.errors import cause
+from consumer.kafka.waiting import retrying
 
 Place = tuple[str, int]
 """A topic and a partition."""

@@ -10,14 +10,20 @@ import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.common.logs import Logger
-from consumer.decoding.records import Records
+from consumer.decoding.records import Headers, Records
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
+from consumer.kafka.errors import UnreadableError
 from consumer.kafka.inputs import Inputs
 
 _MOST_MESSAGES = 10_000
 _MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart
 _USUAL_BYTES = 4 << 20
+# After one of these the client fetches the same batch for ever, or skips it.
+_UNREADABLE = {
+    *(KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED, KafkaError._UNDERFLOW),
+    *(KafkaError.INVALID_MSG, KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.UNSUPPORTED_COMPRESSION_TYPE),
+}
 
 
 class Reading(NamedTuple):
@@ -35,8 +41,8 @@ class Reading(NamedTuple):
 class Source:
     """A consumer with manually assigned partitions, which commits no offsets."""
 
-    def __init__(self, clients: Clients, inputs: Inputs, log: Logger) -> None:
-        self._clients, self._inputs, self._log = clients, inputs, log
+    def __init__(self, clients: Clients, inputs: Inputs, log: Logger, with_headers: bool = False) -> None:
+        self._clients, self._inputs, self._log, self._with_headers = clients, inputs, log, with_headers
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
         self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
@@ -83,8 +89,11 @@ class Source:
         self._drop(out_of_range)
         self._mean_bytes = size // len(messages) if messages else self._mean_bytes
         pack = struct.Struct(f"{len(messages)}q").pack  # several times faster than numpy at this
-        columns = (np.frombuffer(pack(*column), np.int64).copy() for column in (partitions, offsets, timestamps))
-        return Reading(Records(payloads, *columns), messages, size, reached, out_of_range)
+        columns = [np.frombuffer(pack(*each), np.int64).copy() for each in (partitions, offsets, timestamps)]
+        headers = list(map(headers_of, messages)) if self._with_headers else None
+        return Reading(
+            Records(payloads, columns[0], columns[1], columns[2], headers), messages, size, reached, out_of_range
+        )
 
     def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
         """Filter out the error events, and record partition ends and out-of-range positions."""
@@ -97,6 +106,8 @@ class Source:
                 reached[self._number(event)] = event.offset() or 0
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
                 out_of_range.add(self._number(event))
+            elif error.code() in _UNREADABLE:
+                raise UnreadableError(error, event.topic() or "", event.partition() or 0, event.offset() or 0)
             elif error.fatal():
                 raise KafkaException(error)
             else:
@@ -111,3 +122,11 @@ class Source:
         if partitions := partitions & self._assigned:
             self.consumer.incremental_unassign([TopicPartition(*self._inputs.place(each)) for each in partitions])
             self._assigned = self._assigned - partitions
+
+
+def headers_of(message: Message) -> Headers | None:
+    try:
+        headers: Any = message.headers()
+    except (UnicodeDecodeError, SystemError):  # the client cannot hand over a header whose name is not UTF-8
+        return None
+    return headers or None

@@ -8,8 +8,11 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
-from consumer.kafka.waiting import call_in_thread, cause, retrying
+from consumer.kafka.errors import cause
+from consumer.kafka.waiting import call_in_thread, retrying
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
+
+_REPORTS_SECONDS = 0.5  # the error of a transaction can come before the report that names the topic
 
 
 class Transactions:
@@ -45,7 +48,8 @@ class Transactions:
                 self._call_until_done(lambda: producer.send_offsets_to_transaction(list(offsets), group, TRY_SECONDS))
             self._call_until_done(lambda: producer.commit_transaction(TRY_SECONDS))
         self._open = False
-        producer.poll(0)
+        self._writer.confirm()
+        self._writer.serve_reports(0)
 
     def close(self) -> None:
         """Abort any open transaction, which would block `read_committed` consumers until it timed out, and close."""
@@ -68,6 +72,6 @@ class Transactions:
         try:
             yield
         except KafkaException as exception:
-            self._writer.raise_if_denied()
             raise_if_denied(cause(exception), group=self._group, transactional_id=self._id)
+            self._writer.raise_if_refused(_REPORTS_SECONDS)
             raise

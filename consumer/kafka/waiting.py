@@ -6,36 +6,15 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaException
 
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
+from consumer.kafka.errors import GaveUpError, is_worth_repeating
 
 _HEARTBEAT_SECONDS = 0.5
 _HUNG_AFTER_HEARTBEATS = round(3 * TRY_SECONDS / _HEARTBEAT_SECONDS)
 
 _Result = TypeVar("_Result")
-
-_PASSING = {
-    KafkaError._TIMED_OUT,
-    KafkaError._TIMED_OUT_QUEUE,
-    KafkaError._TRANSPORT,
-    KafkaError._ALL_BROKERS_DOWN,
-    KafkaError._RESOLVE,
-    KafkaError._WAIT_COORD,
-    KafkaError.REQUEST_TIMED_OUT,
-    KafkaError.LEADER_NOT_AVAILABLE,
-    KafkaError.NOT_LEADER_FOR_PARTITION,
-    KafkaError.OFFSET_NOT_AVAILABLE,
-    KafkaError.NOT_CONTROLLER,
-    KafkaError.NOT_COORDINATOR,
-    KafkaError.COORDINATOR_NOT_AVAILABLE,
-    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
-}
-
-
-def cause(exception: KafkaException) -> KafkaError:
-    error: KafkaError = exception.args[0]
-    return error
 
 
 def call_in_thread(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
@@ -53,7 +32,7 @@ def call_in_thread(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result
         if wait([outcome], _HEARTBEAT_SECONDS).done:
             return outcome.result()
         heartbeat()
-    raise KafkaException(KafkaError(KafkaError._STATE, "a call to the client has outlasted its timeout"))
+    raise GaveUpError("a call to the client has outlasted its timeout")
 
 
 def retrying(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
@@ -63,7 +42,6 @@ def retrying(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
         try:
             return call()
         except KafkaException as exception:
-            error = cause(exception)
-            if error.txn_requires_abort() or error.fatal() or not (error.retriable() or error.code() in _PASSING):
+            if not is_worth_repeating(exception):
                 raise
         time.sleep(0.1)

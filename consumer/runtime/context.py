@@ -14,8 +14,11 @@ from consumer.config.values import SettingError
 from consumer.decoding.records import Records
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
+from consumer.kafka.source import Source
 from consumer.kafka.topic_watch import TopicWatch
 from consumer.pipeline.drift.plan import Plan
+from consumer.runtime.recovery import Recovery
+from consumer.runtime.stall import WriteTimer
 
 if TYPE_CHECKING:
     from consumer.decoding.registry.wire import WireFormat
@@ -31,6 +34,8 @@ class WorkerContext:
     bundles: BundleWatch | None
     wire_format: "WireFormat | None"
     log: Logger
+    write_timer: WriteTimer
+    recovery: Recovery
 
     @classmethod
     def make(cls, settings: Settings, monitor: MonitorSettings, clients: Clients) -> "WorkerContext":
@@ -39,13 +44,19 @@ class WorkerContext:
             bundles = BundleWatch(monitor, log, partial(Plan.make, monitor)) if monitor.bundle else None
         except SettingError as error:
             raise error.under(settings.key_of(monitor)) from None
-        watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log)
-        topics = settings.state_topic(monitor), settings.assignment_topic(monitor)
-        return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log)
+        topics, timer = (settings.state_topic(monitor), settings.assignment_topic(monitor)), WriteTimer()
+        outputs = [topics[0], monitor.retrain_topic, monitor.dead_letter_topic]
+        outputs += [topics[1], monitor.scores_topic] if monitor.scores_topic else []
+        watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log, lambda: outputs * timer.stalled)
+        recovery = Recovery(monitor.topic, monitor.dead_letter_topic)
+        return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log, timer, recovery)
 
     def bundle(self) -> Bundle | None:
         """The current bundle, or None if none is configured. Raises if one is configured and none has loaded."""
         return self.bundles.bundle if self.bundles else None
+
+    def input_source(self) -> Source:
+        return Source(self.clients, Inputs.of(self.settings), self.log, with_headers=self.wire_format is not None)
 
     def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:
         return self.wire_format.to_json(records, heartbeat) if self.wire_format else records

@@ -5,15 +5,14 @@ from collections.abc import Collection, Iterable
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.decoding.records import Rejection
-from consumer.kafka.dead_letters import DeadLetters
+from consumer.kafka.dead_letters import DeadLetters, origin_key
 from consumer.kafka.inputs import Inputs
-from consumer.kafka.offsets import PastTheEndError, readable_from
+from consumer.kafka.offsets import readable_from
 from consumer.kafka.source import Source
 from consumer.kafka.writer import Outgoing
 from consumer.pipeline.intake.block import DeadLetter
 from consumer.pipeline.monitor import Monitor
 from consumer.runtime.context import WorkerContext
-from consumer.state.errors import refusal
 
 
 class Feed(ABC):
@@ -45,18 +44,20 @@ class Feed(ABC):
 
     def _queue_dead_letters(self, dead_letters: Iterable[DeadLetter]) -> None:
         for number, offset, reason, detail, key, value, headers in dead_letters:
-            self.outbox.append(Outgoing(self._context.settings.dead_letter_topic, key, value, headers))
             topic, partition = self._inputs.place(number)
+            if not key and self._context.recovery.needs_keys:
+                key = origin_key(topic, partition, offset)
+            self.outbox.append(Outgoing(self._context.settings.dead_letter_topic, key, value, headers))
             place = {"topic": topic, "partition": partition, "offset": offset}
             self._log.warning("event_rejected", reason=reason.value, problem=detail, **place)
 
     def _skip_lost(self, monitor: Monitor) -> dict[int, int]:
-        """Move the cursor past what retention has deleted. Returns its positions in the partitions that exist."""
+        """Move the cursor past what retention has deleted. Returns its positions in the partitions that exist.
+
+        Raises `PastTheEndError` if a partition ends before the cursor.
+        """
         positions = dict(monitor.cursor.positions)
-        try:
-            firsts = readable_from(self._context.clients.admin, self._inputs, positions, self._heartbeat)
-        except PastTheEndError as error:
-            raise refusal(self._context.settings.name, str(error)) from None
+        firsts = readable_from(self._context.clients.admin, self._inputs, positions, self._heartbeat)
         for number, first in firsts.items():
             if (lost := first - positions[number]) > 0:
                 problem = "records left the topic's retention before they were read"

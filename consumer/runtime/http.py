@@ -24,15 +24,22 @@ class HttpServer(socketserver.ThreadingTCPServer):
 
     def __init__(self, settings: HttpSettings, registry: CollectorRegistry, health: Check, readiness: Check) -> None:
         self.registry, self.checks = registry, {"/healthz": health, "/readyz": readiness}
-        self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        self._dual_stack = settings.both_families and socket.has_dualstack_ipv6()
+        host = "::" if self._dual_stack else settings.host
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            super().__init__((settings.host, settings.port), _Handler)
+            super().__init__((host, settings.port), _Handler)
         except OSError as error:
             raise SettingError(
                 "http.port", f"cannot listen on {settings.host}:{settings.port}: {error.strerror}"
             ) from None
         self.port: int = self.server_address[1]
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
+
+    def server_bind(self) -> None:
+        if self._dual_stack:
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        super().server_bind()
 
     def close(self) -> None:
         self.shutdown()

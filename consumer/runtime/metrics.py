@@ -17,6 +17,7 @@ METRICS = {
     "offsets_lost": ("counter", "Offsets that left the topic's retention before they were read."),
     "state_bytes": ("gauge", "The size of the saved state."),
     "broker_connected": ("gauge", "1 while the brokers answer. It tells an outage from an idle topic."),
+    "commit_pending_seconds": ("gauge", "How long this instance has been trying to commit. 0 when all is committed."),
     "registry_waiting": ("gauge", "1 while reading stands still until the Schema Registry answers."),
     "monitor_owner": ("gauge", "1 on the instance that runs the monitor, and 0 on a spare."),
     "monitor_failed": ("gauge", "1 while the monitor cannot run until someone acts. The log says why."),
@@ -48,6 +49,7 @@ def instance_samples(worker: Worker) -> Iterator[Sample]:
     """The samples that both owners and scorers report."""
     context = worker.context
     yield "broker_connected", {}, context.topic_watch.connected
+    yield "commit_pending_seconds", {}, context.write_timer.seconds
     yield "monitor_failed", {}, worker.failure is not None
     yield "bundle_load_failed", {}, bool(context.bundles and context.bundles.failed)
     if context.wire_format:

@@ -38,7 +38,7 @@ class Process(ABC, Generic[_Worker]):
         stopping: threading.Event,
     ) -> None:
         self._settings, self._stopping, self._log = settings, stopping, get_logger()
-        self._clients = Clients(settings.kafka, len(monitors))
+        self._clients = Clients(settings.kafka, len(monitors), settings)
         self._clients.check()
         for key in self._clients.ignored:
             self._log.warning("property_ignored", reason=key, problem=f"kafka.{key} is set by retrainwatch itself")
@@ -87,7 +87,7 @@ class Process(ABC, Generic[_Worker]):
         return [f"{who} has been stuck for {now - beat:.0f} s" for who, beat in beats.items() if now - beat > limit]
 
     def unready(self) -> list[str]:
-        """The readiness check: monitors that are starting or have no broker.
+        """The readiness check: monitors that are starting, have no broker or cannot commit.
 
         A spare counts as ready, or a rolling update would never end. One failed monitor does not hold up the others.
         """
@@ -97,6 +97,8 @@ class Process(ABC, Generic[_Worker]):
         for worker in [each for each in self.workers if not each.failure] or self.workers:
             if not worker.context.topic_watch.connected:
                 problems.append(f"monitor {worker.name} is waiting for the broker")
+            elif worker.started and worker.context.write_timer.stalled:
+                problems.append(f"monitor {worker.name} cannot commit")
             elif not worker.started:
                 problems.append(f"monitor {worker.name} is starting")
         return problems

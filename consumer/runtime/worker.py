@@ -7,16 +7,21 @@ from abc import ABC, abstractmethod
 from confluent_kafka import KafkaException
 
 from consumer.common.errors import UserError
-from consumer.kafka.waiting import cause
+from consumer.kafka.errors import cause
 from consumer.runtime.context import WorkerContext
 
 _AFTER_ERROR = 3.0  # long enough for a fenced owner to learn that the lease is gone, so that it does not fence back
 _AFTER_FAILURE = 30.0
+_PROBATION = 10.0
 _BUNDLE_CHECK_INTERVAL = 1.0
 
 
 class LeaveError(Exception):
     """The lease is gone, or the service is stopping."""
+
+
+class UnexpectedError(Exception):
+    """A fault of ours or of a library, with the topic that was being read."""
 
 
 class Worker(threading.Thread, ABC):
@@ -27,6 +32,8 @@ class Worker(threading.Thread, ABC):
         super().__init__(name=context.settings.name, daemon=True)
         self.context, self._stopping = context, stopping
         self._bundle_checked = 0.0
+        self._working_since: float | None = None
+        self._failed_at_work = False
         self.last_heartbeat = time.monotonic()
         self.failure: Exception | None = None
         """The error that stops the monitor until an operator acts. The worker retries periodically."""
@@ -42,18 +49,45 @@ class Worker(threading.Thread, ABC):
 
     def run(self) -> None:
         while not self._stopping.is_set():
+            self._working_since = None
             try:
                 self.context.bundle()
                 self._serve()
             except LeaveError:
-                pass
+                self.context.write_timer.stop()
             except KafkaException as error:
-                self.context.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
-                self._rest(_AFTER_ERROR)
+                self._recover(error)
+            except UserError as error:
+                self._fail(error)
             except Exception as error:
-                self.context.log.error("monitor_failed", problem=str(error), exc_info=not isinstance(error, UserError))
-                self.failure = error.with_traceback(None)
-                self._rest(_AFTER_FAILURE)
+                problem = (
+                    f"work on the topic {self.context.settings.topic} has failed ({type(error).__name__}: {error})"
+                )
+                self._fail(UnexpectedError(problem))
+
+    def _recover(self, error: KafkaException) -> None:
+        context = self.context
+        context.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
+        context.write_timer.note_error()
+        if context.recovery.adapt(error, context.log):
+            return
+        if failure := context.recovery.failure(error):
+            self._fail(failure)
+        else:
+            self._rest(_AFTER_ERROR)
+
+    def _fail(self, error: Exception) -> None:
+        self.context.log.error("monitor_failed", problem=str(error), exc_info=not isinstance(error, UserError))
+        self.failure, self._failed_at_work = error.with_traceback(None), self._working_since is not None
+        self.context.write_timer.stop()
+        self._rest(_AFTER_FAILURE)
+
+    def _note_working(self) -> None:
+        """Clear the failure. If it came in mid-stream, first give the same events time to bring it back."""
+        now = time.monotonic()
+        self._working_since = self._working_since or now
+        if not self._failed_at_work or now - self._working_since > _PROBATION:
+            self.failure, self._failed_at_work = None, False
 
     def _check_bundle(self, at_once: bool = False) -> None:
         if self.context.bundles and (at_once or time.monotonic() - self._bundle_checked >= _BUNDLE_CHECK_INTERVAL):

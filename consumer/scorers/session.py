@@ -11,7 +11,7 @@ from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.dead_letters import DeadLetters
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
-from consumer.kafka.source import Reading, Source
+from consumer.kafka.source import Reading
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.block import Block, Learnt, make_blocks
@@ -39,12 +39,12 @@ class ScorerSession:
         self._inputs, self._starts = Inputs.of(settings), dict(assignment.starts)
         self._indexes = {number: index for index, number in enumerate(self._starts)}
         self._intake = Intake(settings, Plan.make(settings, bundle), bundle, assignment.seed)
-        self._room = min(assignment.room, clients.message_limit - FRAMING_BYTES)
+        self._room = min(assignment.room, min(clients.message_limit, context.recovery.message_limit) - FRAMING_BYTES)
         self._dead_letters = DeadLetters(settings, self._room - DEAD_LETTER_FRAMING)
         self._unwritten, self._unread = StallTimer(), StallTimer()
         while_writing = self._unwritten.guard(heartbeat, lambda: context.topic_watch.connected, "no scores get through")
         self._writer = Writer(clients, self._room, while_writing)
-        self._source = Source(clients, self._inputs, context.log)
+        self._source = context.input_source()
         self.topics = frozenset(self._inputs.place(number)[0] for number in self._starts)
         self.positions: dict[int, int] = {}
         """The next offset to read in each partition that this scorer holds."""
@@ -74,7 +74,9 @@ class ScorerSession:
         return len(reading.messages)
 
     def commit(self) -> None:
+        self._context.write_timer.start(self.positions)
         self._writer.flush()
+        self._context.write_timer.note_commit(self.positions)
         if self.positions != self._committed:
             offsets = {self._inputs.place(number): position for number, position in self.positions.items()}
             self._lease.commit_offsets(offsets, self._assignment.id)

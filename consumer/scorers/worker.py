@@ -61,6 +61,8 @@ class ScorerWorker(Worker):
                 self._bundle = self.context.bundle()
             assignment.check(self.context.settings, self._bundle.version if self._bundle else None)
         except UserError as error:
+            if content is not None:
+                self.context.write_timer.stop()
             self._note_waiting(str(error))
             return None
         self.waiting = ""
@@ -83,8 +85,9 @@ class ScorerWorker(Worker):
                             return
                         session.adopt(last.features)
                     lease.poll(session.topics, 0)
+                    self._note_working()
                     self.events += session.step()
-                    self.partitions, self.failure = len(session.positions), None
+                    self.partitions = len(session.positions)
                 session.commit()
             finally:
                 self.partitions = 0
@@ -94,4 +97,5 @@ class ScorerWorker(Worker):
             (self.context.log.info if problem == _NO_ASSIGNMENT else self.context.log.warning)(
                 "scorer_waiting", problem=problem
             )
-        self.waiting, self.failure = problem, None
+        self.waiting = problem
+        self._note_working()

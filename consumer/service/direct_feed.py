@@ -4,8 +4,6 @@ from collections.abc import Collection
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.dead_letters import DeadLetters
-from consumer.kafka.inputs import Inputs
-from consumer.kafka.source import Source
 from consumer.pipeline.monitor import Monitor
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.feed import Feed
@@ -14,8 +12,7 @@ from consumer.runtime.feed import Feed
 class DirectFeed(Feed):
     def __init__(self, context: WorkerContext, room: int, heartbeat: Heartbeat) -> None:
         memory = 0 if context.bundles else context.clients.limits.buffer_bytes
-        source = Source(context.clients, Inputs.of(context.settings), context.log)
-        super().__init__(context, source, DeadLetters(context.settings, room, memory), heartbeat)
+        super().__init__(context, context.input_source(), DeadLetters(context.settings, room, memory), heartbeat)
 
     def start(self, monitor: Monitor) -> None:
         self.source.forget()

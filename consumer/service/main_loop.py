@@ -2,14 +2,15 @@
 
 import json
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka import group_offsets
+from consumer.kafka.offsets import PastTheEndError
 from consumer.kafka.topic_watch import Ends
 from consumer.kafka.transaction import Transactions
 from consumer.kafka.writer import Outgoing
@@ -21,15 +22,14 @@ from consumer.runtime.feed import Feed
 from consumer.runtime.stall import StallTimer
 from consumer.scorers.scored_feed import ScoredFeed
 from consumer.service.backlog_scheduler import BACKLOG, BacklogScheduler
+from consumer.service.commit_schedule import CommitSchedule
 from consumer.service.direct_feed import DirectFeed
 from consumer.service.notices import Notices
 from consumer.state import restore, saved_state
+from consumer.state.errors import refusal
+from consumer.state.input_identity import InputIdentity
 from consumer.state.store import StateStore
 
-_IDLE_COMMIT_INTERVAL = 30.0  # an idle owner learns that it was fenced only by committing
-_BACKLOG_COMMIT_INTERVAL = 1.0  # reading stands still during a commit
-_SAVING_SHARE, _BACKLOG_SAVING_SHARE = 1 / 10, 1 / 40  # of the time, which spaces out the commits of a large state
-_LONGEST_COMMIT_INTERVAL = 10.0
 _CLOUD_EVENT = [("content-type", b"application/cloudevents+json; charset=UTF-8")]
 
 _TRAINER = ThreadPoolExecutor(1, "shadow-models")
@@ -69,12 +69,12 @@ class MainLoop:
         kind = ScoredFeed if context.settings.scores_topic else DirectFeed
         self._feed: Feed = kind(context, self._transactions.room, heartbeat)
         self._events: list[RetrainEvent] = []
-        self._committed_at = self._saving_seconds = 0.0
-        self._saved_progress: object = None
+        self._schedule = CommitSchedule(context.clients.limits.commit_interval)
         self._notices = Notices(context.log)
 
     def open(self) -> None:
         context = self._context
+        context.write_timer.start({})
         self._transactions.fence()
         saved = self._store.load()
         if saved is None:
@@ -84,18 +84,27 @@ class MainLoop:
         bundle, seen = context.bundle(), context.bundles.versions_seen if context.bundles else set[str]()
         resumed = None if saved is None else saved_state.resume(saved, self._settings, bundle, seen)
         self._monitor: Monitor = resumed or restore.begin(context.clients, self._settings, bundle, self._heartbeat)
+        self._identity = InputIdentity(context.clients, self._settings, saved if resumed else None, self._heartbeat)
+        self._identity.check(self._monitor.cursor.positions)
         self._monitor.trainer = _TRAINER
         saved_state.inherit(self._monitor, saved)
         self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
-        if bundle and saved and saved.get("bundle") not in (None, bundle.version):
-            self._replace_bundle()
-        else:
-            self._feed.start(self._monitor)
-            self.commit()
+        with self._refusing_if_cut_back():
+            if bundle and saved and saved.get("bundle") not in (None, bundle.version):
+                self._replace_bundle()
+            else:
+                self._feed.start(self._monitor)
+                self.commit()
         self._log.info("monitor_started", resumed=resumed is not None, tested=self._monitor.counts["tested"])
 
     def step(self) -> None:
+        with self._refusing_if_cut_back():
+            self._step()
+
+    def _step(self) -> None:
         monitor, watch = self._monitor, self._context.topic_watch
+        if self._identity.differs_from(watch.ids):
+            self._identity.check(monitor.cursor.positions)
         if self._context.bundle() is not monitor.bundle:
             self._replace_bundle()
         ends = watch.ends
@@ -112,20 +121,26 @@ class MainLoop:
         # Subscribers wait for an event, and scorers for an assignment.
         awaited = self._events or any(each.topic == self._context.assignment_topic for each in self._feed.outbox)
         self._send()
-        if awaited or time.monotonic() - self._committed_at >= self._commit_interval(backlog):
+        if awaited or self._schedule.is_due(self._progress(), backlog):
             self.commit()
 
     def commit(self) -> None:
         monitor = self._monitor
         positions, ends = dict(monitor.cursor.positions), self._context.topic_watch.ends
         known = {each: at for each, at in positions.items() if ends is None or each in ends.now}
+        self._context.write_timer.start(positions)
+        if self._events:  # the watch may not have seen yet that they came from a new topic
+            self._identity.check(positions)
         self._send()
         began = time.thread_time()
         # A transaction with neither offsets nor a record would not reach the broker, and so not show a fencing.
-        self._store.save(saved_state.of(monitor), self._transactions, even_if_unchanged=not known)
-        self._saving_seconds = time.thread_time() - began
+        self._store.save(
+            saved_state.of(monitor) | self._identity.state(), self._transactions, even_if_unchanged=not known
+        )
+        saving_seconds = time.thread_time() - began
         self._transactions.commit(group_offsets.to_commit(self._settings, known), self._feed.source.consumer)
-        self._committed_at, self._saved_progress = time.monotonic(), self._progress()
+        self._context.write_timer.note_commit(positions)
+        self._schedule.note_commit(self._progress(), saving_seconds)
         status = monitor.status()
         self._report(Committed(status, positions, self._store.chunks.size))
         self._notices.log(status, self._events)
@@ -137,12 +152,15 @@ class MainLoop:
             stack.callback(self._feed.source.close)
             self._transactions.close()
 
-    def _commit_interval(self, backlog: bool) -> float:
-        if self._progress() == self._saved_progress:
-            return _IDLE_COMMIT_INTERVAL
-        least = max(self._context.clients.limits.commit_interval, _BACKLOG_COMMIT_INTERVAL if backlog else 0)
-        for_size = self._saving_seconds / (_BACKLOG_SAVING_SHARE if backlog else _SAVING_SHARE)
-        return min(max(least, for_size), _LONGEST_COMMIT_INTERVAL)
+    @contextmanager
+    def _refusing_if_cut_back(self) -> Iterator[None]:
+        try:
+            yield
+        except PastTheEndError as error:
+            self._identity.check(self._monitor.cursor.positions)
+            self._identity.cut_back = str(error)
+            self.commit()
+            raise refusal(self._settings.name, str(error)) from None
 
     def _has_turn(self, backlog: bool) -> bool:
         if backlog:
@@ -183,6 +201,8 @@ class MainLoop:
 
     def _send(self) -> None:
         self._unwritten.reset()
+        if self._feed.outbox:
+            self._context.write_timer.start(self._monitor.cursor.positions)
         for message in self._feed.outbox:
             self._transactions.send(message)
         self._feed.outbox.clear()

@@ -5,8 +5,10 @@ import time
 from contextlib import closing
 
 from consumer.kafka import topics
+from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
-from consumer.kafka.topics import Topic
+from consumer.kafka.topic import Topic
+from consumer.kafka.topic_checks import check_replicas
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.worker import LeaveError, Worker
 from consumer.service.backlog_scheduler import BacklogScheduler
@@ -28,11 +30,16 @@ class OwnerWorker(Worker):
         self._last_commit: Committed | None = None
         self.prepared = False
         """Whether the monitor's topics exist, so that it can compete for the lease."""
-        self.owner = False
+        self._running = self._has_run = False
+
+    @property
+    def owner(self) -> bool:
+        return self._running and self.failure is None
 
     @property
     def started(self) -> bool:
-        return self.owner or self._standing_by()
+        """It stays so while a dropped transaction is done again, or readiness would flap."""
+        return (self._has_run and self._holds_lease()) or self._standing_by()
 
     @property
     def committed(self) -> Committed | None:
@@ -41,29 +48,40 @@ class OwnerWorker(Worker):
 
     def _serve(self) -> None:
         context, settings = self.context, self.context.settings
-        ours = [Topic.for_state(context.state_topic), Topic(settings.retrain_topic), Topic(settings.dead_letter_topic)]
+        ours = [Topic.for_state(context.state_topic), Topic(settings.retrain_topic)]
+        ours += [Topic.for_dead_letters(settings.dead_letter_topic)]
         ours += [Topic.for_assignments(context.assignment_topic)] if settings.scores_topic else []
         message_limit = topics.prepare(context.clients, ours, self._heartbeat_until_stopped)
+        for topic in Inputs.of(settings).bases:
+            check_replicas(context.clients, topic, self._heartbeat_until_stopped)
         self.prepared = True
         checked = time.monotonic()
         while not self._holds_lease():
+            self._has_run = False
             if self._standing_by():
                 self._last_commit = self.failure = None
+                context.write_timer.stop()
             self._rest()
             if self._stopping.is_set() or time.monotonic() - checked > _TOPIC_CHECK_INTERVAL:
                 return
-        with closing(MainLoop(context, message_limit, self._scheduler, self._heartbeat, self._note_commit)) as loop:
+        self._own(min(message_limit, context.recovery.message_limit))
+
+    def _own(self, message_limit: int) -> None:
+        with closing(
+            MainLoop(self.context, message_limit, self._scheduler, self._heartbeat, self._note_commit)
+        ) as loop:
             try:
                 self._check_bundle(at_once=True)
                 loop.open()
-                self.owner, self.failure = True, None
+                self._running = self._has_run = True
                 while not self._stopping.is_set():
+                    self._note_working()
                     self._heartbeat()
                     self._check_bundle()
                     loop.step()
                 loop.commit()
             finally:
-                self.owner = False
+                self._running = False
 
     def _holds_lease(self) -> bool:
         return (self.context.state_topic, 0) in self._lease.held
@@ -81,5 +99,5 @@ class OwnerWorker(Worker):
             raise LeaveError
         if self._stopping.is_set():
             self._stop_noticed = self._stop_noticed or self.last_heartbeat
-            if not self.owner or self.last_heartbeat - self._stop_noticed > _LAST_COMMIT_SECONDS:
+            if not self._running or self.last_heartbeat - self._stop_noticed > _LAST_COMMIT_SECONDS:
                 raise LeaveError

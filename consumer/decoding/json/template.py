@@ -95,7 +95,8 @@ class Templates:
         self._templates: list[Template] = []
 
     def learn(self, example: bytes) -> None:
-        if len(example) <= _LONGEST_EXAMPLE:
+        """The typed parser skips the fields that it does not need, so an event that it accepts may not be UTF-8."""
+        if len(example) <= _LONGEST_EXAMPLE and _is_utf8(example):
             new = Template.cut(example)
             if not any(np.array_equal(new.text, known.text) for known in self._templates):
                 self._templates = [*self._templates[: _MOST_TEMPLATES - 1], new]
