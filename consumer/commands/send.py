@@ -45,7 +45,8 @@ def send(
     if not (bootstrap_servers or config):
         raise UserError("give --bootstrap-servers, or --config for a secured cluster")
     parse_at("--topic", kafka_name, topic)
-    properties = load_settings(config).kafka if config else {}
+    settings = load_settings(config) if config else None
+    properties = settings.kafka if settings else {}
     if bootstrap_servers:
         properties = {**properties, "bootstrap.servers": bootstrap_servers}
     options = ReadOptions(encoding, delimiter, decimal, (*TEXT_COLUMNS, *(text or ())), sheet)
@@ -58,7 +59,7 @@ def send(
 
     broken, first_broken = 0, ""
     with common.kafka_errors(), common.progress_bar() as progress:
-        sender = Sender(Clients(properties), topic)
+        sender = Sender(Clients(properties, settings=settings), topic)
         task = progress.add_task("Sending", total=table.row_count)
         for row in table.rows():
             if row.problem:

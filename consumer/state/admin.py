@@ -12,6 +12,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.transaction import Transactions
 from consumer.state import saved_state
 from consumer.state.errors import UnusableStateError
+from consumer.state.input_identity import InputIdentity
 from consumer.state.store import StateStore
 from detectors.common.arrays import State
 
@@ -21,7 +22,7 @@ _PATIENCE_SECONDS = 30.0
 class StateAdmin:
     def __init__(self, settings: Settings, monitor: MonitorSettings) -> None:
         self.monitor, self._topic = monitor, settings.state_topic(monitor)
-        self._clients = Clients(settings.kafka)
+        self._clients = Clients(settings.kafka, settings=settings)
         self._heartbeat = self._clients.deadline(_PATIENCE_SECONDS)
         self._store = StateStore(self._clients, self._topic, monitor.name, self._heartbeat)
 
@@ -74,8 +75,11 @@ class StateAdmin:
             except UnusableStateError:
                 saved = None
             cursor = self._cursor(saved) if keep_offsets else None
+            identity = InputIdentity(self._clients, self.monitor, saved if cursor else None, self._heartbeat)
+            if cursor and (problem := identity.problem(dict(cursor["positions"]))):
+                raise UserError(f"the saved offsets cannot be kept, since {problem}; leave out --keep-offsets")
             self._store.chunks.start_anew()
-            self._store.save(saved_state.of_reset(self.monitor, cursor, saved), transactions)
+            self._store.save(saved_state.of_reset(self.monitor, cursor, saved) | identity.state(), transactions)
             transactions.commit()
 
     def _cursor(self, saved: State | None) -> State | None:
