@@ -101,6 +101,18 @@ groups:
           description: Nothing is tested meanwhile. It carries on from its last commit when a broker answers.
           runbook: docs/alerts.md#retrainwatchbrokerunreachable
 
+      - alert: RetrainwatchCommitStalled
+        expr: |-
+          max by (namespace, job, monitor) (retrainwatch_commit_pending_seconds) > 60
+          and on (namespace, job, monitor) retrainwatch_broker_connected == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Monitor {{ .Labels.monitor }} reaches Kafka but cannot commit.
+          description: No retrain event can be published meanwhile. One of its topics may be short of replicas.
+          runbook: docs/alerts.md#retrainwatchcommitstalled
+
       # Three cases: it is scraped and has no owner; it was scraped within a day; no monitor was.
       # The chart knows its monitors' names, so it keeps the first case and asks for each name instead of the others.
       - alert: RetrainwatchMonitorAbsent

@@ -82,6 +82,16 @@ CASES = {
         quiet("in a short outage", 8, {"broker_connected": "1x4 0x9"}),
         quiet("while a spare gets through", 8, {"broker_connected": "0x9", **SPARE}),
     ],
+    "RetrainwatchCommitStalled": [
+        fires("when no commit gets through", 5, {**RUNNING, "commit_pending_seconds": "0+60x9"}),
+        fires(
+            "when only a spare is connected",
+            5,
+            {"broker_connected": "0x9", "commit_pending_seconds": "0+60x9", **SPARE},
+        ),
+        quiet("while brokers restart in turn", 5, {**RUNNING, "commit_pending_seconds": "0 15 0 70 0 15"}),
+        quiet("in an outage", 5, {"broker_connected": "0x9", "commit_pending_seconds": "0+60x9"}),
+    ],
     "RetrainwatchMonitorAbsent": [
         fires("when its pod is gone", 9, {"monitor_owner": "1x2 stale", "broker_connected": "1x2 stale"}),
         fires("when no pod will run it", 9, {**RUNNING, "monitor_owner": "0x9", **SPARE}),

@@ -77,6 +77,17 @@ groups:
       summary: No instance of {{ .Labels.monitor }} can reach Kafka.
       description: Nothing is tested meanwhile. It carries on from its last commit when a broker answers.
       runbook: docs/alerts.md#retrainwatchbrokerunreachable
+  - alert: RetrainwatchCommitStalled
+    expr: 'max by (namespace, job, monitor) (retrainwatch_commit_pending_seconds) > 60
+
+      and on (namespace, job, monitor) retrainwatch_broker_connected == 1'
+    for: 2m
+    labels:
+      severity: critical
+    annotations:
+      summary: Monitor {{ .Labels.monitor }} reaches Kafka but cannot commit.
+      description: No retrain event can be published meanwhile. One of its topics may be short of replicas.
+      runbook: docs/alerts.md#retrainwatchcommitstalled
   - alert: RetrainwatchMonitorAbsent
     expr: "max by (namespace, job, monitor) (retrainwatch_monitor_owner) == 0\n  and on (namespace, job, monitor) retrainwatch_broker_connected\
       \ == 1\nor group by (namespace, job, monitor) (last_over_time(retrainwatch_monitor_owner[1d]))\n  unless on (namespace,\
