@@ -1,15 +1,17 @@
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
-from tests.support.broker import BrokerUnavailableError, any_broker
+from tests.support.broker import any_broker
 from tests.support.cluster import Cluster
 from tests.support.commands import succeed, write_csv
 from tests.support.data import unavailable, wines
 from tests.support.deployment import Deployment
+from tests.support.programs import UnavailableError
+from tests.support.registry import StandInRegistry
 
 _WAITING = ("outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
 
@@ -34,7 +36,7 @@ def broker():
     try:
         with any_broker() as started:
             yield started.address
-    except BrokerUnavailableError as error:
+    except UnavailableError as error:
         unavailable(str(error))
 
 
@@ -46,7 +48,7 @@ def own_broker():
         def start(make):
             try:
                 return stack.enter_context(make())
-            except BrokerUnavailableError as error:
+            except UnavailableError as error:
                 unavailable(str(error))
 
         yield start
@@ -56,6 +58,12 @@ def own_broker():
 def deployment(broker, tmp_path):
     with Deployment(Cluster(broker), tmp_path) as made:
         yield made
+
+
+@pytest.fixture
+def registry():
+    with closing(StandInRegistry()) as started:
+        yield started
 
 
 @pytest.fixture(scope="session")

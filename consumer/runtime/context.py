@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 from consumer.bundles.bundle import Bundle
 from consumer.bundles.watch import BundleWatch
+from consumer.common.errors import UserError
 from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import Logger, get_logger, redact
 from consumer.config.monitor import MonitorSettings
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError
 from consumer.decoding.records import Records
+from consumer.decoding.registry.errors import UnloadableSchemaError
 from consumer.kafka.clients import Clients
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.source import Source
@@ -59,7 +61,11 @@ class WorkerContext:
         return Source(self.clients, Inputs.of(self.settings), self.log, with_headers=self.wire_format is not None)
 
     def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:
-        return self.wire_format.to_json(records, heartbeat) if self.wire_format else records
+        try:
+            return self.wire_format.to_json(records, heartbeat) if self.wire_format else records
+        except UnloadableSchemaError as error:
+            topic, partition = Inputs.of(self.settings).place(error.partition)
+            raise UserError(f"offset {error.offset} in partition {partition} of {topic} is not read: {error}") from None
 
 
 def _wire_format(settings: Settings, log: Logger) -> "WireFormat | None":

@@ -4,8 +4,6 @@
 """
 
 import base64
-import fcntl
-import os
 import shutil
 import signal
 import socket
@@ -18,6 +16,8 @@ from pathlib import Path
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
+
+from tests.support.programs import JAVA, PLUGIN, UnavailableError, cached, maven, require, run_or_give_up
 
 KAFKA_VERSION = "4.4.0"
 CONTAINER_IMAGE = "confluentinc/cp-kafka:7.9.0"
@@ -43,10 +43,6 @@ _SETTINGS = {
     "log.cleaner.backoff.ms": 1000,
     "log.cleaner.dedupe.buffer.size": 1 << 23,
 }
-
-
-class BrokerUnavailableError(Exception):
-    pass
 
 
 def free_port():
@@ -89,9 +85,10 @@ class ContainerBroker:
 class JavaBroker:
     """Listens on loopback only. It can be stopped and started again with its data."""
 
-    def __init__(self, port=None, settings=None, listeners=None):
-        """`listeners` maps further listeners' security protocols to their ports."""
-        self._classpath = f"{_jars()}/*"
+    def __init__(self, port=None, settings=None, listeners=None, plugins=None, cluster_id=None):
+        """`listeners` maps further listeners' security protocols to their ports. `plugins` is a folder of classes."""
+        self._classpath = f"{kafka_jars()}/*" + (f":{plugins}" if plugins else "")
+        self._cluster_id = cluster_id or new_cluster_id()
         ports = {"PLAINTEXT": port or free_port(), **(listeners or {})}
         controller = free_port()
         self.address = f"127.0.0.1:{ports['PLAINTEXT']}"
@@ -110,14 +107,8 @@ class JavaBroker:
         self._process = None
 
     def __enter__(self):
-        self._folder = Path(tempfile.mkdtemp(prefix="retrainwatch-kafka-"))
-        self._properties = self._folder / "server.properties"
-        settings = {**self._settings, "log.dirs": self._folder / "data"}
-        self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         try:
-            formatter = self._java("kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c")
-            _run(formatter, "Kafka needs Java 17 or later, and could not format its log folder")
+            self.format()
             self.start()
         except BaseException:
             self.__exit__()
@@ -127,6 +118,14 @@ class JavaBroker:
     def __exit__(self, *_):
         self.stop(signal.SIGKILL)
         shutil.rmtree(self._folder)
+
+    def format(self):
+        self._folder = Path(tempfile.mkdtemp(prefix="retrainwatch-kafka-"))
+        self._properties, self.data = self._folder / "server.properties", self._folder / "data"
+        settings = {**self._settings, "log.dirs": self.data}
+        self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        formatter = self._java("kafka.tools.StorageTool", "format", f"--cluster-id={self._cluster_id}", "-c")
+        run_or_give_up(formatter, "Kafka needs Java 17 or later, and could not format its log folder")
 
     def start(self):
         log = self._folder / "broker.log"
@@ -140,46 +139,34 @@ class JavaBroker:
                     return
             except KafkaException:
                 time.sleep(0.2)
-        raise BrokerUnavailableError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
+        raise UnavailableError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
 
     def stop(self, how=signal.SIGTERM):
         if self._process:
             self._process.send_signal(how)
             self._process.wait()
 
+    def signal(self, number):
+        self._process.send_signal(number)
+
     def _java(self, main, *arguments):
-        options = [
-            "-Xmx1g",
-            "-XX:+UseSerialGC",
-            "-XX:TieredStopAtLevel=1",
-            "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
-        ]
-        return ["java", *options, "-cp", self._classpath, main, *arguments, self._properties]
+        options = ["-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+        return [*JAVA, *options, "-cp", self._classpath, main, *arguments, self._properties]
 
 
-def _jars():
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "retrainwatch"
-    jars = cache / f"kafka-{KAFKA_VERSION}"
-    if missing := [tool for tool in (["java"] if jars.is_dir() else ["java", "mvn"]) if not shutil.which(tool)]:
-        raise BrokerUnavailableError(f"this Kafka broker needs Java 17 and Maven; not found: {', '.join(missing)}")
-    if not jars.is_dir():
-        cache.mkdir(parents=True, exist_ok=True)
-        with (cache / "lock").open("w") as lock, tempfile.TemporaryDirectory(dir=cache) as scratch:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # tests run side by side
-            if jars.is_dir():
-                return jars
-            pom = Path(scratch, "pom.xml")
-            pom.write_text(_POM)
-            goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-            _run(["mvn", "-B", "-q", "-f", pom, goal, f"-DoutputDirectory={scratch}/jars"], "Maven could not get Kafka")
-            Path(scratch, "jars").rename(jars)
-    return jars
+def new_cluster_id():
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
 
-def _run(command, failure):
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        raise BrokerUnavailableError(f"{failure}:\n{result.stdout[-2000:]}{result.stderr[-2000:]}")
+def kafka_jars():
+    def fetch(scratch):
+        (scratch / "pom.xml").write_text(_POM)
+        goal = f"{PLUGIN}:copy-dependencies"
+        maven("-f", scratch / "pom.xml", goal, f"-DoutputDirectory={scratch}/jars", failure="Maven could not get Kafka")
+        return scratch / "jars"
+
+    require("java")
+    return cached(f"kafka-{KAFKA_VERSION}", fetch)
 
 
 def main():
@@ -195,7 +182,7 @@ def main():
         with any_broker(port):
             print(f"Kafka is running on localhost:{port}. Ctrl-C stops it and deletes its data.", flush=True)
             signal.pause()
-    except BrokerUnavailableError as error:
+    except UnavailableError as error:
         sys.exit(str(error))
     except KeyboardInterrupt:
         pass

@@ -4,7 +4,7 @@ import time
 from contextlib import closing
 
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 
 def wait_until(condition, seconds=60, describe=lambda: ""):
@@ -22,12 +22,26 @@ class Cluster:
         self.properties = {"bootstrap.servers": address, "log_level": 0, "reconnect.backoff.max.ms": 500, **security}
         self.admin = AdminClient({**self.properties, "allow.auto.create.topics": False})
 
-    def create(self, topic, partitions=1, config=None):
-        self.admin.create_topics([NewTopic(topic, partitions, config=config or {})])[topic].result()
+    def create(self, topic, partitions=1, config=None, replicas=-1):
+        self.admin.create_topics([NewTopic(topic, partitions, replicas, config=config or {})])[topic].result()
         wait_until(lambda: self.partitions(topic) == partitions)
 
     def partitions(self, topic):
         return len(self.admin.list_topics(topic, timeout=10).topics[topic].partitions)
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        wait_until(lambda: not self.partitions(topic))
+
+    def settings(self, topic):
+        resource = ConfigResource("topic", topic)
+        return {key: entry.value for key, entry in self.admin.describe_configs([resource])[resource].result().items()}
+
+    def set(self, topic, key, value):
+        entry = ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("topic", topic, incremental_configs=[entry])
+        self.admin.incremental_alter_configs([resource])[resource].result()
+        wait_until(lambda: self.settings(topic)[key] == value)
 
     def producer(self, **properties):
         return Producer({**self.properties, **properties})

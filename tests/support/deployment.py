@@ -36,7 +36,8 @@ class Deployment:
         for instance in self._instances:
             instance.kill()
 
-    def configure(self, kafka=None, http=None, others=(), **keys):
+    def configure(self, kafka=None, http=None, others=(), sections=None, **keys):
+        """`keys` are the monitor's, and `sections` are further top-level keys."""
         topics = {key: getattr(self, key) for key in ("topic", "retrain_topic", "dead_letter_topic")}
         monitor = {"name": "m", **topics, "seed": 0, "batch": {"size": 100, "max_wait": "1h"}, **keys}
         if monitor.get("bundle"):
@@ -45,6 +46,7 @@ class Deployment:
             "kafka": {"bootstrap.servers": self.cluster.address, "group.id": self.name, **(kafka or {})},
             "http": {"host": "127.0.0.1", "port": 0, **(http or {})},
             "monitors": [monitor, *others],
+            **(sections or {}),
         }
         self.config.write_text(yaml.safe_dump(settings))
         return self

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlparse
 
@@ -38,26 +39,26 @@ class StandInRegistry:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     def close(self):
         self._server.shutdown()
         self._server.server_close()
 
     def _answer(self, path, body):
-        if match := re.fullmatch(r"/schemas/ids/(\d+)", path):
-            if 1 <= int(match[1]) <= len(self.schemas):
-                return 200, self.schemas[int(match[1]) - 1]
+        if match := re.fullmatch(r"/schemas/(ids|guids)/([\w-]+)", path):
+            number = int(match[2]) if match[1] == "ids" else uuid.UUID(match[2]).int
+            if 1 <= number <= len(self.schemas):
+                return 200, self.schemas[number - 1]
             return 404, {"error_code": 40403, "message": "Schema not found"}
         if not (match := re.fullmatch(r"/subjects/([^/]+)(?:/versions(?:/(\d+))?)?", path)):
             return 404, {"error_code": 404, "message": "Not Found"}
         versions = self.subjects.setdefault(subject := unquote(match[1]), [])
+        if not body and int(match[2]) > len(versions):
+            return 404, {"error_code": 40402, "message": "Version not found"}
         schema = body or versions[int(match[2]) - 1]
         for known in (self.schemas, versions):
             known += [schema] * (schema not in known)
-        return 200, {
-            **schema,
-            "subject": subject,
-            "id": self.schemas.index(schema) + 1,
-            "version": versions.index(schema) + 1,
-        }
+        number = self.schemas.index(schema) + 1
+        place = {"subject": subject, "version": versions.index(schema) + 1}
+        return 200, {**schema, **place, "id": number, "guid": str(uuid.UUID(int=number))}

@@ -1,14 +1,17 @@
 """A Schema Registry client that tells an unknown schema from an outage. Confluent's reports both like a bad record."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 from consumer.common.heartbeat import TRY_SECONDS
+from consumer.decoding.registry.errors import NoAnswerError, UnknownSchemaError
+from consumer.decoding.registry.framing import SchemaKey
 
-_NO_SUCH_SCHEMA = 40403
+_NO_SUCH_SUBJECT, _NO_SUCH_VERSION, _NO_SUCH_SCHEMA = 40401, 40402, 40403
 _NUMBERS = (
     "timeout",
     "cache.capacity",
@@ -19,31 +22,43 @@ _NUMBERS = (
 )
 
 
-class UnknownSchemaError(Exception):
-    """The registry answered, and said that it has no schema with this id."""
-
-
-class NoAnswerError(Exception):
-    """Any other failure, such as an outage, a proxy's error page or a refused password. The record may be valid."""
-
-
-class Registry(SchemaRegistryClient):
+class Registry:
     def __init__(self, properties: Mapping[str, str]) -> None:
         """Turn retries off by default. The caller retries, so that it can stop when the service does."""
         given = {key: int(value) if key in _NUMBERS else value for key, value in properties.items()}
-        super().__init__({"timeout": TRY_SECONDS, "max.retries": 0, **given})
+        self._client = SchemaRegistryClient({"timeout": TRY_SECONDS, "max.retries": 0, **given})
 
-    def get_schema(self, *arguments: Any, **keywords: Any) -> Any:
-        return _ask(super().get_schema, *arguments, **keywords)
+    def schema(self, key: SchemaKey, form: str | None = None) -> Any:
+        if isinstance(key, int) and key >= 2**31:  # no registry has one, and it would not say so in the usual way
+            raise UnknownSchemaError
+        try:
+            if isinstance(key, int):
+                return self._client.get_schema(key, fmt=form)
+            return self._client.get_schema_by_guid(str(key), fmt=form)
+        except Exception as error:
+            if _code(error) == _NO_SUCH_SCHEMA or (not isinstance(key, int) and self._has_no_such_route(error)):
+                raise UnknownSchemaError from None
+            raise _no_answer(error) from None
 
-    def get_version(self, *arguments: Any, **keywords: Any) -> Any:
-        return _ask(super().get_version, *arguments, **keywords)
+    def referenced(self, reference: Any, form: str | None = None) -> Any:
+        """The schema that a reference names, even if it was soft-deleted. Raises LookupError if it is gone."""
+        try:
+            return self._client.get_version(reference.subject, reference.version, True, form).schema
+        except Exception as error:
+            if _code(error) in (_NO_SUCH_SUBJECT, _NO_SUCH_VERSION, _NO_SUCH_SCHEMA):
+                raise LookupError(f"version {reference.version} of the subject {reference.subject} is gone") from None
+            raise _no_answer(error) from None
+
+    def _has_no_such_route(self, error: Exception) -> bool:
+        """Whether a 404 came from a working registry, which then knows no GUIDs, and not from a proxy before it."""
+        with suppress(Exception):
+            return getattr(error, "http_status_code", None) == 404 and "AVRO" in self._client.get_schema_types()
+        return False
 
 
-def _ask(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    try:
-        return call(*arguments, **keywords)
-    except Exception as error:
-        if isinstance(error, SchemaRegistryError) and error.error_code == _NO_SUCH_SCHEMA:
-            raise UnknownSchemaError from None
-        raise NoAnswerError(f"{type(error).__name__}: {str(error)[:200]}") from None
+def _code(error: Exception) -> int | None:
+    return error.error_code if isinstance(error, SchemaRegistryError) else None
+
+
+def _no_answer(error: Exception) -> NoAnswerError:
+    return NoAnswerError(f"{type(error).__name__}: {str(error)[:200]}")

@@ -1,30 +1,49 @@
 """Reading Protobuf by the writer's schema. The client's own deserializer needs a compiled class, and we have none."""
 
-import base64
 import io
+import json
 from typing import Any
 
-import confluent_kafka.schema_registry.protobuf  # noqa: F401  (it loads the well-known types into the default pool)
 from confluent_kafka.schema_registry.serde import SchemaId
-from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf import json_format, message_factory
+from google.protobuf.message import DecodeError, Message
 
 from consumer.decoding.registry.client import Registry
+from consumer.decoding.registry.proto_files import ProtoFiles
+
+_ANY_ID = bytes(5)
+_NO_JSON_FORM = (json_format.Error, DecodeError, TypeError, ValueError, OverflowError)
 
 
 class ProtobufReader:
-    def __init__(self, registry: Registry, schema_id: int) -> None:
-        self._registry, self._pool, self._loaded = registry, descriptor_pool.DescriptorPool(), set[str]()
-        self._file = self._load("retrainwatch-writer.proto", registry.get_schema(schema_id, fmt="serialized"))
+    def __init__(self, registry: Registry, schema: Any) -> None:
+        files = ProtoFiles(registry)
+        self._file, self._pool = files.load("retrainwatch-writer.proto", schema), files.pool
 
-    def __call__(self, payload: bytes) -> Any:
+    def __call__(self, body: bytes) -> bytes:
         """Decode a message. A field without presence gets its default, since Protobuf omits a label of 0."""
         framing = SchemaId("PROTOBUF")
-        body = framing.from_bytes(io.BytesIO(payload)).read()
+        content = framing.from_bytes(io.BytesIO(_ANY_ID + body)).read()
+        message = self._type_at(framing.message_indexes or [0]).FromString(content)
+        try:
+            fields = self._as_dict(message)
+        except _NO_JSON_FORM:
+            self._drop_unprintable(message)
+            fields = self._as_dict(message)
+        return json.dumps(fields, default=str).encode()
+
+    def _type_at(self, indexes: list[int]) -> Any:
         names, choices = [self._file.package] if self._file.package else [], self._file.message_type
-        for index in framing.message_indexes or [0]:
+        for index in indexes:
+            if index < 0:
+                raise IndexError(index)
+            if choices[index].options.map_entry:  # so the writer counted only the types that its text declares
+                choices = [each for each in choices if not each.options.map_entry]
             names.append(choices[index].name)
             choices = choices[index].nested_type
-        message = message_factory.GetMessageClass(self._pool.FindMessageTypeByName(".".join(names))).FromString(body)
+        return message_factory.GetMessageClass(self._pool.FindMessageTypeByName(".".join(names)))
+
+    def _as_dict(self, message: Any) -> Any:
         return json_format.MessageToDict(
             message,
             always_print_fields_with_no_presence=True,
@@ -32,24 +51,26 @@ class ProtobufReader:
             descriptor_pool=self._pool,
         )
 
-    def _load(self, name: str, schema: Any) -> Any:
-        for reference in schema.references or ():
-            if reference.name not in self._loaded and not _is_well_known(reference.name):
-                found = self._registry.get_version(reference.subject, reference.version, True, "serialized")
-                self._load(reference.name, found.schema)
-        file = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(schema.schema_str))
-        file.name = name
-        return self._add(file)
+    def _drop_unprintable(self, message: Any) -> None:
+        """Clear what has no JSON form, such as an `Any` of an unknown type or a `Timestamp` past the year 9999."""
+        for field, value in message.ListFields():
+            if field.message_type is None:
+                continue
+            if field.message_type.GetOptions().map_entry:
+                for key in [key for key in value if not self._is_kept(value[key])]:
+                    del value[key]
+            elif not all(map(self._is_kept, [value] if isinstance(value, Message) else value)):
+                message.ClearField(field.name)
 
-    def _add(self, file: Any) -> Any:
-        for name in file.dependency:
-            if name not in self._loaded:
-                known = descriptor_pool.Default().FindFileByName(name)
-                self._add(descriptor_pb2.FileDescriptorProto.FromString(known.serialized_pb))
-        self._pool.Add(file)
-        self._loaded.add(file.name)
-        return file
+    def _is_kept(self, value: Any) -> bool:
+        if isinstance(value, Message) and not self._is_printable(value):
+            self._drop_unprintable(value)
+            return self._is_printable(value)
+        return True
 
-
-def _is_well_known(name: str) -> bool:
-    return name.startswith(("google/protobuf/", "google/type/", "confluent/"))
+    def _is_printable(self, message: Any) -> bool:
+        try:
+            self._as_dict(message)
+        except _NO_JSON_FORM:
+            return False
+        return True

@@ -11,11 +11,12 @@ from confluent_kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
-from tests.support.broker import BrokerUnavailableError, JavaBroker, free_port
+from tests.support.broker import JavaBroker, free_port
 from tests.support.cluster import Cluster
 from tests.support.commands import succeed, write_csv
 from tests.support.data import unavailable
 from tests.support.deployment import Deployment
+from tests.support.programs import UnavailableError
 from tests.support.streams import judged
 
 pytestmark = pytest.mark.kafka
@@ -42,7 +43,7 @@ def secured(tmp_path_factory):
     }
     try:
         broker = JavaBroker(settings=settings, listeners={"SASL_SSL": port})
-    except BrokerUnavailableError as error:
+    except UnavailableError as error:
         unavailable(str(error))
     make = ["-genkeypair", "-keyalg", "RSA", "-dname", "CN=127.0.0.1", "-ext", "SAN=ip:127.0.0.1"]
     for action in (make, ["-exportcert", "-rfc", "-file", folder / "ca.pem"]):

@@ -125,14 +125,6 @@ def test_another_bundle_is_refused_unless_it_is_accepted(deployment, tmp_path):
     assert service.metric("model_age_observations") == 100
 
 
-def test_a_topic_made_anew_is_refused(deployment):
-    run_over(deployment, judged(300)).stop()
-    deployment.cluster.admin.delete_topics([deployment.topic])[deployment.topic].result()
-    wait_until(lambda: not deployment.cluster.partitions(deployment.topic))
-    deployment.create_topic()
-    assert "made anew" in deployment.launch().refusal()
-
-
 def test_a_running_monitor_follows_a_reset_and_loses_no_event(deployment):
     service = run_over(
         deployment, [b"bad", *judged(500), *judged(230, shift=3, seed=1), b"bad", *judged(20, shift=3, seed=2)]

@@ -1,99 +1,24 @@
 """Avro, Protobuf and JSON Schema from the client's own serializers, against a stand-in for the registry."""
 
-import json
 import math
 import sys
-from contextlib import closing
-from datetime import UTC, datetime
-from decimal import Decimal
 
 import numpy as np
 import pytest
 import yaml
-from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
-from confluent_kafka.schema_registry.avro import AvroSerializer
-from confluent_kafka.schema_registry.json_schema import JSONSerializer
-from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
-from confluent_kafka.serialization import MessageField, SerializationContext
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format, timestamp_pb2
+from confluent_kafka.schema_registry import SchemaRegistryClient
 
-from consumer.common.logs import get_logger
 from consumer.config.settings import Settings
 from consumer.config.values import SettingError
-from consumer.decoding.records import Records
-from consumer.decoding.registry.wire import WireFormat
-from consumer.pipeline.monitor import Monitor
 from consumer.service.service import Service
 from tests.support.broker import free_port
-from tests.support.registry import StandInRegistry
+from tests.support.schemas import proto
+from tests.support.serializers import FORMATS, MOMENT, avro, json_schema, protobuf, read
 from tests.support.streams import monitor_settings
-
-CONTEXT = SerializationContext("in", MessageField.VALUE)
-BY_TOPIC = {"subject.name.strategy": topic_subject_name_strategy}
-FEATURES_PROTO = """name: "features.proto" package: "shop" syntax: "proto3"
-    message_type {name: "Features" field {name: "unit_price" number: 1 type: TYPE_DOUBLE}}"""
-EVENT_PROTO = """name: "event.proto" package: "shop" syntax: "proto3"
-    dependency: ["features.proto", "google/protobuf/timestamp.proto"]
-    message_type {name: "Other"}
-    message_type {name: "Outer" nested_type {name: "Event"
-        field {name: "prediction" number: 1 type: TYPE_DOUBLE} field {name: "label" number: 2 type: TYPE_DOUBLE}
-        field {name: "features" number: 3 type_name: ".shop.Features"}
-        field {name: "at" number: 4 type_name: ".google.protobuf.Timestamp"} %s}}"""
-MOMENT = datetime(2026, 1, 31, 12, tzinfo=UTC)
-
-
-def avro(client, changed):
-    decimal = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}
-    types = {
-        "prediction": "double",
-        "label": ["null", "double"],
-        "at": {"type": "long", "logicalType": "timestamp-millis"},
-    }
-    types |= {"features": {"type": "map", "values": decimal}, **({"note": "bytes"} if changed else {})}
-    fields = [{"name": name, "type": kind} for name, kind in types.items()][:: -1 if changed else 1]
-    serialize = AvroSerializer(client, json.dumps({"type": "record", "name": "Event", "fields": fields}), conf=BY_TOPIC)
-    fixed = {"prediction": 0.0, "at": MOMENT, "features": {"unit_price": Decimal("1.50")}, "note": b"\xff"}
-    return lambda label: serialize({**fixed, "label": label}, CONTEXT)
-
-
-def protobuf(client, changed):
-    pool = descriptor_pool.DescriptorPool()
-    pool.AddSerializedFile(timestamp_pb2.DESCRIPTOR.serialized_pb)
-    for text in (FEATURES_PROTO, EVENT_PROTO % ('field {name: "note" number: 5 type: TYPE_STRING}' * changed)):
-        pool.Add(text_format.Parse(text, descriptor_pb2.FileDescriptorProto()))
-    event = message_factory.GetMessageClass(pool.FindMessageTypeByName("shop.Outer.Event"))
-    serialize = ProtobufSerializer(event, client, BY_TOPIC)
-    fixed = {"features": {"unit_price": 1.5}, "at": {"seconds": int(MOMENT.timestamp())}}
-    return lambda label: serialize(event(label=label, **fixed), CONTEXT)
-
-
-def json_schema(client, changed):
-    schema = {"title": "Event", "type": "object", "required": ["label", *["at"] * changed]}
-    serialize = JSONSerializer(json.dumps(schema), client, conf=BY_TOPIC)
-    fixed = {"prediction": 0, "features": {"unit_price": 1.5}, "at": MOMENT.isoformat()}
-    return lambda label: serialize({**fixed, "label": label}, CONTEXT)
-
-
-FORMATS = [avro, protobuf, json_schema]
-
-
-@pytest.fixture
-def registry():
-    with closing(StandInRegistry()) as started:
-        yield started
 
 
 def writer(registry, kind, changed=False):
     return kind(SchemaRegistryClient({"url": registry.url}), changed)
-
-
-def read(registry, payloads):
-    """The scored rows, and the reasons for the others."""
-    monitor, offsets = Monitor(monitor_settings(fields={"time": "at"}), None), np.arange(len(payloads))
-    records = WireFormat({"url": registry.url}, get_logger()).to_json(
-        Records(payloads, 0 * offsets, offsets, offsets), lambda: None
-    )
-    return [each.reason for each in monitor.accept(records)], monitor.merge.drain()
 
 
 @pytest.mark.parametrize("kind", FORMATS)
@@ -156,3 +81,24 @@ def test_outages_are_waited_out_and_a_change_across_formats_gives_one_event(depl
     assert [600 < event["data"]["observation"] <= 700 for event in deployment.events()] == [True]
     assert "Basic bW9uaXRvcjphLWxvbmctc2VjcmV0" in registry.authorizations
     assert "a-long-secret" not in service.output()
+
+
+@pytest.mark.parametrize("scorers", [False, True])
+def test_a_schema_that_cannot_be_loaded_stops_the_monitor_and_uses_up_no_event(deployment, registry, scorers):
+    event = proto(registry, "in")
+    sound = registry.schemas[0]
+    registry.schemas[0] = {**sound, "schema": sound["schema"].replace("message F", "massage F")}
+    deployment.create_topic()
+    deployment.produce([event[5:]] * 100, headers={"__value_schema_id": event[:5]})
+    deployment.configure(
+        sections={"schema_registry": {"url": registry.url}}, scores_topic=deployment.scores_topic if scorers else None
+    )
+    owner = deployment.launch()
+    reader = deployment.launch(command="score") if scorers else owner
+    words = f"offset 0 in partition 0 of {deployment.topic} is not read: the registry's schema 1 cannot be loaded"
+    assert words in reader.refusal()
+
+    registry.schemas[0] = sound
+    reader = deployment.launch(command="score" if scorers else "run")
+    (owner if scorers else reader).wait_for("model_age_observations", 100)
+    assert deployment.dead_letters() == []
