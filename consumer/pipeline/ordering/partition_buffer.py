@@ -72,6 +72,7 @@ class PartitionBuffer:
 
 
 def _smooth(before: Ints, times: Ints, floor: int) -> Ints:
+    times = np.minimum(times, LATEST - 1)  # or no watermark would ever release the row
     padded = np.concatenate([before, times, np.full(NEIGHBOURS, LATEST)])
     if (padded[1:] < padded[:-1]).any():
         times = np.partition(sliding_window_view(padded, 2 * NEIGHBOURS + 1), NEIGHBOURS, axis=1)[:, NEIGHBOURS]
