@@ -18,6 +18,7 @@ from consumer.config.settings import NewTopicSettings, Settings
 from consumer.config.values import SettingError
 from consumer.kafka.authentication import with_tokens
 from consumer.kafka.errors import cause
+from consumer.kafka.failover import Membership
 
 _Client = TypeVar("_Client")
 
@@ -71,6 +72,7 @@ class Clients:
         allowed = {key: value for key, value in properties.items() if key not in _RESERVED}
         self._properties = with_tokens(allowed, settings.msk_iam if settings else None)
         self._properties.setdefault("socket.timeout.ms", _socket_timeout(properties))
+        self.membership = Membership()
         self._warned: set[tuple[str, str]] = set()
         self._last_problem = ""
         self.refusal: UserError | None = None

@@ -48,6 +48,10 @@ class GaveUpError(KafkaException):
         super().__init__(KafkaError(KafkaError._TIMED_OUT, problem))
 
 
+class BrokerLostError(GaveUpError):
+    """The cluster has already replaced the broker, so new clients can start at once."""
+
+
 class UnreadableError(KafkaException):
     """The client cannot unpack what a partition holds."""
 
@@ -75,6 +79,10 @@ def is_worth_repeating(exception: KafkaException) -> bool:
     if isinstance(exception, GaveUpError) or error.txn_requires_abort() or error.fatal():
         return False
     return error.retriable() or error.code() in _WORTH_REPEATING
+
+
+def is_fencing(error: KafkaError) -> bool:
+    return error.code() in _OF_FENCING
 
 
 def is_passing(error: KafkaError) -> bool:

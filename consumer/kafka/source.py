@@ -14,6 +14,7 @@ from consumer.decoding.records import Headers, Records
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.errors import UnreadableError
+from consumer.kafka.failover import discard
 from consumer.kafka.inputs import Inputs
 
 _MOST_MESSAGES = 10_000
@@ -45,19 +46,23 @@ class Source:
         self._clients, self._inputs, self._log, self._with_headers = clients, inputs, log, with_headers
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
+        self._last_loss = clients.membership.lost_at
         self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
 
     def close(self) -> None:
-        self.consumer.close()
+        discard(self.consumer)
 
     def forget(self) -> None:
         """Replace the consumer if it has partitions, discarding all that it has prefetched."""
         if self._assigned:
             stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(), set()
-            stale.close()
+            discard(stale)
 
     def follow(self, positions: Mapping[int, int], paused: Collection[int]) -> None:
         """Assign these partitions, except the paused ones. A newly assigned one starts at its position."""
+        if self._last_loss != (loss := self._clients.membership.lost_at):
+            self._last_loss = loss
+            self.forget()
         wanted = positions.keys() - paused
         self._drop(self._assigned - wanted)
         if added := wanted - self._assigned:

@@ -39,6 +39,7 @@ class TopicWatch(threading.Thread):
         super().__init__(daemon=True)
         self._admin, self._inputs, self._merge_wait, self._log = clients.admin, inputs, merge_wait, log
         self._pace, self._suspects = clients.limits.pace, suspects
+        self._membership = clients.membership
         self._id_request: TopicIds | None = None
         self._ids_asked = -math.inf
         self._history: deque[tuple[float, dict[int, int]]] = deque()
@@ -65,7 +66,9 @@ class TopicWatch(threading.Thread):
         ends, absent = dict[int, int](), set[str]()
         try:
             for topic, base in self._inputs.bases.items():
-                require_leaders(cluster := cluster_of(self._admin, topic), topic)
+                cluster = cluster_of(self._admin, topic)
+                self._membership.note(cluster.brokers)
+                require_leaders(cluster, topic)
                 found = offsets_at(self._admin, topic, partitions_in(cluster, topic), "latest")
                 ends |= {base + partition: end for partition, end in found.items()}
                 absent |= set() if found else {topic}

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from confluent_kafka import KafkaException
 
 from consumer.common.errors import UserError
-from consumer.kafka.errors import cause
+from consumer.kafka.errors import BrokerLostError, cause
 from consumer.runtime.context import WorkerContext
 
 _AFTER_ERROR = 3.0  # long enough for a fenced owner to learn that the lease is gone, so that it does not fence back
@@ -69,7 +69,7 @@ class Worker(threading.Thread, ABC):
         context = self.context
         context.log.warning(self._DROPPED, reason=cause(error).name(), problem=cause(error).str())
         context.write_timer.note_error()
-        if context.recovery.adapt(error, context.log):
+        if isinstance(error, BrokerLostError) or context.recovery.adapt(error, context.log):
             return
         if failure := context.recovery.failure(error):
             self._fail(failure)

@@ -9,6 +9,7 @@ import numpy as np
 from consumer.bundles.bundle import Bundle
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.dead_letters import DeadLetters
+from consumer.kafka.failover import Failover
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
 from consumer.kafka.source import Reading
@@ -35,6 +36,8 @@ class ScorerSession:
         self, context: WorkerContext, assignment: Assignment, bundle: Bundle | None, lease: Lease, heartbeat: Heartbeat
     ) -> None:
         settings, clients = context.settings, context.clients
+        self._failover = Failover(clients.membership, heartbeat)
+        heartbeat = self._failover.heartbeat
         self._context, self._assignment, self._lease, self._heartbeat = context, assignment, lease, heartbeat
         self._inputs, self._starts = Inputs.of(settings), dict(assignment.starts)
         self._indexes = {number: index for index, number in enumerate(self._starts)}
@@ -58,6 +61,7 @@ class ScorerSession:
     def step(self) -> int:
         """Read, score and send once. Returns the number of records read."""
         self._unwritten.reset()
+        self._failover.note_progress()
         self._take_share()
         self._source.follow(self.positions, self._out_of_range)
         reading = self._source.read(self._context.clients.limits.pace)

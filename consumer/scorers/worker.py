@@ -5,6 +5,7 @@ from contextlib import closing
 
 from consumer.bundles.bundle import Bundle
 from consumer.common.errors import UserError
+from consumer.kafka.errors import BrokerLostError
 from consumer.kafka.last_value import LastValue
 from consumer.kafka.lease import Lease
 from consumer.kafka.topics import readable_partitions
@@ -36,12 +37,21 @@ class ScorerWorker(Worker):
         while not readable_partitions(clients.admin, context.assignment_topic, self._heartbeat_until_stopped):
             self._note_waiting(_NO_ASSIGNMENT)
             self._rest(0.5)
-        with (
-            closing(Lease(clients, f"{clients.group}-scorers-{name}")) as lease,
-            closing(LastValue(clients, context.assignment_topic, name.encode())) as assignments,
-        ):
+        with closing(Lease(clients, f"{clients.group}-scorers-{name}")) as lease:
             while not self._stopping.is_set():
-                if assignment := self._accept(assignments.poll()):
+                try:
+                    self._follow(lease)
+                except BrokerLostError as error:  # we stay in the group, whose coordinator may be that broker
+                    self._recover(error)
+
+    def _follow(self, lease: Lease) -> None:
+        context = self.context
+        with closing(LastValue(context.clients, context.assignment_topic, self.name.encode())) as assignments:
+            while not self._stopping.is_set():
+                content = assignments.poll()
+                if not assignments.is_current:
+                    self._rest()
+                elif assignment := self._accept(content):
                     self._work(assignment, assignments, lease)
                 else:
                     lease.poll(frozenset(), 0)
@@ -61,8 +71,7 @@ class ScorerWorker(Worker):
                 self._bundle = self.context.bundle()
             assignment.check(self.context.settings, self._bundle.version if self._bundle else None)
         except UserError as error:
-            if content is not None:
-                self.context.write_timer.stop()
+            self.context.write_timer.stop()
             self._note_waiting(str(error))
             return None
         self.waiting = ""

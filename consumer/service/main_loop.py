@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka import group_offsets
+from consumer.kafka.failover import Failover
 from consumer.kafka.offsets import PastTheEndError
 from consumer.kafka.topic_watch import Ends
 from consumer.kafka.transaction import Transactions
@@ -53,13 +54,9 @@ class MainLoop:
         heartbeat: Heartbeat,
         report: Callable[[Committed], None],
     ) -> None:
-        self._context, self._settings, self._log, self._heartbeat, self._report = (
-            context,
-            context.settings,
-            context.log,
-            heartbeat,
-            report,
-        )
+        self._context, self._settings, self._log, self._report = context, context.settings, context.log, report
+        self._failover = Failover(context.clients.membership, heartbeat)
+        self._heartbeat = heartbeat = self._failover.heartbeat
         self._scheduler, self._unwritten, self._unread = scheduler, StallTimer(), StallTimer()
         while_writing = self._unwritten.guard(
             heartbeat, lambda: context.topic_watch.connected, "the transaction is stuck"
@@ -98,6 +95,7 @@ class MainLoop:
         self._log.info("monitor_started", resumed=resumed is not None, tested=self._monitor.counts["tested"])
 
     def step(self) -> None:
+        self._failover.note_progress()
         with self._refusing_if_cut_back():
             self._step()
 

@@ -4,7 +4,10 @@ import threading
 import time
 from contextlib import closing
 
+from confluent_kafka import KafkaException
+
 from consumer.kafka import topics
+from consumer.kafka.errors import cause, is_fencing
 from consumer.kafka.inputs import Inputs
 from consumer.kafka.lease import Lease
 from consumer.kafka.topic import Topic
@@ -82,6 +85,11 @@ class OwnerWorker(Worker):
                 loop.commit()
             finally:
                 self._running = False
+
+    def _recover(self, error: KafkaException) -> None:
+        if is_fencing(cause(error)):
+            self._lease.forfeit((self.context.state_topic, 0))
+        super()._recover(error)
 
     def _holds_lease(self) -> bool:
         return (self.context.state_topic, 0) in self._lease.held

@@ -1,12 +1,13 @@
 """A monitor's saved state, in partition 0 of its compacted topic, under the keys `NAME/0`, `NAME/1` and so on."""
 
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.access import raise_if_denied
 from consumer.kafka.clients import Clients
+from consumer.kafka.failover import discard
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
 from consumer.kafka.waiting import retrying
@@ -58,7 +59,8 @@ class StateStore:
     def _read_back(self, start: int, end: int) -> _Latest:
         """Read ever earlier windows of offsets, until the head and all that it counts are at hand."""
         window, latest = _FIRST_WINDOW, _Latest()
-        with closing(self._clients.consumer({"fetch.wait.max.ms": 10})) as consumer:
+        with ExitStack() as stack:
+            stack.callback(discard, consumer := self._clients.consumer({"fetch.wait.max.ms": 10}))
             while end > start:
                 latest = self._read(consumer, max(end - window, start), end) | latest
                 end, window = end - window, window * 2

@@ -104,7 +104,7 @@ class JavaBroker:
             **_SETTINGS,
             **(settings or {}),
         }
-        self._process = None
+        self._process = self._folder = None
 
     def __enter__(self):
         try:
@@ -117,7 +117,8 @@ class JavaBroker:
 
     def __exit__(self, *_):
         self.stop(signal.SIGKILL)
-        shutil.rmtree(self._folder)
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def format(self):
         self._folder = Path(tempfile.mkdtemp(prefix="retrainwatch-kafka-"))
