@@ -2,7 +2,7 @@
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, TopicPartition
 
-from consumer.kafka.access import raise_if_denied
+from consumer.kafka.access import is_about_the_group, raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.failover import discard
 
@@ -26,8 +26,8 @@ class LastValue:
                 self._seen = message.value() if message.key() == self._key else self._seen
             elif error.code() == KafkaError._PARTITION_EOF:
                 self._last, self.is_current = self._seen, True
-            else:
-                raise_if_denied(error, group=self._clients.group, read=self._topic)
+            elif not is_about_the_group(error):
+                raise_if_denied(error, read=self._topic)
                 raise KafkaException(error)
         return self._last
 

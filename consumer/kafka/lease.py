@@ -3,10 +3,11 @@
 A lease only avoids duplicate work. Safety comes from the transactional id, which fences a stale owner, and
 from the owner's cursor, which lets each record through once however many scorers send it.
 
-So a lease outlasts the loss of the group's coordinator, until the group has met again. Waiting for that meeting would
-add a session timeout to every failover.
+So a lease outlasts the loss of the group's coordinator, for half a minute or until the group has met again.
+Waiting for that meeting would add a session timeout to every failover.
 """
 
+import time
 from collections.abc import Mapping, Sequence
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
@@ -18,6 +19,8 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.errors import cause
 from consumer.kafka.failover import discard
 from consumer.kafka.waiting import retrying
+
+_GRACE_SECONDS = 30.0
 
 Place = tuple[str, int]
 """A topic and a partition."""
@@ -32,12 +35,14 @@ class Lease:
         self._wanted: frozenset[str] = frozenset()
         self._assigned: frozenset[Place] = frozenset()
         self._lapsed: set[Place] = set()
+        self._lapsed_at = 0.0
         self.decided: frozenset[str] = frozenset()
         """The topics that the group is known to have assigned to a member. Empty while we are out of the group."""
 
     @property
     def held(self) -> frozenset[Place]:
-        return self._assigned.union(self._lapsed.copy())
+        in_grace = time.monotonic() - self._lapsed_at < _GRACE_SECONDS
+        return self._assigned.union(self._lapsed.copy() if in_grace else ())
 
     def forfeit(self, place: Place) -> None:
         """Stop holding a partition that the group no longer vouches for, since another instance has taken it."""
@@ -93,7 +98,7 @@ class Lease:
         self._lapsed, self.decided = set(), self._wanted
 
     def _lapse(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._lapsed |= _places(partitions)
+        self._lapsed, self._lapsed_at = _places(partitions), time.monotonic()
         self._lose(consumer, partitions)
 
     def _lose(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:

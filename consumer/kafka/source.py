@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.common.logs import Logger
 from consumer.decoding.records import Headers, Records
-from consumer.kafka.access import raise_if_denied
+from consumer.kafka.access import is_about_the_group, raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.errors import UnreadableError
 from consumer.kafka.failover import discard
@@ -105,7 +105,7 @@ class Source:
         if not any(map(is_not, map(Message.error, events), repeat(None))):
             return events
         for event in events:
-            if (error := event.error()) is None:
+            if (error := event.error()) is None or is_about_the_group(error):
                 continue
             if error.code() == KafkaError._PARTITION_EOF:
                 reached[self._number(event)] = event.offset() or 0
@@ -116,7 +116,7 @@ class Source:
             elif error.fatal():
                 raise KafkaException(error)
             else:
-                raise_if_denied(error, group=self._clients.group, read=event.topic() or self._inputs.place(0)[0])
+                raise_if_denied(error, read=event.topic() or self._inputs.place(0)[0])
                 self._log.warning("read_failed", reason=error.name(), problem=error.str())
         return [event for event in events if event.error() is None]
 

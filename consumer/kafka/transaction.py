@@ -41,7 +41,7 @@ class Transactions:
 
     def commit(self, offsets: Sequence[TopicPartition] = (), reader: Consumer | None = None) -> None:
         producer = self._producer
-        with self._explained():
+        with self._explained(*sorted({each.topic for each in offsets})):
             self._begin()
             if offsets and reader is not None:
                 group = reader.consumer_group_metadata()
@@ -68,10 +68,13 @@ class Transactions:
             self._open = True
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, *read: str) -> Iterator[None]:
+        """`read` names the topics whose offsets are being committed."""
         try:
             yield
         except KafkaException as exception:
             raise_if_denied(cause(exception), group=self._group, transactional_id=self._id)
             self._writer.raise_if_refused(_REPORTS_SECONDS)
+            if read and "commit offsets" in cause(exception).str():
+                raise_if_denied(cause(exception), read=" or ".join(read))
             raise

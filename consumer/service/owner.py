@@ -56,6 +56,7 @@ class OwnerWorker(Worker):
         ours += [Topic.for_assignments(context.assignment_topic)] if settings.scores_topic else []
         message_limit = topics.prepare(context.clients, ours, self._heartbeat_until_stopped)
         for topic in Inputs.of(settings).bases:
+            topics.readable_partitions(context.clients.admin, topic, self._heartbeat_until_stopped)
             check_replicas(context.clients, topic, self._heartbeat_until_stopped)
         self.prepared = True
         checked = time.monotonic()

@@ -58,6 +58,6 @@ class InputIdentity:
             try:
                 ids |= retrying(lambda: ask(topic), self._heartbeat)  # noqa: B023
             except KafkaException as error:
-                raise_if_denied(cause(error), read=topic)
+                raise_if_denied(cause(error), describe=topic)
                 raise
         return ids

@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from consumer.common.heartbeat import Heartbeat
-from consumer.kafka.access import raise_if_denied
+from consumer.kafka.access import is_about_the_group, raise_if_denied
 from consumer.kafka.clients import Clients
 from consumer.kafka.failover import discard
 from consumer.kafka.offsets import offsets_at
@@ -80,8 +80,10 @@ class StateStore:
             first = consumer.poll(0.1)
             for message in [] if first is None else [first, *consumer.consume(_MESSAGES_AT_ONCE, 0)]:
                 error = message.error()
+                if error is not None and is_about_the_group(error):
+                    continue
                 if error is not None and error.code() != KafkaError._PARTITION_EOF:
-                    raise_if_denied(error, group=self._clients.group, read=self._topic)
+                    raise_if_denied(error, read=self._topic)
                     raise KafkaException(error)
                 if (message.offset() or 0) >= end:
                     return latest

@@ -86,6 +86,10 @@ securityContext:
 
 # An existing account, for a cloud's workload identity. The service never calls the Kubernetes API.
 serviceAccountName: ""
+# Or an account of the release's own, with the annotations that give it a cloud's role.
+serviceAccount:
+  create: false
+  annotations: {}
 podAnnotations: {}
 podLabels: {}
 nodeSelector: {}

@@ -55,6 +55,12 @@ def test_by_default_it_needs_no_operator_and_is_safe_to_roll():
     assert "installs no alerts" in release.notes
 
 
+def test_the_pods_use_the_account_that_carries_the_role():
+    release = Release(example("msk"))
+    assert release.pod["serviceAccountName"] == NAME
+    assert list(release.get("ServiceAccount")["metadata"]["annotations"]) == ["eks.amazonaws.com/role-arn"]
+
+
 def test_every_container_is_restricted_and_has_resources():
     pod = Release(EVERYTHING).pod
     assert pod["securityContext"].items() >= {"runAsNonRoot": True, "runAsUser": 10001}.items()
@@ -219,6 +225,11 @@ def test_names_fit_a_service(release, name):
         (values(terminationGracePeriodSeconds=10), "/terminationGracePeriodSeconds"),
         (values(scorers={"replicas": 2}), "no monitor has a scores_topic"),
         (values(replicaCount=2), "replicaCount"),
+        (values(kafka={"sasl.mechanism": "OAUTHBEARER"}), "needs a source of tokens"),
+        ({"config": values()["config"] | {"msk_iam": {}}}, "region"),
+        ({"config": values({"sasl.mechanism": "PLAIN"})["config"] | {"msk_iam": {"region": "r"}}}, "with msk_iam"),
+        (values(serviceAccountName="mine", serviceAccount={"create": True}), "leave serviceAccount.create off"),
+        (values(serviceAccount={"annotations": {"role": "r"}}), "need serviceAccount.create"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -15,6 +15,24 @@
 {{- end -}}
 {{- end -}}
 
+{{- $kafka := $config.kafka -}}
+{{- $mechanism := get $kafka "sasl.mechanism" | default (get $kafka "sasl.mechanisms") | toString | upper -}}
+{{- $ownTokens := or (get $kafka "sasl.oauthbearer.method") (get $kafka "enable.sasl.oauthbearer.unsecure.jwt") -}}
+{{- if and (eq $mechanism "OAUTHBEARER") (not (or $config.msk_iam $ownTokens)) -}}
+{{- fail "config.kafka: OAUTHBEARER needs a source of tokens; set config.msk_iam.region for Amazon MSK, or sasl.oauthbearer.method to oidc" -}}
+{{- end -}}
+{{- if and $config.msk_iam (regexMatch "^(PLAIN|SCRAM|GSSAPI)" $mechanism) -}}
+{{- fail "config.kafka: sasl.mechanism cannot work with msk_iam; leave it out" -}}
+{{- end -}}
+
+{{- $account := .Values.serviceAccount | default dict -}}
+{{- if and $account.create .Values.serviceAccountName -}}
+{{- fail "serviceAccountName names an existing account, so leave serviceAccount.create off" -}}
+{{- end -}}
+{{- if and $account.annotations (not $account.create) -}}
+{{- fail "serviceAccount.annotations need serviceAccount.create" -}}
+{{- end -}}
+
 {{- range regexFindAll "(file:|\")/secrets/[^/\"]+/" (toJson $config) -1 -}}
 {{- if not (has (base .) ($.Values.secrets | default list)) -}}
 {{- fail (printf "config reads a file of the Secret %s; add that name to `secrets`" (base .)) -}}

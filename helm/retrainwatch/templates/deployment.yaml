@@ -36,6 +36,9 @@ spec:
         - name: {{ quote . }}
         {{- end }}
       {{- end }}
+      {{- if (.Values.serviceAccount).create }}
+      serviceAccountName: {{ include "retrainwatch.name" . }}
+      {{- end }}
       {{- range $key, $value := pick .Values "serviceAccountName" "nodeSelector" "tolerations" "affinity" }}
       {{- with $value }}
       {{ $key }}: {{- toYaml . | nindent 8 }}

@@ -74,8 +74,8 @@ def deployment(secured, tmp_path):
         yield made.configure(kafka=secured[1])
 
 
-def grant(deployment, but=()):
-    """The ACLs that docs/operations.md lists, less those in `but`."""
+def grant(deployment):
+    """The ACLs that the first release asked for, which must stay enough. tests/cluster has those of today's docs."""
     needed = {
         "read input": ("TOPIC", deployment.topic, ["READ"]),
         "use state": ("TOPIC", deployment.state_topic, ["READ", "WRITE"]),
@@ -86,7 +86,7 @@ def grant(deployment, but=()):
         "group": ("GROUP", deployment.name, ["READ"]),
         "transactions": ("TRANSACTIONAL_ID", deployment.state_topic, ["WRITE"]),
     }
-    allow(deployment, [entry for name, entry in needed.items() if name not in but])
+    allow(deployment, needed.values())
 
 
 def allow(deployment, entries):
@@ -118,37 +118,6 @@ def test_it_runs_with_the_least_rights_and_keeps_the_password_to_itself(deployme
     seen = [service.output(), service.get("/metrics")[1], deployment.state()]
     seen += [(message.value(), message.headers()) for messages in written for message in messages]
     assert PASSWORD[-16:] not in str(seen)
-
-
-@pytest.mark.parametrize(
-    ("missing", "words"),
-    [
-        ("read input", "the ACL Read on topic {name}-in is missing"),
-        ("create state", "--create --topic {name}-state-m --partitions 1 --config cleanup.policy=compact"),
-        ("write event", "the ACL Write on topic {name}-retrain is missing"),
-        ("group", "the ACL Read on group {name} is missing"),
-        ("transactions", "the ACL Write on transactional id {name}-state-m is missing"),
-    ],
-)
-def test_a_missing_acl_is_named_at_start_up(deployment, missing, words):
-    grant(deployment, but=[missing])
-    assert words.format(name=deployment.name) in deployment.launch({"KAFKA_PASSWORD": PASSWORD}).refusal()
-
-
-def test_a_scorers_missing_acls_are_named_until_it_has_all_that_are_listed(deployment, secured):
-    grant(deployment)
-    orders = ("TOPIC", f"{deployment.name}-orders-m", ["READ", "WRITE", "CREATE"])
-    allow(deployment, [orders, ("TOPIC", deployment.scores_topic, ["READ", "CREATE"])])
-    deployment.configure(kafka=secured[1], scores_topic=deployment.scores_topic).produce(judged(500))
-    owner, scorer = (deployment.launch({"KAFKA_PASSWORD": PASSWORD}, command) for command in ("run", "score"))
-    for kind, name, operation in (
-        ("group", f"{deployment.name}-scorers-m", "Read"),
-        ("topic", deployment.scores_topic, "Write"),
-    ):
-        assert f"the ACL {operation} on {kind} {name} is missing" in scorer.refusal()
-        allow(deployment, [(kind.upper(), name, [operation.upper()])])
-        scorer = deployment.launch({"KAFKA_PASSWORD": PASSWORD}, "score")
-    owner.wait_for("observations_tested_total", 500)
 
 
 def test_a_wrong_password_is_named_but_not_shown(deployment):
