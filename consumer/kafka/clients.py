@@ -73,7 +73,8 @@ class Clients:
         self._properties = with_tokens(allowed, settings.msk_iam if settings else None)
         self._properties.setdefault("socket.timeout.ms", _socket_timeout(properties))
         self.membership = Membership()
-        self._warned: set[tuple[str, str]] = set()
+        self.warnings: list[str] = []
+        """All that `warn_once` has logged, for the commands that print warnings instead."""
         self._last_problem = ""
         self.refusal: UserError | None = None
         """Set when a broker rejects our credentials, or its certificate fails verification."""
@@ -119,8 +120,8 @@ class Clients:
 
     def warn_once(self, event: str, topic: str, problem: str) -> None:
         """Log a warning about a topic once in the process, however often the topic is checked."""
-        if (event, topic) not in self._warned:
-            self._warned.add((event, topic))
+        if problem not in self.warnings:
+            self.warnings.append(problem)
             get_logger().warning(event, reason=topic, topic=topic, problem=problem)
 
     def _make(
