@@ -59,7 +59,8 @@ def send(
 
     broken, first_broken = 0, ""
     with common.kafka_errors(), common.progress_bar() as progress:
-        sender = Sender(Clients(properties, settings=settings), topic)
+        sender = Sender(clients := Clients(properties, settings=settings), topic)
+        common.warn(clients.warnings)
         task = progress.add_task("Sending", total=table.row_count)
         for row in table.rows():
             if row.problem:

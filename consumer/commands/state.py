@@ -39,6 +39,7 @@ def reset(
     with common.kafka_errors():
         admin = _admin(config, monitor)
         admin.reset(keep_offsets)
+    common.warn(admin.warnings)
     place = "where it stopped" if keep_offsets else f"its configured start, {admin.monitor.start}"
     typer.echo(f"Monitor {admin.monitor.name} is reset. It begins a new test from {place}.")
 

@@ -26,6 +26,10 @@ class StateAdmin:
         self._heartbeat = self._clients.deadline(_PATIENCE_SECONDS)
         self._store = StateStore(self._clients, self._topic, monitor.name, self._heartbeat)
 
+    @property
+    def warnings(self) -> list[str]:
+        return self._clients.warnings
+
     def show(self) -> dict[str, Any]:
         exists = topics.readable_partitions(self._clients.admin, self._topic, self._heartbeat)
         saved = self._store.load(fenced=False) if exists else None
