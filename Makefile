@@ -2,16 +2,39 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint kafka
+# Many tests wait on a broker, so three workers pay even on two cores. BLAS threads would only spin beside them.
+# The tests start the service hundreds of times, so its bytecode must be kept.
+SIDE_BY_SIDE := --numprocesses 3 --no-loadscope-reorder --dist loadfile
+ENVIRONMENT := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+LOWEST := .venv/lowest
+LOWEST_TESTS := tests/test_stored_formats.py tests/consumer/service/test_main_job.py \
+	$(addprefix tests/consumer/,bundles commands common config decoding kafka pipeline tables)
+
+.PHONY: demo test test-cluster test-image test-lowest lint kafka
 
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
-# Many tests wait on a broker, so three workers pay even on two cores. BLAS threads would only spin beside them.
-# The tests start the service hundreds of times, so its bytecode must be kept.
 test: .venv/.tools
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest --numprocesses 3 --no-loadscope-reorder --dist loadfile $(ARGS)
+	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
+
+# Three brokers, ACLs, Apicurio and a Kubernetes API server. It needs a JDK, Maven, openssl and micromamba.
+test-cluster: .venv/.tools
+	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) tests/cluster $(ARGS)
+
+# Builds the image and runs the demo in it. It needs root, buildah and debootstrap.
+test-image: .venv/.tools
+	$(BIN)/pytest --capture=no tests/image $(ARGS)
+
+# The lowest version of each dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: .venv/.tools
+	rm -rf $(LOWEST)
+	$(PYTHON) -m venv $(LOWEST)
+	$(BIN)/python -m tests.support.lowest > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile -c $(LOWEST)/constraints.txt \
+		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' hypothesis jsonschema pytest pytest-timeout pytest-xdist
+	$(ENVIRONMENT) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest $(SIDE_BY_SIDE) $(or $(ARGS),$(LOWEST_TESTS))
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

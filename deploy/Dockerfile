@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t retrainwatch:0.1.0 .
 
 # Add xgboost, lightgbm or catboost for bundles that hold their models.
-ARG EXTRAS=registry
+ARG EXTRAS=msk,registry
 
 FROM python:3.11-slim-bookworm AS build
 ENV PIP_DISABLE_PIP_VERSION_CHECK=1
@@ -11,9 +11,17 @@ COPY README.md constraints.txt pyproject.toml ./
 COPY consumer consumer
 COPY detectors detectors
 COPY retrainwatch retrainwatch
-# pip also writes the bytecode, which a read-only container could not keep.
 RUN python -m venv /opt/retrainwatch \
-    && /opt/retrainwatch/bin/pip install --no-cache-dir --only-binary :all: --constraint constraints.txt ".[${EXTRAS}]"
+    && /opt/retrainwatch/bin/pip install --no-cache-dir --no-compile --only-binary :all: \
+        --constraint constraints.txt ".[${EXTRAS}]"
+# Leave out the libraries' own tests and headers, Arrow's RPC, and gRPC's runtime: only its Protobuf compiler is used.
+WORKDIR /opt/retrainwatch/lib/python3.11/site-packages
+RUN /opt/retrainwatch/bin/pip uninstall --yes grpcio \
+    && find . -type d \( -name tests -o -name __pycache__ \) -prune -exec rm -r {} + \
+    && rm -r pyarrow/include pyarrow/src pyarrow/*flight*
+# A read-only container cannot keep bytecode. This writes it for what we import, which is a small part of the whole.
+COPY deploy/import_all.py /src/
+RUN /opt/retrainwatch/bin/python /src/import_all.py
 
 FROM python:3.11-slim-bookworm
 ARG EXTRAS

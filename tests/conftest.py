@@ -13,7 +13,7 @@ from tests.support.deployment import Deployment
 from tests.support.programs import UnavailableError
 from tests.support.registry import StandInRegistry
 
-_WAITING = ("outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
+_WAITING = ("three_brokers", "outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")

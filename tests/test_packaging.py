@@ -1,12 +1,16 @@
 """The installed product, outside the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
+
+from tests.support.lowest import lower_bounds
 
 from tests.consumer.tables.test_workbook import workbook
 from tests.support.streams import linear_rows
@@ -65,3 +69,12 @@ def test_an_installed_copy_runs_the_command_and_the_functions(source, environmen
     assert "Inconclusive" in (tmp_path / "a.html").read_text()
     (tmp_path / "a.xlsx").write_bytes(workbook(data=[["a", "b", "y"], *linear_rows(90).tolist()]))
     assert run(environment / "python", "-I", "-c", FUNCTIONS, cwd=tmp_path).split() == ["True", "retrain", "True"]
+
+
+def test_every_dependency_has_a_lower_bound_that_the_pinned_version_meets():
+    pinned = dict(
+        re.findall(r"^([\w-]+)==(.*)", (ROOT / "constraints.txt").read_text().lower().replace("_", "-"), re.M)
+    )
+    bounds = lower_bounds()
+    assert {"protobuf", "aws-msk-iam-sasl-signer-python"} <= bounds.keys()
+    assert [name for name, bound in bounds.items() if not bound or Version(bound) > Version(pinned[name])] == []

@@ -35,7 +35,13 @@ def grant(cluster, user, group, monitor, acls):
 
     bindings = {
         AclBinding(
-            constant(acl.kind), acl.resource(group, monitor), "LITERAL", f"User:{user}", "*", constant(acl.operation), "ALLOW"
+            constant(acl.kind),
+            acl.resource(group, monitor),
+            "LITERAL",
+            f"User:{user}",
+            "*",
+            constant(acl.operation),
+            "ALLOW",
         )
         for acl in acls
     }

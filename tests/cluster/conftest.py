@@ -10,7 +10,7 @@ from tests.support.programs import UnavailableError
 
 @pytest.fixture(scope="module")
 def start():
-    """Enters what `make` returns, for the rest of the module. What cannot be installed is a skip, or in CI a failure."""
+    """Enters what `make` returns, for the rest of the module. A missing tool is a skip, or in CI a failure."""
     with ExitStack() as stack:
 
         def enter(make):

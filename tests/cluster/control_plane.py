@@ -76,7 +76,9 @@ def _write_credentials(folder, port):
     require("openssl")
     subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
     files = ["-keyout", "tls.key", "-out", "tls.crt"]
-    run_or_give_up(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject, *files], "openssl", cwd=folder)
+    run_or_give_up(
+        ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject, *files], "openssl", cwd=folder
+    )
     token = secrets.token_hex(16)
     (folder / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
     server = {"server": f"https://127.0.0.1:{port}", "certificate-authority": str(folder / "tls.crt")}

@@ -65,7 +65,8 @@ class Team:
         """In one sentence or line, with its resource."""
         resource = re.escape(acl.resource(self.group, monitor))
         return any(
-            re.search(rf"{acl.kind} {resource}(?![\w-])", part) and re.search(rf"(ACL|grant) [\w ]*{acl.operation}\b", part)
+            re.search(rf"{acl.kind} {resource}(?![\w-])", part)
+            and re.search(rf"(ACL|grant) [\w ]*{acl.operation}\b", part)
             for part in re.split(r"\n|\. Also, ", text)
         )
 
@@ -154,13 +155,20 @@ def test_without_describe_configs_a_hidden_limit_and_hidden_compaction_stop_noth
     team = team()
     [monitor] = team.monitors
     del monitor["scores_topic"]
-    team.grant("run", monitor | {"scores_topic": "unused"}, [a for a in documented("run") if a.operation == "DescribeConfigs"])
+    team.grant(
+        "run", monitor | {"scores_topic": "unused"}, [a for a in documented("run") if a.operation == "DescribeConfigs"]
+    )
     team.cluster.create(monitor["topic"])
-    team.cluster.create(monitor["dead_letter_topic"], config={"max.message.bytes": "100000", "cleanup.policy": "compact"})
+    team.cluster.create(
+        monitor["dead_letter_topic"], config={"max.message.bytes": "100000", "cleanup.policy": "compact"}
+    )
     team.cluster.produce(monitor["topic"], [b"x" * 200_000, *[b"y" * 1000] * 500, *judged(100)])
     service = team.as_user_of("run").start()
     service.wait_for("model_age_observations", 100)
     large, *small = team.cluster.read(monitor["dead_letter_topic"])
     assert (dict(large.headers())["retrainwatch.truncated"], 20_000 < len(large.value()) < 100_000) == (b"true", True)
     assert [message.value() for message in small] == [b"y" * 1000] * 500
-    assert any("without cleanup.policy=compact it would lose the saved state" in each["problem"] for each in service.logs("topic_unchecked"))
+    assert any(
+        "without cleanup.policy=compact it would lose the saved state" in each["problem"]
+        for each in service.logs("topic_unchecked")
+    )

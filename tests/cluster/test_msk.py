@@ -35,7 +35,10 @@ def msk(start, tmp_path_factory):
         run_or_give_up(["javac", "-cp", f"{kafka_jars()}/*", "-d", folder, source], "the validator does not compile")
         return JavaBroker(settings=settings, listeners={"SASL_PLAINTEXT": port}, plugins=folder)
 
-    return Cluster(start(make).address), {"bootstrap.servers": f"127.0.0.1:{port}", "security.protocol": "SASL_PLAINTEXT"}
+    return Cluster(start(make).address), {
+        "bootstrap.servers": f"127.0.0.1:{port}",
+        "security.protocol": "SASL_PLAINTEXT",
+    }
 
 
 @pytest.fixture

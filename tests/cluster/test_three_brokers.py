@@ -83,7 +83,9 @@ def test_a_monitor_that_cannot_commit_says_so_and_loses_nothing(brokers, deploym
         lone.produce([b"bad", *judged(100, seed=1)])
         services[0].wait_for("broker_connected", 0)
         services[0].wait(lambda: f"{lone.state_topic} has no leader" in services[0].output())
-        services[1].wait(lambda: any("transaction is stuck" in each["problem"] for each in services[1].logs("transaction_dropped")))
+        services[1].wait(
+            lambda: any("transaction is stuck" in each["problem"] for each in services[1].logs("transaction_dropped"))
+        )
         services[1].wait(lambda: services[1].metric("commit_pending_seconds") > 35)
         assert services[1].get("/readyz") == (503, "monitor m cannot commit\n")
         assert [(each.get("/readyz")[0], each.get("/healthz")[0]) for each in services] == [(503, 200)] * 2
