@@ -1,10 +1,11 @@
 """How soon work resumes when one of three brokers is killed or frozen: `python -m benchmarks.failover`.
 
-Six monitors in one process, and one with a scorer, read 200 events a second from three partitions. Work has resumed
+Three monitors in one process, and one with a scorer, read 100 events a second from three partitions. Work has resumed
 when every monitor has committed all the events that were sent up to a second after the fault.
 """
 
 import argparse
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -15,10 +16,13 @@ from tests.support.deployment import Deployment, Instance
 from tests.support.streams import judged
 from tests.support.three_brokers import Load, ThreeBrokers
 
+MONITORS = 4
+_READ = re.compile(r"^retrainwatch_events_read_total\S* (\S+)", re.MULTILINE)
 
-def least_read(services: list[Instance], monitors: int) -> float:
-    counts = [s.value for each in services for s in each.samples() if s.name == "retrainwatch_events_read_total"]
-    return min(counts) if len(counts) == monitors else 0
+
+def least_read(services: list[Instance]) -> float:
+    counts = [float(count) for each in services for count in _READ.findall(each.get("/metrics")[1])]
+    return min(counts) if len(counts) == MONITORS else 0
 
 
 def measure(brokers: ThreeBrokers, load: Load, services: list[Instance], kind: str, node: int) -> tuple[float, float]:
@@ -30,12 +34,12 @@ def measure(brokers: ThreeBrokers, load: Load, services: list[Instance], kind: s
         while not (moved and resumed):
             if not moved and (seen := brokers.metadata(node % 3 + 1)) and node not in seen.brokers:
                 moved = time.monotonic() - began
-            if not resumed and least_read(services, 7) >= goal:
+            if not resumed and least_read(services) >= goal:
                 resumed = time.monotonic() - began
-            time.sleep(0.25)
+            time.sleep(0.5)
     brokers.rebalance()
     time.sleep(5)
-    wait_until(lambda goal=load.sent: least_read(services, 7) >= goal)
+    wait_until(lambda goal=load.sent: least_read(services) >= goal)
     return moved, resumed
 
 
@@ -48,11 +52,11 @@ def main() -> None:
         folder = options.logs or Path(scratch)
         with Deployment(brokers.cluster, folder) as plain, Deployment(brokers.cluster, folder) as hot:
             brokers.cluster.create(plain.topic, 3, replicas=3)
-            others = [{"name": f"m{index}", "topic": plain.topic} for index in range(5)]
+            others = [{"name": f"m{index}", "topic": plain.topic} for index in range(MONITORS - 2)]
             hot.configure(topic=plain.topic, scores_topic=hot.scores_topic).launch(command="score")
             services = [plain.configure(others=others).start(), hot.start()]
-            (load := Load(brokers.cluster, plain.topic, judged(400_000))).start()
-            wait_until(lambda: least_read(services, 7) > 2000, 120)
+            (load := Load(brokers.cluster, plain.topic, judged(200_000), per_second=100)).start()
+            wait_until(lambda: least_read(services) > 1000, 120)
             for kind in options.faults:
                 for node in brokers.nodes:
                     print(kind, node, time.strftime("%X"), flush=True)

@@ -30,6 +30,7 @@ _DEFAULTS = {
 }
 _SOCKET_TIMEOUT_MILLISECONDS = 10_000
 _CONSUMER_DEFAULTS = {
+    "check.crcs": True,  # or a damaged batch may be fetched again for ever, with no error
     "fetch.queue.backoff.ms": 10,
     "session.timeout.ms": 6000,
     "heartbeat.interval.ms": 1000,

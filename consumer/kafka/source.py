@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from consumer.common.errors import UserError
 from consumer.common.logs import Logger
 from consumer.decoding.records import Headers, Records
 from consumer.kafka.access import is_about_the_group, raise_if_denied
@@ -20,6 +21,7 @@ from consumer.kafka.inputs import Inputs
 _MOST_MESSAGES = 10_000
 _MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart
 _USUAL_BYTES = 4 << 20
+_STALLED, _MOST_STALLS = "the broker has records that the client does not fetch", 4
 # After one of these the client fetches the same batch for ever, or skips it.
 _UNREADABLE = {
     *(KafkaError._BAD_MSG, KafkaError._BAD_COMPRESSION, KafkaError._NOT_IMPLEMENTED, KafkaError._UNDERFLOW),
@@ -46,6 +48,7 @@ class Source:
         self._clients, self._inputs, self._log, self._with_headers = clients, inputs, log, with_headers
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
+        self._stalls: dict[tuple[int, int], int] = {}
         self._last_loss = clients.membership.lost_at
         self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
 
@@ -57,6 +60,16 @@ class Source:
         if self._assigned:
             stale, self.consumer, self._assigned = self.consumer, self._clients.consumer(), set()
             discard(stale)
+
+    def revive(self, behind: Mapping[int, int]) -> None:
+        """Replace a consumer that gets nothing from these positions. Raises if new ones have fared no better."""
+        self._log.warning("read_stalled", problem=_STALLED)
+        self._stalls = {place: self._stalls.get(place, 0) + 1 for place in behind.items()}
+        for (number, offset), count in self._stalls.items():
+            if count >= _MOST_STALLS:
+                topic, partition = self._inputs.place(number)
+                raise UserError(f"nothing comes from offset {offset} in partition {partition} of {topic}: {_STALLED}")
+        self.forget()
 
     def follow(self, positions: Mapping[int, int], paused: Collection[int]) -> None:
         """Assign these partitions, except the paused ones. A newly assigned one starts at its position."""

@@ -11,6 +11,8 @@ from consumer.kafka.errors import cause
 from consumer.kafka.topic import Topic
 from consumer.kafka.waiting import retrying
 
+_LEAST_MESSAGE_LIMIT = 1024
+
 
 def check_operations(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> None:
     """Check the topic's ACLs now. Otherwise a missing Write on the retrain topic would show only at the alarm."""
@@ -60,7 +62,10 @@ def check_settings(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> int 
     if topic.keeps_every_message and "compact" in found.get("cleanup.policy", ""):
         problem = f"the topic {topic.name} is compacted, so of {topic.holds} with one key only the last is kept"
         clients.warn_once("topic_compacted", topic.name, problem)
-    return int(found["max.message.bytes"]) if "max.message.bytes" in found else None
+    limit = int(found["max.message.bytes"]) if "max.message.bytes" in found else None
+    if limit is not None and limit < _LEAST_MESSAGE_LIMIT:
+        raise UserError(f"the topic {topic.name} has max.message.bytes={limit}, which is too little for our messages")
+    return limit
 
 
 def _warn_unchecked(clients: Clients, topic: Topic, error: KafkaError) -> None:

@@ -1,7 +1,7 @@
 """The interface through which an owner reads events: from the input topic, or as blocks from scorers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.decoding.records import Rejection
@@ -36,8 +36,8 @@ class Feed(ABC):
         """Pass the monitor what is available in the partitions that are not paused. Returns whether there was any."""
 
     @abstractmethod
-    def revive(self, monitor: Monitor) -> None:
-        """Recover from a stall: nothing has arrived for a long time, although the input has unread records."""
+    def revive(self, monitor: Monitor, behind: Mapping[int, int]) -> None:
+        """Recover from a stall: nothing has arrived for a long time, although there are records at these positions."""
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
         self._queue_dead_letters(map(self._dead_letters.dead_letter, rejections))

@@ -70,7 +70,7 @@ class ScoredFeed(Feed):
             self._publish(replace(self._assignment, features=list(monitor.found_features)))
         return bool(blocks)
 
-    def revive(self, monitor: Monitor) -> None:
+    def revive(self, monitor: Monitor, behind: Mapping[int, int]) -> None:
         problem = "no scores come for records that the topic has; see that `retrainwatch score` runs, and read its log"
         self._log.warning("scores_overdue", problem=problem)
         with suppress(PastTheEndError):

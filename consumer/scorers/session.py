@@ -70,9 +70,8 @@ class ScorerSession:
         self._send(
             Block(each, self.positions[each], self.positions[each], out_of_range=True) for each in reading.out_of_range
         )
-        if self._unread.lasted(not reading.messages and self._is_behind()):
-            self._context.log.warning("read_stalled", problem="the broker has records that the client does not fetch")
-            self._source.forget()
+        if self._unread.lasted(not reading.messages and bool(self._behind())):
+            self._source.revive(self._behind())
         if time.monotonic() - self._committed_at >= _COMMIT_INTERVAL:
             self.commit()
         return len(reading.messages)
@@ -118,9 +117,8 @@ class ScorerSession:
                 self._writer.send(Outgoing(topic, key, content, partition=self._indexes[block.partition]))
             self.positions[block.partition] = block.end
 
-    def _is_behind(self) -> bool:
+    def _behind(self) -> dict[int, int]:
+        """The positions at which the broker has records."""
         watch = self._context.topic_watch
         ends = watch.ends.now if watch.ends and watch.connected else {}
-        return any(
-            at < ends.get(number, 0) for number, at in self.positions.items() if number not in self._out_of_range
-        )
+        return {n: at for n, at in self.positions.items() if at < ends.get(n, 0) and n not in self._out_of_range}

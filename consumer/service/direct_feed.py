@@ -1,6 +1,6 @@
 """The feed of an owner that reads its input topic itself, with no scorers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.kafka.dead_letters import DeadLetters
@@ -31,6 +31,5 @@ class DirectFeed(Feed):
             self._skip_lost(monitor)
         return bool(reading.messages)
 
-    def revive(self, monitor: Monitor) -> None:
-        self._log.warning("read_stalled", problem="the broker has records that the client does not fetch")
-        self.source.forget()
+    def revive(self, monitor: Monitor, behind: Mapping[int, int]) -> None:
+        self.source.revive(behind)

@@ -178,8 +178,9 @@ class MainLoop:
             self._log.warning("window_cut_short", problem="a window holds more than batch.size; lower `sample`")
         if monitor.merge.overflows > overflows:
             self._log.warning("merge_overflow", problem="too many events share one time to be merged in order")
-        if self._unread.lasted(connected and any(each.behind for n, each in progress.items() if n not in paused)):
-            self._feed.revive(monitor)
+        behind = {n: at for n, at in monitor.cursor.positions.items() if progress[n].behind and n not in paused}
+        if self._unread.lasted(connected and bool(behind)):
+            self._feed.revive(monitor, behind)
 
     def _replace_bundle(self) -> None:
         bundle = self._context.bundle()

@@ -25,7 +25,7 @@ public class MskTokenValidator implements AuthenticateCallbackHandler {
     }
 
     public void handle(Callback[] callbacks) {
-        var callback = (OAuthBearerValidatorCallback) callbacks[0];
+        if (!(callbacks[0] instanceof OAuthBearerValidatorCallback callback)) return;
         try {
             callback.token(validate(callback.tokenValue()));
         } catch (GeneralSecurityException | RuntimeException error) {

@@ -26,7 +26,7 @@ def deployment(own, tmp_path):
 def test_a_topic_that_takes_no_event_fails_its_monitor_steadily_until_it_is_mended(deployment):
     other = {"name": "other", "topic": deployment.topic, "retrain_topic": f"{deployment.name}-other"}
     service = deployment.configure(others=[other]).start()
-    deployment.cluster.set(deployment.retrain_topic, "max.message.bytes", "200")
+    deployment.cluster.set(deployment.retrain_topic, "max.message.bytes", "1024")
     deployment.produce(judged(500) + judged(200, shift=3, seed=1))
     service.wait_for("monitor_failed", 1)
     assert f"the topic {deployment.retrain_topic} keeps refusing" in service.logs("monitor_failed")[0]["problem"]

@@ -7,6 +7,7 @@ import subprocess
 import urllib.error
 import urllib.request
 import uuid
+from functools import cached_property
 
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
@@ -101,7 +102,7 @@ class Instance:
         lines = [json.loads(line) for line in self.output().split("\n")[:-1]]
         return [line for line in lines if event in (None, line["event"])]
 
-    @property
+    @cached_property
     def port(self):
         self.wait(lambda: "service_started" in self.output())
         return self.logs("service_started")[0]["port"]

@@ -73,11 +73,10 @@ def _logical(kind, logical, value):
 
 
 def _avro_reference(registry):
-    fields = [{"name": "n", "type": ["long", "null"], "default": "not a long"}]
+    fields = [{"name": "n", "type": ["long", "null"]}]
     record = {"type": "record", "name": "Part", "namespace": "shop", "fields": fields}
     register(registry, "part", json.dumps(record), "AVRO")
-    plain = {**record, "fields": [{"name": "n", "type": ["long", "null"]}]}
-    return avro_event(registry, "avro-reference", "shop.Part", {"n": 1}, [("shop.Part", "part")], plain)
+    return avro_event(registry, "avro-reference", "shop.Part", {"n": 1}, [("shop.Part", "part")], record)
 
 
 _ANY = nested(1, b"type.example.invalid/shop.Unknown") + nested(2, double(1, 1.0))

@@ -21,6 +21,11 @@ def test_a_compacted_topic_gets_dead_letters_that_had_no_key(deployment, scorers
     assert (service.metric("events_read_total"), service.get("/readyz")[0]) == (103, 200)
 
 
+def test_a_limit_too_small_for_any_message_is_refused_by_name(deployment):
+    deployment.cluster.create(deployment.dead_letter_topic, config={"max.message.bytes": "200"})
+    assert f"{deployment.dead_letter_topic} has max.message.bytes=200" in deployment.configure().launch().refusal()
+
+
 def test_a_limit_that_is_lowered_later_is_followed_and_other_dead_letters_stay_keyless(deployment):
     deployment.create_topic()
     service = deployment.configure().start()

@@ -37,6 +37,12 @@ def test_a_value_that_cannot_be_represented_is_rejected_where_it_is_needed(regis
     assert read(registry, [READABLE["Latin-1 text"](registry)], model_version="x")[0] == ["invalid_utf8"]
 
 
+def test_a_default_of_the_wrong_type_does_not_keep_a_schema_from_loading(registry):
+    fields = [{"name": name, "type": "long", "default": None} for name in ("prediction", "label", "at")]
+    start = register(registry, "in", json.dumps({"type": "record", "name": "Event", "fields": fields}), "AVRO")
+    assert read(registry, [start + b"\0\4\2"])[1].scores.tolist() == [[2]]
+
+
 def test_a_record_nested_too_deep_for_the_stack_is_rejected(registry):
     chain = {"type": "record", "name": "Link", "fields": [{"name": "next", "type": ["null", "Link"]}]}
     start = register(registry, "chain", json.dumps(chain), "AVRO")
