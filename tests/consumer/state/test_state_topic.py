@@ -8,7 +8,6 @@ import pytest
 from confluent_kafka.admin import ConfigResource
 
 from tests.support.changes import events
-from tests.support.cluster import wait_until
 from tests.support.commands import refusal, succeed
 from tests.support.streams import judged, linear_bundle, linear_events
 
