@@ -10,6 +10,7 @@ _WORTH_REPEATING = {
     KafkaError._RESOLVE,
     KafkaError._WAIT_COORD,
     KafkaError._DESTROY_BROKER,
+    KafkaError._NOENT,  # no partition that was asked about has a leader
     KafkaError.REQUEST_TIMED_OUT,
     KafkaError.NETWORK_EXCEPTION,
     KafkaError.LEADER_NOT_AVAILABLE,
@@ -26,6 +27,8 @@ _OF_AN_OUTAGE = {
     KafkaError._MSG_TIMED_OUT,
     KafkaError._PURGE_QUEUE,
     KafkaError._PURGE_INFLIGHT,
+    KafkaError._STATE,  # like the next, it only follows another error
+    KafkaError._FATAL,
     KafkaError._AUTHENTICATION,
     KafkaError._SSL,
     KafkaError.NOT_ENOUGH_REPLICAS,

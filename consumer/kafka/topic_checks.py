@@ -7,9 +7,9 @@ from consumer.common.errors import UserError
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.kafka.access import missing_acl
 from consumer.kafka.clients import Clients
-from consumer.kafka.errors import cause
+from consumer.kafka.errors import GaveUpError, cause
 from consumer.kafka.topic import Topic
-from consumer.kafka.waiting import retrying
+from consumer.kafka.waiting import once_known, retrying
 
 _LEAST_MESSAGE_LIMIT = 1024
 
@@ -23,7 +23,9 @@ def check_operations(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> No
         return {operation.name.title() for operation in answer[topic.name].result().authorized_operations or ()}
 
     try:
-        granted = retrying(allowed, heartbeat)
+        granted = once_known(allowed, heartbeat)
+    except GaveUpError:
+        raise
     except KafkaException:
         return
     if granted and "All" not in granted and (missing := [each for each in topic.operations if each not in granted]):
@@ -46,9 +48,11 @@ def check_settings(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> int 
     """Check the topic's configuration. Returns its message size limit, or None if we may not describe it."""
     admin, resource = clients.admin, ConfigResource(ResourceType.TOPIC, topic.name)
     try:
-        entries = retrying(
+        entries = once_known(
             lambda: admin.describe_configs([resource], request_timeout=TRY_SECONDS)[resource].result(), heartbeat
         )
+    except GaveUpError:
+        raise
     except KafkaException as exception:
         _warn_unchecked(clients, topic, cause(exception))
         return None

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
@@ -11,13 +10,14 @@ from consumer.common.errors import UserError
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
 from consumer.config.settings import NewTopicSettings
 from consumer.kafka.clients import Clients
-from consumer.kafka.errors import cause
+from consumer.kafka.errors import GaveUpError, cause
 from consumer.kafka.metadata import cluster_of, has_controller, partitions_of
 from consumer.kafka.topic import Topic
 from consumer.kafka.waiting import retrying
 
 _MIN_IN_SYNC = "min.insync.replicas"
 _BROKERS_DEFAULT = -1
+_NOT_ABOUT_SETTINGS = (KafkaError.TOPIC_ALREADY_EXISTS, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
 
 def create_if_absent(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> None:
@@ -32,6 +32,8 @@ def create_if_absent(clients: Clients, topic: Topic, heartbeat: Heartbeat) -> No
             _create(admin, topic, clients.new_topics, len(cluster.brokers), heartbeat)
         else:
             clients.producer({"allow.auto.create.topics": True}).list_topics(topic.name, timeout=TRY_SECONDS)
+    except GaveUpError:
+        raise
     except KafkaException as exception:
         if cause(exception).code() != KafkaError.TOPIC_ALREADY_EXISTS:
             raise _not_created(topic, replication, cause(exception)) from None
@@ -48,6 +50,8 @@ def add_partitions(admin: AdminClient, topic: Topic, heartbeat: Heartbeat) -> No
     request = [NewPartitions(topic.name, topic.partitions)]
     try:
         retrying(lambda: admin.create_partitions(request, request_timeout=TRY_SECONDS)[topic.name].result(), heartbeat)
+    except GaveUpError:
+        raise
     except KafkaException as exception:
         if cause(exception).code() != KafkaError.INVALID_PARTITIONS:  # which means that they are there by now
             raise UserError(
@@ -69,8 +73,11 @@ def _create(admin: AdminClient, topic: Topic, chosen: NewTopicSettings, brokers:
     fitting = {_MIN_IN_SYNC: str(in_sync)}
     required = fitting if chosen.min_insync_replicas else {}
     for settings in ({**fitting, **topic.preferences}, fitting, required):
-        with suppress(KafkaException):
+        try:
             return create(replicas, settings)
+        except KafkaException as error:
+            if isinstance(error, GaveUpError) or cause(error).code() in _NOT_ABOUT_SETTINGS:
+                raise
     create(replicas if chosen.replication_factor or required else _BROKERS_DEFAULT, required)
 
 

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaError, KafkaException
 
 from consumer.common.heartbeat import TRY_SECONDS, Heartbeat
-from consumer.kafka.errors import GaveUpError, is_worth_repeating
+from consumer.kafka.errors import GaveUpError, cause, is_worth_repeating
 
 _HEARTBEAT_SECONDS = 0.5
 _HUNG_AFTER_HEARTBEATS = round(3 * TRY_SECONDS / _HEARTBEAT_SECONDS)
+_SPREAD_SECONDS = 10.0
 
 _Result = TypeVar("_Result")
 
@@ -43,5 +44,17 @@ def retrying(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
             return call()
         except KafkaException as exception:
             if not is_worth_repeating(exception):
+                raise
+        time.sleep(0.1)
+
+
+def once_known(call: Callable[[], _Result], heartbeat: Heartbeat) -> _Result:
+    """`retrying`, for a topic that is known to exist. If it is new, the broker that answers may not know it yet."""
+    deadline = time.monotonic() + _SPREAD_SECONDS
+    while True:
+        try:
+            return retrying(call, heartbeat)
+        except KafkaException as exception:
+            if cause(exception).code() != KafkaError.UNKNOWN_TOPIC_OR_PART or time.monotonic() > deadline:
                 raise
         time.sleep(0.1)

@@ -10,7 +10,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.failover import discard
 from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
-from consumer.kafka.waiting import retrying
+from consumer.kafka.waiting import once_known
 from consumer.kafka.writer import Outgoing
 from consumer.state.chunks import FORMAT, Chunks, Head, format_of
 from consumer.state.errors import DamagedStateError, refusal
@@ -54,7 +54,7 @@ class StateStore:
 
     def _offset(self, place: str, committed: bool) -> int:
         admin = self._clients.admin
-        return retrying(lambda: offsets_at(admin, self._topic, [0], place, committed), self._heartbeat)[0]
+        return once_known(lambda: offsets_at(admin, self._topic, [0], place, committed), self._heartbeat)[0]
 
     def _read_back(self, start: int, end: int) -> _Latest:
         """Read ever earlier windows of offsets, until the head and all that it counts are at hand."""

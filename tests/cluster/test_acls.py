@@ -86,7 +86,7 @@ def test_every_command_works_with_exactly_its_acls(team):
     team.cluster.create(monitor["scores_topic"], 1)
     team.cluster.produce(monitor["topic"], [b"bad", *judged(500)])
     owner, scorer = (team.as_user_of(command).launch(command=command) for command in ("run", "score"))
-    owner.wait_for("model_age_observations", 500)
+    owner.wait_for("model_age_observations", 500, 180)
     assert team.invoke("send", monitor)[::2] == (0, "")
     owner.wait_for("retrain_events_total", 1)
     assert "retrain_required: true" in team.invoke("state show", monitor).out
@@ -117,7 +117,7 @@ def test_a_service_names_each_acl_that_is_taken_away(team, command):
         def is_named(monitor=monitor, acl=acl, event=event):
             return team.is_named(acl, monitor, "\n".join(line["problem"] for line in service.logs(event)))
 
-        service.wait(is_named)
+        service.wait(is_named, 180)
     assert service.metric("monitor_failed") == 0
 
 

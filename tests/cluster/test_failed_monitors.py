@@ -33,7 +33,7 @@ def test_a_topic_that_takes_no_event_fails_its_monitor_steadily_until_it_is_mend
     while len(service.logs("monitor_failed")) < 2:
         assert (service.metric("monitor_failed"), service.metric("monitor_owner")) == (1, 0)
         assert service.get("/readyz")[0] == 200
-        time.sleep(0.1)
+        time.sleep(0.25)
     assert service.metric("retrain_events_total", monitor="other") == 1
 
     deployment.cluster.set(deployment.retrain_topic, "max.message.bytes", "100000")

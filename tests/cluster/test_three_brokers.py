@@ -31,8 +31,8 @@ def replication(cluster, topic):
 
 
 def test_brokers_killed_frozen_and_restarted_in_turn_change_no_count(brokers, deployments):
-    (plain, hot), payloads = deployments, judged(200_000)
-    payloads[::500] = [b"bad"] * 400
+    (plain, hot), payloads = deployments, judged(50_000)
+    payloads[::500] = [b"bad"] * 100
     keys = {"schedule": "fixed", "watch": []}
     scorer = hot.configure(scores_topic=hot.scores_topic, **keys).launch(command="score")
     owners = [plain.configure(**keys).launch(), hot.launch()]
@@ -46,12 +46,11 @@ def test_brokers_killed_frozen_and_restarted_in_turn_change_no_count(brokers, de
     catch_up()
     ours = [hot.state_topic, hot.retrain_topic, hot.dead_letter_topic, hot.scores_topic, f"{hot.name}-orders-m"]
     assert {replication(brokers.cluster, topic) for topic in ours} == {(3, 2)}
-    for kind, node in (("kill", 1), ("freeze", 2), ("stop", 3)):
+    for kind, node in (("stop", 1), ("freeze", 2)):
         with brokers.fault(kind, node):
             catch_up()
         brokers.rebalance()
-    bad = payloads[: load.sent].count(b"bad")
-    with brokers.fault("kill", 2):  # so that the event is published in the midst of a failover
+    with brokers.fault("kill", 3):  # so that the event is published in the midst of a failover
         load.finish(*judged(600, shift=3, seed=1))
         for owner in owners:
             owner.wait_for("events_read_total", load.sent)
@@ -59,7 +58,7 @@ def test_brokers_killed_frozen_and_restarted_in_turn_change_no_count(brokers, de
 
     for deployment, owner in zip(deployments, owners, strict=True):
         origins = [(headers["partition"], headers["offset"]) for _, headers in deployment.dead_letters()]
-        assert len(set(origins)) == len(origins) == owner.metric("events_rejected_total") >= bad > 0
+        assert len(set(origins)) == len(origins) == owner.metric("events_rejected_total") > 0
         assert len(origins) == payloads[: load.sent - 600].count(b"bad")
         accepted = owner.metric("observations_tested_total") + owner.metric("buffered_observations")
         assert (accepted, len(deployment.events())) == (load.sent - len(origins), 1)

@@ -8,11 +8,11 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 
 
 def wait_until(condition, seconds=60, describe=lambda: ""):
-    """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    """Returns the condition's first true value. A long wait asks less often, to spare the cores."""
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"not so within {seconds} s\n{describe()}"
-        time.sleep(0.05)
+        assert (waited := time.monotonic() - began) < seconds, f"not so within {seconds} s\n{describe()}"
+        time.sleep(min(max(waited / 20, 0.05), 0.5))
     return value
 
 
