@@ -10,9 +10,8 @@ from pathlib import Path
 import pytest
 from packaging.version import Version
 
-from tests.support.lowest import lower_bounds
-
 from tests.consumer.tables.test_workbook import workbook
+from tests.support.lowest import lower_bounds
 from tests.support.streams import linear_rows
 
 ROOT = Path(__file__).parents[1]
