@@ -44,8 +44,9 @@ class Reading(NamedTuple):
 class Source:
     """A consumer with manually assigned partitions, which commits no offsets."""
 
-    def __init__(self, clients: Clients, inputs: Inputs, log: Logger, with_headers: bool = False) -> None:
-        self._clients, self._inputs, self._log, self._with_headers = clients, inputs, log, with_headers
+    def __init__(self, clients: Clients, inputs: Inputs, log: Logger, with_envelopes: bool = False) -> None:
+        """`with_envelopes` puts the messages' keys and headers into the records."""
+        self._clients, self._inputs, self._log, self._with_envelopes = clients, inputs, log, with_envelopes
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
         self._stalls: dict[tuple[int, int], int] = {}
@@ -108,10 +109,10 @@ class Source:
         self._mean_bytes = size // len(messages) if messages else self._mean_bytes
         pack = struct.Struct(f"{len(messages)}q").pack  # several times faster than numpy at this
         columns = [np.frombuffer(pack(*each), np.int64).copy() for each in (partitions, offsets, timestamps)]
-        headers = list(map(headers_of, messages)) if self._with_headers else None
-        return Reading(
-            Records(payloads, columns[0], columns[1], columns[2], headers), messages, size, reached, out_of_range
-        )
+        headers = list(map(headers_of, messages)) if self._with_envelopes else None
+        keys = list(map(Message.key, messages)) if self._with_envelopes else None
+        records = Records(payloads, columns[0], columns[1], columns[2], headers, keys)
+        return Reading(records, messages, size, reached, out_of_range)
 
     def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
         """Filter out the error events, and record partition ends and out-of-range positions."""

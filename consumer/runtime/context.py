@@ -58,7 +58,8 @@ class WorkerContext:
         return self.bundles.bundle if self.bundles else None
 
     def input_source(self) -> Source:
-        return Source(self.clients, Inputs.of(self.settings), self.log, with_headers=self.wire_format is not None)
+        with_envelopes = self.settings.reads_keys_and_headers or self.wire_format is not None
+        return Source(self.clients, Inputs.of(self.settings), self.log, with_envelopes)
 
     def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:
         try:

@@ -8,7 +8,7 @@ import yaml
 
 from tests.deploy.chart import Release, values
 from tests.deploy.pod import Container, make_volume
-from tests.deploy.tools import DEPLOY, ROOT, read_yaml, run
+from tests.deploy.tools import DEPLOY, ROOT, alert_rules, read_yaml, run
 
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 SERVICES = read_yaml(DEPLOY / "compose.yaml")["services"]
@@ -53,7 +53,7 @@ def test_prometheus_and_grafana_find_their_files_and_each_other():
 
     config = outside("prometheus", SERVICES["prometheus"]["command"][0].removeprefix("--config.file="))
     status, output = run("promtool", "check", "config", config)
-    assert (status, "10 rules found" in output) == (0, True), output
+    assert (status, f"{len(alert_rules())} rules found" in output) == (0, True), output
     assert read_yaml(config)["scrape_configs"][0]["static_configs"] == [{"targets": ["monitor:9464"]}]
 
     assert outside("grafana", "/etc/grafana/provisioning") == PROVISIONING

@@ -11,7 +11,8 @@ def wait_until(condition, seconds=60, describe=lambda: ""):
     """Returns the condition's first true value. A long wait asks less often, to spare the cores."""
     began = time.monotonic()
     while not (value := condition()):
-        assert (waited := time.monotonic() - began) < seconds, f"not so within {seconds} s\n{describe()}"
+        waited = time.monotonic() - began
+        assert waited < seconds, f"not so within {seconds} s\n{describe()}"
         time.sleep(min(max(waited / 20, 0.05), 0.5))
     return value
 

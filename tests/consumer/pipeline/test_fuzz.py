@@ -16,10 +16,13 @@ from consumer.bundles.bundle import load_bundle
 from consumer.common.logs import get_logger
 from consumer.decoding.records import LABELS, Reason, Records
 from consumer.decoding.registry.wire import WireFormat
-from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.monitor import PARTIAL_WINDOW, Monitor
 from consumer.pipeline.ordering.merge import Progress
 from consumer.state import saved_state
 from consumer.state.chunks import Chunks
+from tests.consumer.decoding.messages.test_formats import FORMATS as SERVING_FORMATS
+from tests.support import messages
+from tests.support.messages import Sent
 from tests.support.schemas import READABLE
 from tests.support.serializers import FORMATS
 from tests.support.streams import linear_bundle, monitor_settings
@@ -97,7 +100,10 @@ def run(monitor, make_payload, rng, convert=lambda records: records):
     counts = monitor.counts
     assert (counts["read"], sum(counts[reason.value] for reason in Reason)) == (sent, rejected)
     assert counts["tested"] > 0 < rejected
-    assert monitor.settings.labels or counts["tested"] + counts["duplicate"] + rejected == sent
+    assert (
+        monitor.settings.labels
+        or sum(counts[why] for why in ("tested", "duplicate", PARTIAL_WINDOW)) + rejected == sent
+    )
     return counts
 
 
@@ -114,6 +120,25 @@ def test_json(case, tmp_path):
         return payload
 
     run(Monitor(settings, path and load_bundle(path)), make_payload, rng)
+
+
+@pytest.mark.parametrize("name", SERVING_FORMATS)
+def test_serving_formats(name):
+    rng, (write, write_labels, keys) = random.Random(name), SERVING_FORMATS[name]
+    monitor, rejected = Monitor(monitor_settings(**keys), None), 0
+    for first in range(0, 3 * ROUNDS, 10):
+        calls = messages.calls(10, first=first)
+        batch = [each for call in calls for each in (*write(call), *(write_labels(call) if write_labels else ()))]
+        for index, sent in enumerate(each if isinstance(each, Sent) else Sent(each) for each in batch):
+            while rng.random() < 0.4:
+                batch[index] = sent = sent._replace(value=damage(sent.payload, rng))
+        events, rejections = messages.send(monitor, batch, monitor.counts["read"])
+        json.dumps(events, allow_nan=False)
+        rejected += len(rejections)
+    Chunks().write(saved_state.of(monitor), 100_000)
+    rejected += len(monitor.finish().rejections)
+    assert sum(monitor.counts[reason.value] for reason in Reason) == rejected > 0
+    assert monitor.counts["tested"] > 0
 
 
 def test_registry_formats(registry):
