@@ -50,7 +50,7 @@ def send(
     if bootstrap_servers:
         properties = {**properties, "bootstrap.servers": bootstrap_servers}
     options = ReadOptions(encoding, delimiter, decimal, (*TEXT_COLUMNS, *(text or ())), sheet)
-    table = open_table(file, options, [name for name in (label, prediction, key) if name])
+    table = open_table(file, options, [name for name in (label, prediction, key, *TEXT_COLUMNS) if name])
     events = RowEvents.of_all_columns(table, label, prediction)
     keys = None if key is None else table.require(key, "--key")
     common.warn(table.notes)
