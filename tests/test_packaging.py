@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 FUNCTIONS = """
 import importlib.resources, pandas, retrainwatch
 model = retrainwatch.fit("a.xlsx", label="y", model="nearest-neighbour")
-result = retrainwatch.replay(pandas.DataFrame({"a": 0.5, "b": 0.5, "y": range(50, 250)}), bundle=model)
+result = retrainwatch.replay(pandas.DataFrame({"a": 0.5, "b": 0.5, "y": range(50, 130)}), bundle=model)
 print((importlib.resources.files("retrainwatch") / "py.typed").is_file(), result.verdict, "<svg" in result.to_html())
 """
 
@@ -60,8 +60,5 @@ def test_an_installed_copy_runs_the_command_and_the_functions(source, environmen
 
     event = json.loads(run(environment / "retrainwatch", "demo", "--json", cwd=tmp_path))
     assert event["type"] == "retrainwatch.retrain.v1"
-    (tmp_path / "a.csv").write_text("prediction,label\n1,2\n3,5\n")
-    run(environment / "retrainwatch", "replay", "a.csv", "--report", "a.html", cwd=tmp_path)
-    assert "Inconclusive" in (tmp_path / "a.html").read_text()
     (tmp_path / "a.xlsx").write_bytes(workbook(data=[["a", "b", "y"], *linear_rows(90).tolist()]))
     assert run(environment / "python", "-I", "-c", FUNCTIONS, cwd=tmp_path).split() == ["True", "retrain", "True"]

@@ -58,8 +58,10 @@ class Axis(NamedTuple):
     def time_ticks(self) -> Ticks:
         """At round times, for an axis of milliseconds since 1970."""
         ends = np.array([int(self.low), int(self.high)], "M8[ms]")
-        spans = ((*step, *ends.astype(f"M8[{step[1]}]").astype(np.int64).tolist()) for step in _TIME_STEPS)
-        count, unit, form, first, last = next(span for span in spans if span[4] - span[3] <= span[0] * _MOST_TICKS)
+        for count, unit, form in _TIME_STEPS:  # noqa: B007 (the first that fits is used below)
+            first, last = ends.astype(f"M8[{unit}]").astype(np.int64).tolist()
+            if last - first <= count * _MOST_TICKS:
+                break
         steps = (
             np.arange(first - first % count, last + 1, count).astype(f"M8[{unit}]").astype("M8[ms]").astype(np.int64)
         )

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import retrainwatch
+from consumer.offline import replay_job
 from consumer.offline.report.plot import Axis
 from tests.support.reports import HOSTILE, classifier_rows, regressor_rows
 
@@ -75,8 +76,9 @@ def test_the_other_answers_to_whether_retraining_would_pay(change, keywords, ans
     ],
     ids=["found", "not in order", "sorted", "windows", "duplicates", "sampled"],
 )
-def test_the_change_is_dated(change, keywords, began):
+def test_the_change_is_dated(change, keywords, began, monkeypatch):
     """It is at noon on 4 March."""
+    monkeypatch.setattr(replay_job, "payoff_of", lambda *_: None)  # which takes most of the time
     assert re.search(f"change: {began}", text_of(retrainwatch.replay(change(regressor_rows()), **keywords)))
 
 

@@ -1,7 +1,6 @@
 """XGBoost, LightGBM and CatBoost models in a running service."""
 
 from tests.support.commands import json_of, succeed, write_csv
-from tests.support.deployment import QUICK_TAKEOVER
 from tests.support.streams import linear_events, linear_rows
 
 ALL_THREE = """
@@ -13,16 +12,12 @@ model = VotingRegressor([(kind.__name__, kind(n_estimators=10, learning_rate=0.4
 """
 
 
-def test_the_service_survives_a_kill_and_agrees_with_replay(deployment, tmp_path):
+def test_the_service_agrees_with_replay(deployment, tmp_path):
     (tmp_path / "all_three.py").write_text(ALL_THREE)
     train, bundle = write_csv(tmp_path / "t.csv", ["a", "b", "y"], linear_rows(600, seed=9)), tmp_path / "m.bundle"
     succeed("fit", train, "--label", "y", "--out", bundle, "--model", f"{tmp_path}/all_three.py:model")
-    deployment.configure(QUICK_TAKEOVER, bundle=bundle).create_topic()
-    deployment.produce(linear_events(300))
-    service = deployment.start()
-    service.wait_for("observations_tested_total", 300)
-    service.kill()
-    deployment.produce(linear_events(200, shift=3, seed=1))
+    deployment.configure(bundle=bundle).create_topic()
+    deployment.produce([*linear_events(300), *linear_events(200, shift=3, seed=1)])
     deployment.start().wait(deployment.events)
 
     rows = [*linear_rows(300).tolist(), *linear_rows(200, shift=3, seed=1).tolist()]

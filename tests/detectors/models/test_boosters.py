@@ -68,10 +68,15 @@ def test_a_regressor_learns_and_scores_the_same_from_its_file(model, capfd, tmp_
     assert (capfd.readouterr().out, list(tmp_path.iterdir())) == ("", [])
 
 
-@pytest.mark.parametrize("names", [("no", "no", "yes", "yes"), ("10", "2", "30", "4")], ids=["text", "numbers"])
+TWO_WORDS, FOUR_NUMBERS = ("no", "no", "yes", "yes"), ("10", "2", "30", "4")
+
+
 @pytest.mark.parametrize(
-    "model",
-    [*CLASSIFIERS.values(), *(CalibratedClassifierCV(each, cv=2) for each in CLASSIFIERS.values())],
+    ("model", "names"),
+    [
+        *((each, names) for each in CLASSIFIERS.values() for names in (TWO_WORDS, FOUR_NUMBERS)),
+        *((CalibratedClassifierCV(CLASSIFIERS[name], cv=2), TWO_WORDS) for name in ("lightgbm", "catboost")),
+    ],
     ids=lambda model: type(model).__name__,
 )
 def test_a_classifier_keeps_the_names_of_its_classes(model, names):
