@@ -115,6 +115,7 @@ FILES = {
     "a vast line of JSON": (lambda: vast(b'{"y": 1}\n{"y": "', b"7"), "line 2 is longer than the limit"),
     "a vast element": (lambda: vast(b'[{"y": 1}, {"y": "', b"7"), "element 2 is longer than the limit"),
     "a vast row of Parquet": (lambda: parquet({"y": ["7" * 5_000_000]}), "a row that is longer than the limit"),
+    "one among many": (lambda: parquet({"y": ["7" * 5_000_000, *"123456789"]}), "a row that is longer than the limit"),
     "many wide lines": (lambda: vast(b"", b"1," * 499_999 + b"1\n"), "limit of 10,000 columns"),
     "a wide header": (lambda: (",".join(f"c{n}" for n in WIDE) + "\n1\n").encode(), "limit of 10,000 columns"),
     "a wide object": (lambda: json.dumps(dict.fromkeys(WIDE, 1)).encode(), "limit of 10,000 columns"),

@@ -27,10 +27,22 @@ class ParquetReader:
             try:
                 file = pq.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
                 batches = file.iter_batches(self._block_rows(file.metadata), use_threads=False)
-                yield from arrow_blocks(self._source.path, batches)
+                yield from arrow_blocks(self._source.path, map(self._checked, batches))
+            except MemoryError:
+                raise UserError(f"{self._source.path} has rows too large for the memory of this process") from None
             except (pa.ArrowException, UnicodeDecodeError) as error:
                 cause = " ".join(str(error).split())
                 raise UserError(f"{self._source.path} is a damaged or unfinished Parquet file: {cause}") from None
+
+    def _checked(self, batch: Any) -> Any:
+        """One vast cell among many small ones does not show in the footer."""
+        if batch.nbytes > LONGEST_LINE:
+            import pyarrow.compute as pc
+
+            texts = (each for each in batch.columns if str(each.type).endswith(("string", "binary")))
+            if any((pc.max(pc.binary_length(each)).as_py() or 0) > LONGEST_LINE for each in texts):
+                raise too_long(self._source.path, "has a row that")
+        return batch
 
     def _block_rows(self, metadata: Any) -> int:
         """How many rows to unpack at once, by their size in the file's footer, which also shows a row too large."""
