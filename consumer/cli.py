@@ -11,6 +11,7 @@ from consumer.commands.backtest import backtest
 from consumer.commands.calibrate import calibrate
 from consumer.commands.demo import demo
 from consumer.commands.fit import fit
+from consumer.commands.init import init
 from consumer.commands.replay import replay
 from consumer.commands.run import run, score
 from consumer.commands.send import send
@@ -18,7 +19,7 @@ from consumer.commands.tune import tune
 from consumer.common.errors import UserError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, fit, run, score, send, replay, backtest, tune, calibrate):
+for command in (demo, init, fit, run, score, send, replay, backtest, tune, calibrate):
     app.command()(command)
 app.add_typer(state.app, name="state")
 

@@ -29,6 +29,11 @@ def replay(
     label: str | None = None,
     prediction: str | None = None,
     time: str | None = None,
+    segment: str | None = None,
+    max_segments: int = 1000,
+    filter: Mapping[str, object] | None = None,
+    format: str | None = None,
+    labels: FilePath | None = None,
     schedule: str = "variable",
     lifespan: float = 1_000_000,
     middlegame: bool = False,
@@ -68,6 +73,10 @@ def replay(
         watched = None if watch is None else names_of("watch", watch)
         keys = {
             "bundle": bundle_path and str(bundle_path),
+            "fields": {"segment": name_of("segment", segment)},
+            "max_segments": max_segments,
+            "filter": mapping_of("filter", filter),
+            "format": format,
             "schedule": schedule,
             "lifespan": lifespan,
             "middlegame": middlegame,
@@ -89,6 +98,7 @@ def replay(
             "trusted_types": trusted or None,
         }
         columns = Columns(name_of("label", label), name_of("prediction", prediction), name_of("time", time))
+        columns = columns._replace(labels=path_of("labels", labels))
         options = read_options(
             text, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet, date_order=date_order
         )

@@ -1,16 +1,27 @@
 """`retrainwatch replay`: the monitor over a file, with no broker."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from consumer.commands import common
+from consumer.common.errors import UserError
 
 
 def _setting(metavar: str, meaning: str) -> Any:
     """A flag that is taken as text and parsed like its configuration key, so that 1e6 works in both."""
     return typer.Option(metavar=metavar, help=meaning)
+
+
+def _conditions(given: Iterable[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for path, equals, value in (each.partition("=") for each in given):
+        if not equals:
+            raise UserError(f"--filter: expected COLUMN=VALUE, such as model_name=price, not {path!r}")
+        conditions.setdefault(path, []).append(value)
+    return conditions
 
 
 def replay(
@@ -21,6 +32,19 @@ def replay(
     label: common.Label = None,
     prediction: common.Prediction = None,
     time: common.Time = None,
+    segment: Annotated[str | None, _setting("COLUMN", "Test each value of this column, or path, on its own.")] = None,
+    max_segments: Annotated[str, _setting("N", "Segments with a test of their own. The rest share one.")] = "1000",
+    conditions: Annotated[
+        list[str] | None,
+        typer.Option("--filter", metavar="COLUMN=VALUE", help="Only rows with this value. Repeatable."),
+    ] = None,
+    message_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format", metavar="NAME", help="For a dump: kserve, open-inference, sagemaker, debezium or mlflow."
+        ),
+    ] = None,
+    labels: Annotated[Path | None, _setting("FILE", "For a dump: that of the labels' topic.")] = None,
     schedule: Annotated[str, _setting("NAME", "variable, fixed, middlegame or ville.")] = "variable",
     lifespan: Annotated[str, _setting("N", "In tested observations.")] = "1_000_000",
     middlegame: Annotated[bool, typer.Option("--middlegame", help="Add the barrier to the fixed schedule.")] = False,
@@ -69,6 +93,10 @@ def replay(
 
     keys = {
         "bundle": bundle and str(bundle),
+        "fields": {"segment": segment},
+        "max_segments": max_segments,
+        "filter": _conditions(conditions or ()),
+        "format": message_format,
         "schedule": schedule,
         "lifespan": lifespan,
         "middlegame": middlegame,
@@ -91,6 +119,6 @@ def replay(
     }
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
     with common.counting() as progress:
-        answer = run_replay(stream, Columns(label, prediction, time), options, keys, report, progress)
+        answer = run_replay(stream, Columns(label, prediction, time, labels), options, keys, report, progress)
     common.warn(answer.warnings)
     common.print_answer(answer, as_json)

@@ -127,7 +127,13 @@ class Settings:
             topic
             for each in self.monitors
             for topic in (
-                *(each.topic, each.labels.topic if each.labels else None, each.retrain_topic, each.dead_letter_topic),
+                *(
+                    each.topic,
+                    each.labels.topic if each.labels else None,
+                    each.requests.topic,
+                    each.retrain_topic,
+                    each.dead_letter_topic,
+                ),
                 *(each.scores_topic, self.state_topic(each), self.assignment_topic(each)),
             )
         ]

@@ -69,7 +69,7 @@ class Classes:
     def prediction(self, value: object, name: str) -> tuple[float, ...]:
         """Class and probability pairs, in the layout of `detectors.common.classes.likeliest`."""
         if type(value) is not float:
-            value = _bare_output(value, name)
+            value = bare_output(value, name)
         if isinstance(value, float) and 0 < value < 1:
             first, last = self._pair[0], self._pair[-1]
             if len(self._pair) > 2:
@@ -87,7 +87,7 @@ class Classes:
 
     def output(self, value: object, name: str) -> float:
         """A classifier's output as one value: the probability of the last of two classes, or the likeliest class."""
-        if isinstance(bare := _bare_output(value, name), int | float) and not isinstance(bare, bool):
+        if isinstance(bare := bare_output(value, name), int | float) and not isinstance(bare, bool):
             return as_number(bare, name)
         pairs = self.prediction(bare, name)
         chances = dict(zip(pairs[::2], pairs[1::2], strict=True))
@@ -116,10 +116,10 @@ def one_output_hint(name: str) -> str:
     return f"if the model has several outputs, pick one with a path such as {name}.0"
 
 
-def _bare_output(value: object, name: str) -> object:
+def bare_output(value: object, name: str) -> object:
     """One row's output, without what model servers wrap round it.
 
-    >>> [_bare_output(each, "") for each in ([0.2], "0,0.2\\n", '{"predictions": [{"score": 0.2}]}', "0.8,0.2")]
+    >>> [bare_output(each, "") for each in ([0.2], "0,0.2\\n", '{"predictions": [{"score": 0.2}]}', "0.8,0.2")]
     [0.2, 0.2, 0.2, [0.8, 0.2]]
     """
     for _ in range(_MOST_WRAPPINGS):

@@ -1,7 +1,9 @@
 """Setting a monitor up for a file, as `replay` and `tune` do."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from consumer.bundles.bundle import Bundle, load_bundle
@@ -10,19 +12,14 @@ from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES, SettingError, section
 from consumer.offline.cautions import Caution, ignored_flags
+from consumer.offline.dump import Dump
+from consumer.offline.dump_monitor import dump_monitor, is_dump
 from consumer.offline.row_events import TEXT_COLUMNS, RowEvents, event_fields, probability_columns
+from consumer.offline.row_events import Columns as Columns
 from consumer.pipeline.monitor import Monitor
 from consumer.tables import Cell, Data, ReadOptions, Table, open_table, path_of
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import FEATURE, PREDICTION
-
-
-class Columns(NamedTuple):
-    """The columns that the user named with --label, --prediction and --time."""
-
-    label: str | None
-    prediction: str | None
-    time: str | None
 
 
 class FileMonitor(NamedTuple):
@@ -39,8 +36,15 @@ def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **key
     try:
         settings = section(MonitorSettings)({**keys, "name": name, "topic": name})
         bundle = load_bundle(settings.bundle, settings.trusted_types) if settings.bundle else None
-        table = data if isinstance(data, Table) else _open(data, named, options, bundle)
         cautions = list(ignored_flags(settings, bundle, named.label, named.prediction))
+        if isinstance(data, Dump) or (isinstance(data, Path) and is_dump(data, named, settings, bundle)):
+            dump = data if isinstance(data, Dump) else Dump(data, named.labels)
+            return _with(dump, *dump_monitor(dump, named, settings, bundle), cautions)
+        if settings.format or named.labels or settings.message_paths():
+            raise UserError("--format, --labels, $key and $headers are for a JSON Lines file of messages")
+        chosen = {f"filter {n}": ".".join(path) for n, (path, _) in enumerate(settings.filter)}
+        chosen |= {"segment": ".".join(settings.fields.segment)} if settings.fields.segment else {}
+        table = data if isinstance(data, Table) else _open(data, named, options, bundle, chosen.values())
         named = _complete(named, table, bundle, _needs_time(settings))
         if not bundle and not settings.measure and _holds_classes(table, named):
             settings = replace(settings, measure=CLASS_PROBABILITY)
@@ -49,19 +53,26 @@ def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **key
             )
         if named.time:
             settings = replace(settings, fields=replace(settings.fields, time=("time",)))
-        monitor = Monitor(settings, bundle)
+        conditions = tuple(((field,), values) for field, (_, values) in zip(chosen, settings.filter, strict=False))
+        fields = replace(settings.fields, segment=settings.fields.segment and ("segment",))
+        monitor = Monitor(replace(settings, filter=conditions, fields=fields), bundle)
     except SettingError as error:
-        flag = re.sub(r"[._]", "-", error.key).replace("thresholds-", "threshold ")
-        raise UserError(f"--{flag}: {error.problem}") from None
-    monitor.joins_tail = bool(settings.tolerance or settings.batch.window)
-    return FileMonitor(table, _events(table, named, monitor), monitor, cautions)
+        flag = re.sub(r"[._]", "-", error.key).replace("thresholds-", "threshold ").removeprefix("fields-")
+        problem = error.problem.replace("`labels.topic`", "--labels").replace("set `measure: ", "`--measure ")
+        raise UserError(f"--{flag}: {problem}") from None
+    return _with(table, _events(table, named, monitor, chosen), monitor, cautions)
 
 
-def _open(data: Data, named: Columns, options: ReadOptions, bundle: Bundle | None) -> Table:
+def _with(table: Table, events: RowEvents, monitor: Monitor, cautions: list[Caution]) -> FileMonitor:
+    monitor.joins_tail = bool(monitor.settings.tolerance or monitor.settings.batch.window)
+    return FileMonitor(table, events, monitor, cautions)
+
+
+def _open(data: Data, named: Columns, options: ReadOptions, bundle: Bundle | None, chosen: Iterable[str]) -> Table:
     columns = bundle.columns if bundle else ()
-    codes = [*(column.name for column in columns if column.kind == "category"), *TEXT_COLUMNS]
+    codes = [*(column.name for column in columns if column.kind == "category"), *TEXT_COLUMNS, *chosen]
     wanted = [bundle.label] if bundle else ["label", "prediction"]
-    expected = [name for name in (*(column.name for column in columns), *codes, *wanted, *named) if name]
+    expected = [name for name in (*(column.name for column in columns), *codes, *wanted, *named[:3]) if name]
     return open_table(data, replace(options, text_columns=(*codes, *options.text_columns)), expected)
 
 
@@ -89,7 +100,7 @@ def _holds_classes(table: Table, named: Columns) -> bool:
 
     Any other text among the labels is more likely a mistake.
     """
-    label, prediction = (table.find(name or "") for name in named[:2])
+    label, prediction = (table.find(name or "") for name in (named.label, named.prediction))
     if prediction is None:
         return bool(probability_columns(table, named.prediction))
     if label is None or table.columns[label].kind != "text":
@@ -101,7 +112,8 @@ def _first_cell(table: Table, column: int) -> Cell:
     return next((row.cells[column] for row in table.rows() if not row.problem and row.cells[column] is not None), None)
 
 
-def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
+def _events(table: Table, named: Columns, monitor: Monitor, chosen: dict[str, str]) -> RowEvents:
+    """`chosen` has the columns of the filter and the segment, by the fields that they become."""
     bundle, budget, needed = monitor.bundle, monitor.plan.budget, dict[str, str]()
     classes = monitor.plan.signal == CLASS_PROBABILITY
     any_output = classes or monitor.plan.signal == PREDICTION
@@ -116,6 +128,7 @@ def _events(table: Table, named: Columns, monitor: Monitor) -> RowEvents:
     fields = event_fields(table, label, needed.get("prediction"))
     for name in () if any_output else needed:
         require_numbers(table, fields[name], f"the {name}")
+    fields |= {field: table.require(name, f"--{field.split()[0]}") for field, name in chosen.items()}
     if named.time:
         fields["time"] = table.require_times(named.time)
     if bundle:

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.common.words import counted
-from consumer.decoding.records import Records
 from consumer.offline.cautions import Caution, TrainingRows, slow_stream
 from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.row_events import RowEvents
@@ -17,7 +17,7 @@ from consumer.offline.time_order import TimeOrder
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why
 from consumer.pipeline.drift.decision import VersionStatus
 from consumer.pipeline.monitor import PARTIAL_WINDOW, Monitor, Outcome
-from consumer.pipeline.ordering.merge import Progress
+from consumer.pipeline.ordering.progress import FINISHED
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.tables import Row
 
@@ -75,10 +75,14 @@ def replay_table(opened: FileMonitor, on_rows: Callable[[int], None]) -> Replaye
     training = TrainingRows(monitor.bundle) if monitor.bundle else None
     monitor.on_scored = training.note if training else None
     for rows, payloads in chunks((order or table).rows(), events):
-        offsets, zeros = np.arange(start := result.rows, start + len(rows)), np.zeros(len(rows), np.int64)
-        rejections = monitor.accept(Records(payloads, zeros, offsets, zeros))
-        outcome = monitor.advance({0: Progress(False, start + len(rows))}, 0.0)
-        _note(result, Outcome(outcome.events, sorted(rejections + outcome.rejections)), rows, start)
+        rejections = monitor.accept(events.records(rows, payloads, np.arange(start := result.rows, start + len(rows))))
+        outcome = monitor.advance(dict.fromkeys(monitor.cursor.positions, FINISHED), 0.0)
+        _note(
+            result,
+            Outcome(outcome.events, sorted(rejections + outcome.rejections, key=attrgetter("offset"))),
+            rows,
+            start,
+        )
         result.rows += len(rows)
         passed |= passing_blind_spots(monitor)
         on_rows(len(rows))
@@ -115,6 +119,8 @@ def conclude(result: Replayed, monitor: Monitor, passed: dict[Why, BlindSpot], s
         result.cautions.append(Caution(text, hides_alarm=result.rejected >= _MANY_REJECTED * result.rows))
     if left_out := status.counts[PARTIAL_WINDOW]:
         result.cautions.append(Caution(f"{counted(left_out, 'row')} of incomplete windows could not be tested."))
+    if any(version.segments and version.segments.pooled_observations for version in status.versions):
+        result.cautions.append(Caution("There are more segments than --max-segments, so the rest share one test."))
     if any(version.deferred and not version.gain for version in status.versions):
         text = "A change was found, but too few rows follow it to tell whether retraining would pay; see --min-gain."
         result.cautions.append(Caution(text, hides_alarm=True))
@@ -136,11 +142,15 @@ def chunks(source: Iterable[Row], events: RowEvents) -> Iterator[tuple[list[Row]
 def _note(result: Replayed, outcome: Outcome, rows: list[Row], start: int) -> None:
     result.events += outcome.events
     for rejection in outcome.rejections:
-        row = rows[rejection.offset - start]
+        row = rows[max(rejection.offset - start, 0)]
         reason, detail = (
             ("broken_row", f"the row {row.problem}") if row.problem else (rejection.reason.value, rejection.detail)
         )
         result.reasons[reason] += 1
         if len(result.rejected_rows) < REJECTED_ROWS_KEPT:
-            content = row.text if row.problem else ", ".join("" if cell is None else str(cell) for cell in row.cells)
+            content = (
+                row.text.encode(errors="replace").decode()
+                if row.text
+                else ", ".join("" if cell is None else str(cell) for cell in row.cells)
+            )
             result.rejected_rows.append(RejectedRow(row.line, reason, detail, content[:_LONGEST_QUOTE]))

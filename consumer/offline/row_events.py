@@ -1,18 +1,31 @@
 """A table's rows as observation events. `send` and `replay` both use it, so they feed a monitor the same bytes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
+from consumer.decoding.records import Records
 from consumer.tables import Cell, Row, Table
+from detectors.common.arrays import Ints
 
 TEXT_COLUMNS = ("model_version", "id")
 """These are read as they are spelt, or the versions 1.1 and 1.10 would be one."""
 
 _encode = msgspec.json.Encoder().encode
+
+
+class Columns(NamedTuple):
+    """The columns that the user named with --label, --prediction and --time."""
+
+    label: str | None
+    prediction: str | None
+    time: str | None
+    labels: Path | None = None
+    """A dump of the labels' topic. It makes the other three paths into the messages of a dump."""
 
 
 class RowEvents:
@@ -45,6 +58,10 @@ class RowEvents:
         if b'"[' in (payload := _encode(event)):  # a file holds an array as its JSON text
             return _encode({**event, "features": {name: _array(cell) for name, cell in event["features"].items()}})
         return payload
+
+    def records(self, rows: Sequence[Row], payloads: Sequence[bytes], offsets: Ints) -> Records:
+        """The rows as the records of one partition, with no timestamps."""
+        return Records(payloads, 0 * offsets, offsets, 0 * offsets)
 
 
 def event_fields(table: Table, label: str | None, prediction: str | None) -> dict[str, int]:

@@ -51,7 +51,7 @@ class WorkerContext:
         outputs += [topics[1], monitor.scores_topic] if monitor.scores_topic else []
         watch = TopicWatch(clients, Inputs.of(monitor), monitor.merge_wait, log, lambda: outputs * timer.stalled)
         recovery = Recovery(monitor.topic, monitor.dead_letter_topic)
-        return cls(monitor, *topics, clients, watch, bundles, _wire_format(settings, log), log, timer, recovery)
+        return cls(monitor, *topics, clients, watch, bundles, wire_format_of(settings, log), log, timer, recovery)
 
     def bundle(self) -> Bundle | None:
         """The current bundle, or None if none is configured. Raises if one is configured and none has loaded."""
@@ -69,7 +69,7 @@ class WorkerContext:
             raise UserError(f"offset {error.offset} in partition {partition} of {topic} is not read: {error}") from None
 
 
-def _wire_format(settings: Settings, log: Logger) -> "WireFormat | None":
+def wire_format_of(settings: Settings, log: Logger) -> "WireFormat | None":
     if settings.schema_registry is None:
         return None
     try:

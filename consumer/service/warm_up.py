@@ -1,23 +1,30 @@
 """The warm-up: compiling the kernels on synthetic events, so that neither real events nor a takeover wait for it."""
 
 import json
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from consumer.config.monitor import MonitorSettings
+from consumer.config.monitor import FieldSettings, MonitorSettings
 from consumer.decoding.records import Records
 from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.ordering.pairing import Pairing
+from consumer.pipeline.rows import Rows
 
 _EVENTS = 100
 
 
-def warm_up(monitors: Iterable[MonitorSettings]) -> None:
+def warm_up(monitors: Sequence[MonitorSettings]) -> None:
     events = ({"features": {"x": n}, "prediction": 0, "label": n / 7, "model_version": "v"} for n in range(_EVENTS))
     payloads = [json.dumps(event).encode() for event in events]
-    for betting in {monitor.betting for monitor in monitors}:
-        monitor = Monitor(MonitorSettings("warm-up", "warm-up", betting=betting), None, seed=0)
-        for start in (0, _EVENTS):  # the second batch is decoded with a JSON template
+    for betting, segment in {(monitor.betting, monitor.fields.segment and ("s",)) for monitor in monitors}:
+        settings = MonitorSettings("warm-up", "warm-up", betting=betting, fields=FieldSettings(segment=segment))
+        monitor, scored = Monitor(settings, None, seed=0), list[Rows]()
+        monitor.on_scored = scored.append
+        for start in (0, _EVENTS):  # the second batch is decoded with a JSON template, and its times go back
             offsets = np.arange(start, start + _EVENTS)
-            monitor.accept(Records(payloads, 0 * offsets, offsets, offsets))
+            monitor.accept(Records(payloads, 0 * offsets, offsets, offsets - 2 * start))
         monitor.finish()
+        if any(each.pairs_messages(each.bundle is not None) for each in monitors):
+            Pairing(settings.requests).add(scored[0], 0, 0.0, Counter())

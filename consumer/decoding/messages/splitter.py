@@ -80,11 +80,15 @@ class Splitter:
         self._reads = self._reads or _has_telltales([*payloads[:1], *payloads[-1:]])
         return self._read(records, places) if self._reads else self._pass_on(records, places, payloads)
 
+    def read_all(self) -> None:
+        """Give every message to the reader, whether it seems to need it or not."""
+        self._reads = True
+
     def reconsider(self, rejected: Sequence[Payload]) -> bool:
         """Whether these events show that the messages need their reader after all. It gives a plain one as it is."""
         if self._reads or not (rejected and (self._for_labels or _has_telltales(rejected[:_EXAMPLES]))):
             return False
-        self._reads = True
+        self.read_all()
         return True
 
     def _pass_on(self, records: Records, places: Ints, payloads: Sequence[Payload]) -> Split:

@@ -1,0 +1,1 @@
+"""`retrainwatch init`: from a topic's newest messages to a configuration that reads them."""
