@@ -20,6 +20,16 @@ groups:
           description: The retrain event says why. The alert ends when a new model takes over.
           runbook: docs/alerts.md#retrainwatchretrainrequired
 
+      - alert: RetrainwatchCannotJudge
+        expr: max by (namespace, job, monitor, reason) (retrainwatch_cannot_judge) == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Monitor {{ .Labels.monitor }} could miss a change, for the reason {{ .Labels.reason }}.
+          description: Its silence does not mean that the model is fine. The log line cannot_judge names the setting.
+          runbook: docs/alerts.md#retrainwatchcannotjudge
+
       # The barrier's level is under 10 for the first observations of a model with no calibration scores.
       - alert: RetrainwatchEvidenceNearThreshold
         expr: |-

@@ -25,6 +25,7 @@ def quiet(name, minute, series):
 RUNNING = {"monitor_owner": "1x200", "broker_connected": "1x200"}
 SPARE = {"monitor_owner pod=b": "0x200", "broker_connected pod=b": "1x200"}
 RETRAIN, TESTED, READ = "retrain_required", "observations_tested_total", "events_read_total"
+BLIND = "cannot_judge reason=rejected"
 DEFERRED = "retrain_deferred model_version=1"
 AGE = "model_age_observations model_version=1"
 HEADROOM = "headroom_log10 model_version=1 signal=residual rule=ville"
@@ -40,6 +41,10 @@ CASES = {
         quiet("before the alarm", 4, {RETRAIN: "0x4 1"}),
         quiet("as soon as the model is replaced", 5, {RETRAIN: "1x4 0"}),
         quiet("in a restart after a new pod's model", 9, {RETRAIN: "1x2 stale", f"{RETRAIN} pod=b": "_x4 0x2 stale"}),
+    ],
+    "RetrainwatchCannotJudge": [
+        fires("for a reason that lasts", 12, {BLIND: "0 1x20", "cannot_judge reason=classes": "0x21"}),
+        quiet("for one that passes", 12, {BLIND: "0 1x5 0x20"}),
     ],
     "RetrainwatchEvidenceNearThreshold": [
         fires("on any signal", 6, {HEADROOM: "9x9", OTHER_HEADROOM: "0.5x9", AGE: "500x9", RETRAIN: "0x9"}),

@@ -77,6 +77,7 @@ def test_red_wines_fire_the_alert_and_fill_the_dashboard(deployment, wine, tmp_p
         for monitor in RULES:
             view = View(prometheus, monitor)
             assert (view.panel("Retrain?"), view.panel("Monitor")) == ([[0]], [[2]])
+            assert view.panel("Can it judge?") == [[0]]
             assert view.panel("Distance")[0][0] > 1
             assert view.panel("Errors") == view.panel("Inputs") == [[0]]
             assert view.query(BOARD["annotations"]["list"][0]) == []
@@ -95,8 +96,9 @@ def test_red_wines_fire_the_alert_and_fill_the_dashboard(deployment, wine, tmp_p
 
 def check_dashboard(view, service, monitor):
     assert (view.choices["monitor"], view.choices["rule"]) == (sorted(RULES), RULES[monitor])
-    assert not any(view.panel("Gain from retraining"))  # these monitors have no `min_gain`
-    for panel in (each for each in BOARD["panels"] if each["type"] != "row" and "Gain from" not in each["title"]):
+    unused = ("Gain from", "Segments that", "Segments nearest")  # these monitors have neither `min_gain` nor segments
+    assert not any(answer for title in unused for answer in view.panel(title))
+    for panel in (each for each in BOARD["panels"] if each["type"] != "row" and not each["title"].startswith(unused)):
         for answer in view.panel(panel["title"]):
             assert answer, panel["title"]
             assert all(map(math.isfinite, answer)), panel["title"]

@@ -46,8 +46,10 @@ def guess(look: Look, topic: str, labels_topic: str | None) -> tuple[Draft, str]
         guess_join(draft, sample, labels, labels_topic)
         parts[LABELS] = labels.records
     guess_model(draft, sample, labels)
-    if "measure" not in draft.keys or draft.keys["measure"] != "prediction":
-        draft.set("min_gain", 0.05, "Ask for a retrain only when it would cut the error by 5%.")
+    if draft.keys.get("measure") != "prediction":
+        draft.doubts.append(
+            "To be told only when retraining would pay, add `min_gain: 0.05` and your `retrain_window`."
+        )
     return draft, _try(draft, parts)
 
 

@@ -81,7 +81,7 @@ def _guess_features(draft: Draft, sample: Sample, taken: list[FieldPath | None])
     others = [
         path
         for path in sample.values
-        if path[:-1] == parent and path not in taken and path[-1] not in (KEY, HEADERS, *IDS)
+        if path[:-1] == parent and path not in taken and path[-1] not in (KEY, HEADERS, *IDS, *TIMES)
     ]
     if features := sample.find(*_FEATURES):
         draft.set_path("fields.features", features, _BY_NAME)

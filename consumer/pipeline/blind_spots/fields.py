@@ -86,8 +86,7 @@ def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
             Why.NOT_WATCHED,
             f"These features are text that never repeats, so a change in their values cannot be seen: {_bare(names)}. "
             "Send numbers as numbers, or leave them out of `watch`.",
-            any(map(budget.is_trigger, names))
-            and (not set(names).isdisjoint(budget.triggers) or all(map(names.__contains__, _only_features(coverage)))),
+            any(map(budget.is_trigger, names)),
         )
     if names := odd[TOO_MANY]:
         problem = (
@@ -97,10 +96,6 @@ def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
     if names := odd[COUNTER]:
         problem = f"These features look like counters, and are watched only if `watch` names them: {_bare(names)}."
         yield BlindSpot(Why.NOT_WATCHED, problem, hides_alarm=False)
-
-
-def _only_features(coverage: Coverage) -> list[str]:
-    return [name for name in coverage.watched if name.startswith(FEATURE)]
 
 
 def _bare(names: Sequence[str]) -> str:

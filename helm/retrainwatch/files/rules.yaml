@@ -11,6 +11,15 @@ groups:
       summary: The model that {{ .Labels.monitor }} watches must be retrained.
       description: The retrain event says why. The alert ends when a new model takes over.
       runbook: docs/alerts.md#retrainwatchretrainrequired
+  - alert: RetrainwatchCannotJudge
+    expr: max by (namespace, job, monitor, reason) (retrainwatch_cannot_judge) == 1
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: Monitor {{ .Labels.monitor }} could miss a change, for the reason {{ .Labels.reason }}.
+      description: Its silence does not mean that the model is fine. The log line cannot_judge names the setting.
+      runbook: docs/alerts.md#retrainwatchcannotjudge
   - alert: RetrainwatchEvidenceNearThreshold
     expr: "min by (namespace, job, monitor) (\n  retrainwatch_headroom_log10\n  and on (namespace, job, monitor, model_version)\
       \ retrainwatch_model_age_observations >= 10\n) < 1\nunless on (namespace, job, monitor) retrainwatch_retrain_required\
