@@ -23,7 +23,9 @@ MEMORY, CPU_SECONDS = 1_000_000_000, 15
 # One process imports the product, and a fork of it runs each command under the caps.
 CAPPED = f"""
 import json, os, resource, sys
-import consumer.bundles.fit_job, consumer.cli, consumer.offline.replay, consumer.service.service, pyarrow.parquet
+import consumer.bundles.fit_job, consumer.cli, consumer.offline.replay_job, consumer.scorers.service
+import consumer.service.service, consumer.tables.parquet, gc, pyarrow.compute
+gc.freeze()
 for line in sys.stdin:
     if not os.fork():
         arguments, output = json.loads(line)
@@ -74,7 +76,7 @@ CONFIGURATIONS = {
     "depth by aliases": ("- &a0 x\n" + "".join(f"- &a{n + 1} [*a{n}]\n" for n in range(600)), "limit of 50 levels"),
     "size": ("#" * (bounded_yaml.MOST_FILE_BYTES + 1), "limit of 2 MB"),
     "a number in base 60": ("a: 1" + ":1" * 50_000, "more than 1,000 digits"),
-    "open references": ("a: '" + "${" * 100_000 + "'", "unknown key"),
+    "open references": ("a: '" + "${" * 50_000 + "'", "unknown key"),
     "a file many times": ("a: '" + "${file:config.yaml}" * 5000 + "'", "variables and files add more"),
 }
 

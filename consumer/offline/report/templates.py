@@ -1,6 +1,7 @@
 """Filling in the pages' templates. All text is escaped."""
 
 import re
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -11,6 +12,11 @@ from consumer.pipeline.output.message import figure
 
 
 def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(release=version("retrainwatch"), **values)
+
+
+@cache
+def _templates() -> Environment:
     loader = PackageLoader("consumer.offline.report", ".")
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     templates.filters |= {
@@ -20,7 +26,7 @@ def render(template: str, **values: Any) -> str:
         "cut": _cut,
         "coded": _coded,
     }
-    return templates.get_template(template).render(release=version("retrainwatch"), **values)
+    return templates
 
 
 def _coded(text: str) -> Markup:

@@ -7,7 +7,7 @@ from consumer.pipeline.drift.decision import Tracer, VersionStatus
 from consumer.pipeline.monitor import Monitor
 from detectors import Evidence
 
-_POINTS = 400
+_POINTS = 200
 _MOST_VERSIONS = 100
 
 
