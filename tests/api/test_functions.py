@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from sklearn.linear_model import Ridge
+from typer.main import get_command
 
 import retrainwatch
 from consumer import cli
@@ -41,11 +42,12 @@ def csv(tmp_path):
 
 @pytest.mark.parametrize("name", ["fit", "replay", "tune", "backtest"])
 def test_the_keywords_are_the_commands_flags_with_their_defaults(name):
-    flags, keywords = (inspect.signature(getattr(each, name)).parameters for each in (cli, retrainwatch))
-    assert keywords.keys() == flags.keys() - {"as_json"}
-    for keyword in keywords.keys() - {"out"}:
-        ours, theirs = keywords[keyword].default, flags[keyword].default
-        assert ours == theirs or float(ours) == float(theirs)
+    keywords, command = inspect.signature(getattr(retrainwatch, name)).parameters, get_command(cli.app).commands[name]
+    flags = {each.opts[0].removeprefix("--").replace("-", "_"): each for each in command.params}
+    assert keywords.keys() == flags.keys() - {"json"}
+    for keyword, flag in flags.items():
+        if keyword in keywords and not flag.required:
+            assert keywords[keyword].default == flag.default or float(keywords[keyword].default) == float(flag.default)
 
 
 def test_importing_it_loads_no_library():

@@ -91,6 +91,19 @@ def test_a_feature_whose_change_is_found_only_after_the_alarm_is_shown():
     assert re.search(r"slow: up The median went .* changed, found after the alarm", text_of(result))
 
 
+@pytest.mark.parametrize(("keywords", "alarm"), [({}, "yes"), ({"min_gain": 0.99}, "held back")])
+def test_a_segment_that_changed_gets_its_own_figures(keywords, alarm):
+    rng, rows = np.random.default_rng(1), regressor_rows()[1000:2000]
+    shop = rng.choice(["north", "south"], len(rows))
+    errors = rng.normal(4.0 * ((shop == "south") & (rows.index >= 1500)))
+    rows = rows[["time", "prediction"]].assign(shop=shop, label=rows.prediction + errors)
+    text = text_of(retrainwatch.replay(rows, segment="shop", **keywords))
+    assert re.search(
+        r"The segment south The error over time .* from the change to the end: [34]\.?\d* .* change: [345] Mar", text
+    )
+    assert f"south {np.sum(shop == 'south')} {alarm} north {np.sum(shop == 'north')} no" in text
+
+
 def test_each_class_has_its_figures():
     rows = classifier_rows()
     result = retrainwatch.replay(rows)
