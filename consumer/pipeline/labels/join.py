@@ -33,7 +33,7 @@ class Join:
     """Holds observations and labels until they meet. Waits are in event time, so a backlog joins as it would live."""
 
     def __init__(self, settings: LabelSettings, keeps_inputs: bool = False, default: float | None = None) -> None:
-        self.matching, self._keeps_inputs = Matching(settings, default), keeps_inputs
+        self.matching, self.keeps_inputs = Matching(settings, default), keeps_inputs
         self._clock, self._events = EventClock(self.matching.wait), 0
         self._returners = Returners(settings.max_pending)
         self.unlabelled, self.unmatched = BadShare(), BadShare()
@@ -85,7 +85,7 @@ class Join:
                 matching.release(clock, moves)
                 matching.look_round(clock, moves)
         self._events += count
-        inputs = merged.inputs if self._keeps_inputs else merged.inputs[:, :0]
+        inputs = merged.inputs if self.keeps_inputs else merged.inputs[:, :0]
         matching.observations.add_rows(replace(merged, inputs=inputs)[np.array(kept, np.int64)])
         return count
 
