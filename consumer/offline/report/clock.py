@@ -18,7 +18,7 @@ class Clock:
     """Without --time the test goes by the rows' order, but a column of times in that order still dates the charts."""
 
     def __init__(self, opened: FileMonitor) -> None:
-        self._table, self._is_given = opened.table, "time" in opened.events.fields
+        self._table, self._is_given = opened.table, bool(opened.monitor.settings.fields.time)
 
     def times(self, rows: list[int], known: list[int]) -> list[int] | None:
         """In milliseconds, or None if there are none. `rows` count from 1, and `known` are the monitor's times."""

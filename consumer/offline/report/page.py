@@ -1,17 +1,16 @@
 """Filling the page's template. Everything from the user's file is escaped, and cut to a length."""
 
-from functools import cache, partial
 from typing import Any
 
-from consumer.decoding.field_values import UNVERSIONED, as_category
+from consumer.decoding.field_values import UNVERSIONED
 from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.replay import Replayed
 from consumer.offline.report.class_figures import class_figures
 from consumer.offline.report.clock import Clock
 from consumer.offline.report.distributions import distributions
 from consumer.offline.report.evidence import evidence_chart, p_value_histogram
+from consumer.offline.report.names import Names
 from consumer.offline.report.payoff import Payoff
-from consumer.offline.report.plot import number_text
 from consumer.offline.report.subjects import Subject, subjects_of
 from consumer.offline.report.templates import render
 from consumer.offline.report.timeline import error_timeline
@@ -19,16 +18,13 @@ from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
 from consumer.pipeline.drift.performance import BRIER_SCORE
 from consumer.pipeline.output.message import DIRECTIONS, METRIC_NAMES
-from detectors.common.values import FEATURE, FIRST_CODE, of_category
-
-_MOST_NAMES = 10_000
 
 
 def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: Payoff) -> str:
     table, monitor = opened.table, opened.monitor
     headline, details = verdict(result)
     subjects, more = subjects_of(result, trace, monitor.bundle)
-    names, clock, parts, charted = _Names(opened), Clock(opened), list[dict[str, Any]](), set[str]()
+    names, clock, parts, charted = Names(opened), Clock(opened), list[dict[str, Any]](), set[str]()
     for subject in subjects:
         part: dict[str, Any] = {
             **_part(opened, subject, names, clock),
@@ -62,38 +58,7 @@ def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: P
     )
 
 
-class _Names:
-    """The texts behind the codes that the monitor keeps for categories and classes."""
-
-    def __init__(self, opened: FileMonitor) -> None:
-        self._table, self._bundle, self._classes = (
-            opened.table,
-            opened.monitor.bundle,
-            opened.monitor.stages.intake.classes,
-        )
-        self._of_column = cache(self._read_column)
-
-    def of_class(self, code: float) -> str:
-        known = getattr(self._bundle.folds[0].measure.model, "classes", ()) if self._bundle else ()
-        return next((name for name in known if of_category(name) == code), None) or self._classes.name_of(code)
-
-    def of_value(self, input_name: str, value: float) -> str:
-        if value < FIRST_CODE:
-            return number_text(value)
-        if not input_name.startswith(FEATURE):
-            return self.of_class(value)
-        return self._of_column(input_name.removeprefix(FEATURE)).get(value, "?")
-
-    def _read_column(self, name: str) -> dict[float, str]:
-        cells, column = set[object](), self._table.find(name)
-        for row in self._table.rows() if column is not None else ():
-            if not row.problem and column is not None and len(cells) < _MOST_NAMES:
-                cells.add(row.cells[column])
-        trained = (level for levels in (self._bundle.levels if self._bundle else ()) for level in levels)
-        return {of_category(text): text for text in (*trained, *map(partial(as_category, name=name), cells))}
-
-
-def _part(opened: FileMonitor, subject: Subject, names: _Names, clock: Clock) -> dict[str, Any]:
+def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> dict[str, Any]:
     monitor, event, status = opened.monitor, subject.event, subject.status
     segment = subject.segment
     title = [f"model {status.version}"] * (status.version != UNVERSIONED) + [f"segment {segment}"] * bool(segment)

@@ -31,6 +31,8 @@ class Trace:
         self.left_out: set[str] = set()
         self.spool = Spool()
         monitor.tracer = self.tracer = Tracer(rows // _POINTS + 1, self._note, self.spool.note)
+        if monitor.stages.join:
+            monitor.stages.join.keeps_inputs = True
 
     def _note(self, status: VersionStatus) -> None:
         if status.version not in self.histories and len(self.histories) == _MOST_VERSIONS:

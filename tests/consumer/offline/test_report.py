@@ -104,6 +104,16 @@ def test_a_segment_that_changed_gets_its_own_figures(keywords, alarm):
     assert f"south {np.sum(shop == 'south')} {alarm} north {np.sum(shop == 'north')} no" in text
 
 
+def test_a_dump_of_messages_with_labels_of_their_own(tmp_path):
+    rows = regressor_rows()[1000:2000].assign(id=range(1000), time=lambda rows: rows.time.astype(str))
+    features = rows[["size", "town"]].to_dict("records")
+    rows[["id", "time", "prediction"]].assign(features=features).to_json(tmp_path / "a", orient="records", lines=True)
+    rows[["id", "label"]].to_json(tmp_path / "b", orient="records", lines=True)
+    text = text_of(retrainwatch.replay(tmp_path / "a", labels=tmp_path / "b", time="time"))
+    assert re.search(r"change: [34] Mar 2026 .* size: up The median went from (9|10)\S* to 1[12]", text)
+    assert re.search(r"Lyon [56]\d\.\d% [12]\d\.\d%", text)
+
+
 def test_each_class_has_its_figures():
     rows = classifier_rows()
     result = retrainwatch.replay(rows)
