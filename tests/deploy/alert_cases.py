@@ -12,14 +12,15 @@ class Case(NamedTuple):
     minute: int
     fires: bool
     series: dict[str, str]
+    labels: dict[str, str]
 
 
-def fires(name, minute, series):
-    return Case(name, minute, True, series)
+def fires(name, minute, series, **labels):
+    return Case(name, minute, True, series, labels)
 
 
 def quiet(name, minute, series):
-    return Case(name, minute, False, series)
+    return Case(name, minute, False, series, {})
 
 
 RUNNING = {"monitor_owner": "1x200", "broker_connected": "1x200"}
@@ -43,7 +44,9 @@ CASES = {
         quiet("in a restart after a new pod's model", 9, {RETRAIN: "1x2 stale", f"{RETRAIN} pod=b": "_x4 0x2 stale"}),
     ],
     "RetrainwatchCannotJudge": [
-        fires("for a reason that lasts", 12, {BLIND: "0 1x20", "cannot_judge reason=classes": "0x21"}),
+        fires(
+            "for a reason that lasts", 12, {BLIND: "0 1x20", "cannot_judge reason=classes": "0x21"}, reason="rejected"
+        ),
         quiet("for one that passes", 12, {BLIND: "0 1x5 0x20"}),
     ],
     "RetrainwatchEvidenceNearThreshold": [

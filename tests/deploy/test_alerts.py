@@ -48,8 +48,12 @@ def as_test(case, rule, labels):
         series.append({"series": f"retrainwatch_{metric}{{{selector}}}", "values": history})
     expected = []
     if labels is not None:
-        name = labels.get("monitor", "any monitor")
-        texts = {key: re.sub("{{.*?}}", name, text) for key, text in rule["annotations"].items()}
+        labels, name = labels | case.labels, labels.get("monitor", "any monitor")
+        texts = {
+            key: text.replace("{{ .Labels.reason }}", labels.get("reason", ""))
+            for key, text in rule["annotations"].items()
+        }
+        texts = {key: re.sub("{{.*?}}", name, text) for key, text in texts.items()}
         expected.append({"exp_labels": labels | rule["labels"], "exp_annotations": texts})
     check = {"alertname": rule["alert"], "eval_time": f"{case.minute}m", "exp_alerts": expected}
     return {"name": case.name, "interval": "1m", "input_series": series, "alert_rule_test": [check]}

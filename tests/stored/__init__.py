@@ -31,6 +31,12 @@ MONITORS = {
     "paper": {"bundle": "svr", "betting": "simple-jumper", "schedule": "fixed", "middlegame": True},
     "late": {"labels": {"topic": "labels", "wait": "1m"}, "measure": "class-probability", "batch": {"window": "1m"}},
 }
+LATER_MONITORS = {
+    "gain": {"min_gain": 0.05, "retrain_window": 200, "batch": {"size": 20}},
+    "segments": {"fields": {"segment": "features.c"}, "max_segments": 2, "watch": "features", "lifespan": 10**4},
+    "classes": {"classes": [0, 1], "tolerance": 0.1, "labels": {"topic": "labels", "wait": "1m", "keep": "last"}},
+}
+"""With settings that state format 1 did not have."""
 FIXED = {"schedule": "fixed", "lifespan": 500}
 SAVED_AT = 250
 
@@ -66,7 +72,8 @@ def play(monitor, start, end):
 
 
 def outcome(monitor, start):
-    [event] = play(monitor, start, 600)
+    event, *others = play(monitor, start, 600)
+    assert not others or monitor.settings.fields.segment
     data = event["data"]
     evidence = np.round([list(fold.values()) for fold in data["evidence"]], 6).tolist()
     return {**{key: data[key] for key in ("observation", "rule", "offsets", "changed")}, "evidence": evidence}
