@@ -3,7 +3,7 @@
     .venv/bin/python -m benchmarks.bundles [cost] [error] [error-million]
 
 `cost` runs `fit` and then `run` as separate processes, against a real broker, and needs Linux. `error` grows the full
-forests that it compares with, which takes some minutes, and `error-million` half an hour and 6 GB.
+forests that it compares with, which takes some minutes, and `error-million` a quarter of an hour and 6 GB.
 """
 
 import os
