@@ -18,6 +18,11 @@ from tests.stored import BUNDLES, FOLDER, observations
 from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.streams import linear_rows
 
+FEW_TREES = """
+import catboost, lightgbm
+light, cat = lightgbm.LGBMRegressor(n_estimators=30, n_jobs=1), catboost.CatBoostRegressor(20, thread_count=1)
+"""
+
 
 def fitted(folder, names, rows, *flags):
     result = succeed("fit", write_csv(folder / "t.csv", names, rows), "--out", folder / "m.bundle", *flags)
@@ -67,9 +72,9 @@ def test_a_stream_in_other_letter_case_gets_the_same_verdict(tmp_path):
     assert answers[0]["retrain"]["changed"] == {"errors": True, "inputs": False}
 
 
-@pytest.mark.parametrize("model", ["xgboost:XGBRegressor", "lightgbm:LGBMRegressor", "{folder}/few_trees.py:model"])
+@pytest.mark.parametrize("model", ["xgboost:XGBRegressor", "{folder}/few_trees.py:light", "{folder}/few_trees.py:cat"])
 def test_a_librarys_model_needs_no_trust_but_needs_its_library(tmp_path, monkeypatch, model):
-    (tmp_path / "few_trees.py").write_text("import catboost\nmodel = catboost.CatBoostRegressor(20)")
+    (tmp_path / "few_trees.py").write_text(FEW_TREES)
     flags = ["--label", "y", "--folds", 1, "--model", model.format(folder=tmp_path), "--predictor", tmp_path / "p"]
     train, out = write_csv(tmp_path / "t.csv", ["a", "b", "y"], linear_rows(200)), tmp_path / "m.bundle"
     assert succeed("fit", train, "--out", out, *flags).out.startswith("Wrote")

@@ -7,8 +7,9 @@ ALL_THREE = """
 import catboost, lightgbm, xgboost
 from sklearn.ensemble import VotingRegressor
 
-kinds = xgboost.XGBRegressor, lightgbm.LGBMRegressor, catboost.CatBoostRegressor
-model = VotingRegressor([(kind.__name__, kind(n_estimators=10, learning_rate=0.4)) for kind in kinds])
+few = {"n_estimators": 10, "learning_rate": 0.4}
+light, cat = lightgbm.LGBMRegressor(**few, n_jobs=1), catboost.CatBoostRegressor(**few, thread_count=1)
+model = VotingRegressor([("x", xgboost.XGBRegressor(**few)), ("light", light), ("cat", cat)])
 """
 
 

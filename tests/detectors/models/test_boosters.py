@@ -19,15 +19,16 @@ from detectors.conformal.measures import Measure
 from detectors.models.estimator import data_frame
 
 FEW = {"n_estimators": 8, "learning_rate": 0.5}
+# On one thread, since more spin beside the other tests.
 REGRESSORS = {
     "xgboost": xgboost.XGBRegressor(**FEW),
-    "lightgbm": lightgbm.LGBMRegressor(**FEW),
-    "catboost": catboost.CatBoostRegressor(**FEW),
+    "lightgbm": lightgbm.LGBMRegressor(**FEW, n_jobs=1),
+    "catboost": catboost.CatBoostRegressor(**FEW, thread_count=1),
 }
 CLASSIFIERS = {
     "xgboost": xgboost.XGBClassifier(**FEW),
-    "lightgbm": lightgbm.LGBMClassifier(**FEW),
-    "catboost": catboost.CatBoostClassifier(**FEW),
+    "lightgbm": lightgbm.LGBMClassifier(**FEW, n_jobs=1),
+    "catboost": catboost.CatBoostClassifier(**FEW, thread_count=1),
 }
 ENCODING = make_column_transformer((OneHotEncoder(handle_unknown="ignore"), ["kind"]), remainder="passthrough")
 
