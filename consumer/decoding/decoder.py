@@ -23,7 +23,7 @@ from detectors.common.features import Column, Features
 
 _TEXT = {str, type(None)}
 _WHOLE = ({int}, {bool})
-_EXAMPLES = 8
+_EXAMPLES, _LARGE_BATCH = 8, 200
 
 
 class Decoded(NamedTuple):
@@ -99,7 +99,7 @@ class Decoder:
             np.empty((len(payloads), len(self._numbers))),
             np.empty((len(self._others), len(payloads)), object),
         )
-        left, matched = np.ones(len(payloads), bool), self._templates.match(payloads)
+        left, matched = np.ones(len(payloads), bool), self._match(payloads)
         for columns in filter(None, map(self._pick, matched)):
             left[columns.positions] = False
             self._fill(columns, numbers, others, errors)
@@ -108,6 +108,19 @@ class Decoder:
             if examples := [payloads[position] for position in rest[-_EXAMPLES:].tolist() if position not in errors]:
                 self._templates.learn(examples[-1])
         return numbers, others, matched
+
+    def _match(self, payloads: Sequence[Payload]) -> list[Matches]:
+        """A large batch that no template fits gets one from its first event."""
+        if (
+            not (matched := self._templates.match(payloads))
+            and len(payloads) >= _LARGE_BATCH
+            and isinstance(payloads[0], bytes)
+        ):
+            with suppress(BadEventError):
+                self._values(payloads[0])
+                self._templates.learn(payloads[0])
+                return self._templates.match(payloads)
+        return matched
 
     def _pick(self, matches: Matches) -> _Columns | None:
         """The columns of those events that match a JSON template and whose fields have the expected types."""

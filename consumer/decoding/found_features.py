@@ -36,7 +36,7 @@ class FoundFeatures:
         self._taken += [KEY, HEADERS]
         self._typed = None
         if self._path and not self._moved:
-            self._typed = parser.typed_parser([parser.Leaf(self._path, dict[str, Any], optional=False)])
+            self._typed = parser.typed_parser([parser.Leaf(self._path, dict[str, Any] | None, optional=True)])
         self._named = [entry.removeprefix(FEATURE) for entry in watch if entry.startswith(FEATURE)]
         self.names, self._seen = list(self._named), set(self._named)
         self.unread: list[str] = []

@@ -8,7 +8,7 @@ import yaml
 
 from consumer.config.loader import load_settings
 from tests.deploy.chart import CHART, NAME, Release, example, values
-from tests.deploy.tools import DEPLOY, ROOT, library, read_yaml
+from tests.deploy.tools import DEPLOY, ROOT, alert_rules, library, read_yaml
 
 OPTIONS = ("serviceMonitor", "prometheusRule", "grafanaDashboard", "grafanaAlerts", "podDisruptionBudget")
 EVERYTHING = values(
@@ -157,7 +157,7 @@ def test_the_service_accepts_the_examples(name, tmp_path):
     text = Release(example(name)).get("ConfigMap")["data"]["config.yaml"]
     (tmp_path / "password").write_text("test")
     (tmp_path / "config.yaml").write_text(text.replace("file:/secrets/kafka-user/", "file:"))
-    assert load_settings(tmp_path / "config.yaml").monitors[0].name == "wine"
+    assert load_settings(tmp_path / "config.yaml").monitors[0].name == yaml.safe_load(text)["monitors"][0]["name"]
 
 
 def test_only_what_the_pod_reads_rolls_it():
@@ -177,7 +177,7 @@ def test_alerts_can_be_labelled_and_left_out():
     settings = {"enabled": True, "alertLabels": {"team": "ml"}, "disabled": ["RetrainwatchNoObservations"]}
     release = Release(values(serviceMonitor={"enabled": True}, prometheusRule=settings))
     rules = release.get("PrometheusRule")["spec"]["groups"][0]["rules"]
-    assert len(rules) == 9
+    assert len(rules) == len(alert_rules()) - 1
     assert "RetrainwatchNoObservations" not in [rule["alert"] for rule in rules]
     assert all(rule["labels"].keys() == {"severity", "team"} for rule in rules)
 

@@ -96,8 +96,6 @@ class SegmentStatus(NamedTuple):
     headroom_log10: float
     """How far it is below the nearest level that raises its alarm."""
     alarmed: bool
-    error: float | None
-    baseline: float | None
 
 
 class SegmentsStatus(NamedTuple):

@@ -69,6 +69,12 @@ class Versions:
 
     def route(self, rows: Rows) -> Routing:
         present = rows.distinct_versions()
+        if len(present) == 1 < len(rows) and present[0] not in self.tests:
+            first, rest = self._route_one_by_one(rows[:1]), rows[1:]
+            if first.shares:
+                return first._replace(shares=dict.fromkeys(self.route(rest).shares, rows))
+            others = self._route_one_by_one(rest)
+            return others._replace(refused=Rows.join([first.refused, others.refused]))
         if not self.tests.keys() >= set(present):
             return self._route_one_by_one(rows)
         shares = {}

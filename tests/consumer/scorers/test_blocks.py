@@ -45,7 +45,7 @@ def score(records, start, stop, room=10**6):
     """The blocks that a new scorer sends for a range of offsets."""
     first, records = (
         int(records.offsets[start - 1]) + 1 if start else 0,
-        Records(*(each[start:stop] for each in records)),
+        Records(*(each[start:stop] for each in records[:4])),
     )
     intake = Intake(SETTINGS, Plan.make(SETTINGS, None), None, 0)
     taken = intake.take(records, np.arange(len(records.offsets)))

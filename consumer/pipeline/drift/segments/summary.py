@@ -62,8 +62,7 @@ def coverage_of(lane: Lane, shuffle: Shuffle, mismatch: Mismatch | None, gains: 
 
 def _of_segment(lane: Lane, name: str, headroom: float, alarmed: bool) -> SegmentStatus:
     number = lane.numbers.get(name)
-    age, errors = 0 if number is None else int(lane.bank.ages[number]), lane.performance(number)
-    return SegmentStatus(name, age, headroom, alarmed, errors and errors.after.error, errors and errors.before.error)
+    return SegmentStatus(name, 0 if number is None else int(lane.bank.ages[number]), headroom, alarmed)
 
 
 def _changes(lane: Lane) -> Changes:
