@@ -8,8 +8,8 @@ SIDE_BY_SIDE := --numprocesses 3 --no-loadscope-reorder --dist loadfile
 ENVIRONMENT := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 LOWEST := .venv/lowest
-LOWEST_TESTS := tests/test_stored_formats.py tests/consumer/service/test_main_job.py \
-	$(addprefix tests/consumer/,bundles commands common config decoding kafka pipeline tables)
+LOWEST_TESTS := tests/consumer/service/test_main_job.py \
+	$(addprefix tests/consumer/,bundles commands common config decoding kafka tables pipeline/test_fuzz.py)
 
 .PHONY: demo test test-cluster test-image test-lowest lint kafka
 

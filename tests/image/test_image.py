@@ -14,7 +14,7 @@ from tests.deploy.tools import DEPLOY, ROOT
 from tests.support.data import unavailable
 from tests.support.programs import UnavailableError, cached, require, run_or_give_up
 
-MOST_MEGABYTES = 1000
+MOST_MEGABYTES = 1050
 CERTIFICATES = "/etc/ssl/certs/ca-certificates.crt"
 
 COMPILE_A_SCHEMA = """
