@@ -33,7 +33,8 @@ test-lowest: .venv/.tools
 	$(PYTHON) -m venv $(LOWEST)
 	$(BIN)/python -m tests.support.lowest > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile -c $(LOWEST)/constraints.txt \
-		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' hypothesis jsonschema pytest pytest-timeout pytest-xdist
+		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' \
+		hypothesis jsonschema openpyxl pytest pytest-timeout pytest-xdist
 	$(ENVIRONMENT) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest $(SIDE_BY_SIDE) $(or $(ARGS),$(LOWEST_TESTS))
 
 lint: .venv/.tools

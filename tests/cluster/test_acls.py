@@ -12,7 +12,14 @@ from tests.support.commands import invoke, succeed, write_csv
 from tests.support.deployment import Deployment
 from tests.support.streams import judged
 
-USERS = {"run": "owner", "score": "scorer", "state show": "viewer", "state reset": "resetter", "send": "sender"}
+USERS = {
+    "run": "owner",
+    "score": "scorer",
+    "state show": "viewer",
+    "state reset": "resetter",
+    "send": "sender",
+    "init": "starter",
+}
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +66,8 @@ class Team:
         config = ["--config", self.as_user_of(command).config]
         if command == "send":
             return invoke("send", self.rows, "--topic", monitor["topic"], *config)
+        if command == "init":
+            return invoke("init", "--topic", monitor["topic"], *config)
         return invoke(*command.split(), *config, "--monitor", monitor["name"])
 
     def is_named(self, acl, monitor, text):
@@ -87,6 +96,7 @@ def test_every_command_works_with_exactly_its_acls(team):
     team.cluster.produce(monitor["topic"], [b"bad", *judged(500)])
     owner, scorer = (team.as_user_of(command).launch(command=command) for command in ("run", "score"))
     owner.wait_for("model_age_observations", 500, 180)
+    assert f"topic: {monitor['topic']}" in team.invoke("init", monitor).out
     assert team.invoke("send", monitor)[::2] == (0, "")
     owner.wait_for("retrain_events_total", 1)
     assert "retrain_required: true" in team.invoke("state show", monitor).out
@@ -129,7 +139,7 @@ def test_the_groups_acl_is_named(team):
 
 @pytest.mark.parametrize(
     ("command", "acl"),
-    [(command, acl) for command in ("state show", "state reset", "send") for acl in documented(command)],
+    [(command, acl) for command in ("state show", "state reset", "send", "init") for acl in documented(command)],
     ids=lambda value: value if isinstance(value, str) else f"{value.operation} on {value.kind} {value.name}",
 )
 def test_a_command_names_each_acl_that_is_taken_away(team, command, acl):
@@ -140,6 +150,9 @@ def test_a_command_names_each_acl_that_is_taken_away(team, command, acl):
         state_topic = f"{team.group}-state-m"
         team.cluster.create(state_topic, config={"cleanup.policy": "compact"})
         team.cluster.produce(state_topic, [b"to be read"], key=b"another")
+    if command == "init":
+        team.cluster.create(monitor["topic"])
+        team.cluster.produce(monitor["topic"], judged(10))
     if acl.operation == "Describe":
         team.cluster.create(monitor["topic"])
         team.grant("run", monitor)

@@ -58,6 +58,7 @@ def test_every_command_signs_in_and_again_when_its_session_ends(deployment, tmp_
     succeed("send", rows, "--topic", deployment.topic, "--config", deployment.config)
     owner.wait_for("retrain_events_total", 1)
     assert deployment.state()["retrain_required"] is True
+    assert deployment.topic in succeed("init", "--topic", deployment.topic, "--config", deployment.config).out
     succeed("state", "reset", "--config", deployment.config)
     assert aws.SECRET_KEY not in owner.output() + scorer.output()
 
