@@ -8,8 +8,8 @@ SIDE_BY_SIDE := --numprocesses 3 --no-loadscope-reorder --dist loadfile
 ENVIRONMENT := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 LOWEST := .venv/lowest
-LOWEST_TESTS := tests/test_stored_formats.py tests/consumer/service/test_main_job.py \
-	$(addprefix tests/consumer/,bundles commands common config decoding kafka pipeline tables)
+LOWEST_TESTS := tests/consumer/service/test_main_job.py \
+	$(addprefix tests/consumer/,bundles commands common config decoding kafka tables pipeline/test_fuzz.py)
 
 .PHONY: demo test test-cluster test-image test-lowest lint kafka
 
@@ -33,7 +33,8 @@ test-lowest: .venv/.tools
 	$(PYTHON) -m venv $(LOWEST)
 	$(BIN)/python -m tests.support.lowest > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --no-compile -c $(LOWEST)/constraints.txt \
-		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' hypothesis jsonschema pytest pytest-timeout pytest-xdist
+		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' \
+		hypothesis jsonschema openpyxl pytest pytest-timeout pytest-xdist
 	$(ENVIRONMENT) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest $(SIDE_BY_SIDE) $(or $(ARGS),$(LOWEST_TESTS))
 
 lint: .venv/.tools
