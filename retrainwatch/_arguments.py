@@ -73,6 +73,10 @@ def names_of(keyword: str, value: Names | None) -> list[str]:
     return [name_of(keyword, each) or "" for each in listed(value)]
 
 
+def classes_of(value: Any) -> str | list[str] | None:
+    return value if value is None or isinstance(value, str) else list(map(str, listed(value)))
+
+
 def mapping_of(keyword: str, value: Mapping[str, Any] | None) -> dict[str, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise InputError(f"`{keyword}`: expected a dictionary, not {_described(value)}")

@@ -1,6 +1,19 @@
 """`retrainwatch.tune`."""
 
-from retrainwatch._arguments import FilePath, Names, Span, Table, data_of, input_errors, name_of, read_options, span_of
+from collections.abc import Iterable
+
+from retrainwatch._arguments import (
+    FilePath,
+    Names,
+    Span,
+    Table,
+    classes_of,
+    data_of,
+    input_errors,
+    name_of,
+    read_options,
+    span_of,
+)
 from retrainwatch._fit import bundle_file
 from retrainwatch._results import FitResult, TuneResult
 
@@ -13,6 +26,7 @@ def tune(
     prediction: str | None = None,
     time: str | None = None,
     measure: str | None = None,
+    classes: str | Iterable[object] | None = None,
     rate: str | float | None = None,
     false_alarm_every: Span | None = None,
     seed: int = 0,
@@ -35,6 +49,7 @@ def tune(
         keys = {
             "bundle": bundle_path and str(bundle_path),
             "measure": measure,
+            "classes": classes_of(classes),
             "seed": seed,
             "trusted_types": trusted or None,
         }

@@ -38,6 +38,9 @@ Measure = Annotated[
         help="Without a bundle: residual, absolute-residual or class-probability. With no labels: prediction.",
     ),
 ]
+Classes = Annotated[
+    str | None, typer.Option(metavar="NAMES", help="The classes in the order of the model's output, such as ok,fraud.")
+]
 Model = Annotated[
     str,
     typer.Option(

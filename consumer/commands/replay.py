@@ -54,9 +54,7 @@ def replay(
     ] = None,
     betting: Annotated[str | None, _setting("NAME", "mixture, or the paper's simple-jumper.")] = None,
     measure: common.Measure = None,
-    classes: Annotated[
-        str | None, _setting("NAMES", "The classes in the order of the model's output, such as ok,fraud.")
-    ] = None,
+    classes: common.Classes = None,
     watch: Annotated[list[str] | None, _setting("SIGNAL", "Watch only these, or none. Repeatable.")] = None,
     triggers: Annotated[
         list[str] | None,

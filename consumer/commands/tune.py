@@ -16,6 +16,7 @@ def tune(
     prediction: common.Prediction = None,
     time: common.Time = None,
     measure: common.Measure = None,
+    classes: common.Classes = None,
     rate: Annotated[
         str | None,
         typer.Option(metavar="N/UNIT", help="Events in service, such as 100/s or 5000/d. Sets the lifespan."),
@@ -38,7 +39,13 @@ def tune(
     from consumer.tables import ReadOptions
 
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
-    keys = {"bundle": bundle and str(bundle), "measure": measure, "seed": seed, "trusted_types": trust}
+    keys = {
+        "bundle": bundle and str(bundle),
+        "measure": measure,
+        "classes": classes,
+        "seed": seed,
+        "trusted_types": trust,
+    }
     with common.counting() as progress:
         answer = run_tune(history, Columns(label, prediction, time), options, keys, rate, false_alarm_every, progress)
     common.warn(answer.warnings)

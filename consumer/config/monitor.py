@@ -22,6 +22,7 @@ KSERVE, OPEN_INFERENCE, SAGEMAKER, DEBEZIUM, MLFLOW = FORMATS = (
 )
 SCHEDULES = ("variable", "fixed", "middlegame", "ville")
 
+_MAX_SEGMENTS = 1000
 _threshold = values.number(lambda value: value > 1, "a number above 1")
 
 
@@ -110,7 +111,7 @@ class MonitorSettings:
     format: str | None = setting(values.one_of(FORMATS), None)
     filter: tuple[tuple[FieldPath, tuple[str, ...]], ...] = setting(paths.conditions, ())
     requests: RequestSettings = setting(section(RequestSettings), RequestSettings())
-    max_segments: int = setting(values.whole(1, 10_000), 1000)
+    max_segments: int = setting(values.whole(1, 10_000), _MAX_SEGMENTS)
     fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
     labels: LabelSettings | None = setting(section(LabelSettings), None)
     merge_wait: float = setting(values.duration, 1.0)
@@ -153,6 +154,18 @@ class MonitorSettings:
     def pairs_messages(self, has_bundle: bool) -> bool:
         """Whether an observation is made of two messages: a request with the features, and its response."""
         return not has_bundle and (self.format == KSERVE or self.requests.topic is not None)
+
+    def ignored_keys(self) -> dict[str, str]:
+        """The keys that are set and have no effect, each with the reason."""
+        fields, usual, own = self.fields, FieldSettings(), "the bundle's own models and version are judged"
+        reasons = {
+            "retrain_window": self.retrain_window and self.min_gain is None and "`min_gain` is not set",
+            "max_segments": self.max_segments != _MAX_SEGMENTS and not fields.segment and "`fields.segment` is not set",
+            "fields.prediction": self.bundle and fields.prediction != usual.prediction and own,
+            "fields.model_version": self.bundle and fields.model_version != usual.model_version and own,
+            "fields.label": self.labels and fields.label != usual.label and "labels come from `labels.topic`",
+        }
+        return {key: reason for key, reason in reasons.items() if isinstance(reason, str)}
 
     def message_paths(self) -> list[FieldPath]:
         """The paths into a message's key and headers."""

@@ -46,6 +46,8 @@ def ignored_flags(
         yield Caution("--label only keeps that column out of the features, since the measure reads no label.")
     if settings.retrain_window and settings.min_gain is None:
         yield Caution("--retrain-window is ignored without --min-gain.")
+    if "max_segments" in settings.ignored_keys():
+        yield Caution("--max-segments is ignored without --segment.")
     if settings.trusted_types and not bundle:
         yield Caution("--trust is ignored without --bundle.")
     if bundle and settings.max_versions != MonitorSettings.max_versions:

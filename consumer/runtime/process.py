@@ -113,6 +113,8 @@ class Process(ABC, Generic[_Worker]):
         except UserError as error:
             return SettingError(f"{key}.bundle", str(error))
         context.log.info("monitor_configured", schedule=monitor.schedule, lifespan=monitor.lifespan, **plan.summary())
+        for name, reason in monitor.ignored_keys().items():
+            context.log.warning("setting_ignored", reason=name, problem=f"`{name}` has no effect, since {reason}")
         return None
 
     def _step(self) -> None:

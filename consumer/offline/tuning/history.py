@@ -11,7 +11,9 @@ from consumer.common.words import counted
 from consumer.decoding.records import Records
 from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.replay import chunks
+from consumer.pipeline.drift.class_match import ClassMatch
 from consumer.pipeline.rows import Rows
+from detectors.common.classes import CLASS_PROBABILITY
 
 FEWEST_ROWS, MOST_ROWS = 300, 1_000_000
 
@@ -52,6 +54,10 @@ def read_history(opened: FileMonitor, on_rows: Callable[[int], None]) -> History
     if len(scored) < FEWEST_ROWS:
         why = f" (first rejected at {first})" * bool(rejected)
         raise UserError(f"too few rows to tune on: {len(scored)} are usable{why}, and {FEWEST_ROWS} are needed")
+    if monitor.plan.signal == CLASS_PROBABILITY:
+        (match := ClassMatch()).add(scored.outcomes)
+        if match.mismatch:
+            raise UserError("the labels and the predictions do not name the classes alike; give --classes")
     timed = "time" in events.fields
     if timed and np.mean(np.diff(scored.times) < 0) > 0.1:
         raise UserError(f"the rows of {table.path} are not in the order of their times; sort them by that column")

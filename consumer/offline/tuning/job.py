@@ -38,6 +38,8 @@ def run_tune(
         more["lifespan"] = round(float(f"{events * tuned.keys['sample']:.3g}"))
     if monitor.settings.measure:
         more["measure"] = monitor.settings.measure
+    if monitor.settings.classes:
+        more["classes"] = list(monitor.settings.classes)
     if keys["measure"] == "prediction":
         more["triggers"] = ["prediction"]  # the features were not tuned
     data = advice.as_data(tuned, scored, more)

@@ -18,11 +18,14 @@ def test_rows_become_events_in_order_and_a_broken_one_goes_as_it_is(deployment, 
     assert json.loads(last)["features"] == {"id": "a2", "zip": None, "Size": "inf"}
 
 
-def test_events_can_be_keyed_by_a_column(deployment, tmp_path):
-    (tmp_path / "a.csv").write_text("shop,x\nnorth,1\nsouth,2\n")
+def test_events_can_be_keyed_by_a_column_and_keep_their_versions_apart(deployment, tmp_path):
+    (tmp_path / "a.csv").write_text("shop,model_version\nnorth,1.1\nsouth,1.10\n")
     flags = ["--topic", deployment.topic, "--bootstrap-servers", deployment.cluster.address, "--key", "shop"]
     assert "no label" in succeed("send", tmp_path / "a.csv", *flags).err
-    assert [message.key() for message in deployment.cluster.read(deployment.topic)] == [b"north", b"south"]
+    sent = [
+        (each.key(), json.loads(each.value())["model_version"]) for each in deployment.cluster.read(deployment.topic)
+    ]
+    assert sent == [(b"north", "1.1"), (b"south", "1.10")]
 
 
 def test_no_broker_and_no_label_column_get_one_line(tmp_path, monkeypatch):

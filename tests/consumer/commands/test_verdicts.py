@@ -85,6 +85,7 @@ def test_classes_that_are_not_shared_are_refused_until_they_are_named(tmp_path):
     file = write_csv(tmp_path / "a.csv", ["label", "prediction"], rows)
     assert "share no class" in (line := refusal("replay", file, "--measure", "class-probability"))
     assert "--classes" in line
+    assert "--classes" in refusal("tune", file, "--measure", "class-probability")
     assert json_of("replay", file, "--classes", "cat,dog")["retrain"]["observation"] > 600
 
 

@@ -19,11 +19,12 @@ def test_a_slow_clock_is_logged_once_shown_in_the_metric_and_hides_no_change(dep
         producer.flush(30)
 
     deployment.create_topic(3)
-    service, producer = deployment.configure().start(), deployment.cluster.producer()
+    service, producer = deployment.configure(retrain_window=500).start(), deployment.cluster.producer()
     service.wait_for("cannot_judge", 0, reason="wrong_times")
     service.wait(lambda: produce() or service.metric("cannot_judge", reason="wrong_times"))
     service.wait(lambda: produce() or service.metric("buffered_observations") < service.metric("events_read_total") / 2)
     assert service.metric("retrain_required") == 0
     service.wait(lambda: produce(shift=3) or service.metric("retrain_required"))
+    assert [each["reason"] for each in service.logs("setting_ignored")] == ["retrain_window"]
     [line] = service.logs("cannot_judge")
     assert (line["reason"], "`merge_wait`" in line["problem"]) == ("wrong_times", True)

@@ -117,7 +117,8 @@ def test_other_settings_are_refused_and_the_state_is_kept(deployment):
 def test_another_bundle_is_refused_unless_it_is_accepted(deployment, tmp_path):
     run_over(deployment, linear_events(300), bundle=linear_bundle(tmp_path / "one.bundle")).stop()
     other = linear_bundle(tmp_path / "two.bundle", seed=5)
-    assert "accept_new_bundle" in deployment.configure(bundle=other).launch().refusal()
+    line = deployment.configure(bundle=other).launch().refusal()
+    assert ("accept_new_bundle" in line, f"`{RESET} --keep-offsets`" in line) == (True, True)
     deployment.produce(linear_events(100, seed=1))
     service = deployment.configure(bundle=other, accept_new_bundle=True).start()
     service.wait_for("events_read_total", 400)
