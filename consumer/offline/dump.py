@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import codecs
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -20,7 +21,7 @@ from detectors.common.arrays import Ints
 
 _BODIES = ("value", "payload", "base64")
 _BESIDE = {"topic", "partition", "offset", "key", "headers", "ts", "tstype", "timestamp", "broker"}
-_LOOKED_AT = 10_000
+_LOOKED_AT, _BLANK_LINES = 10_000, 10
 _LABEL = "label"
 
 
@@ -46,9 +47,9 @@ class Dump(Table):
                 for number, line in enumerate(iter(lambda: stream.readline(LONGEST_LINE + 1), b""), 1):
                     if len(line) > LONGEST_LINE:
                         raise too_long(source.path, f"line {number}")
-                    if line.strip():
+                    if text := _bare(line):
                         cells: list[Any] = [] if source is self._sources[0] else [_LABEL]
-                        yield Row(number, cells, text=line.strip().decode(errors="surrogateescape"))
+                        yield Row(number, cells, text=text.decode(errors="surrogateescape"))
 
     def topics(self, reads_requests: bool) -> set[int]:
         """The partitions that its lines go to, as `DumpEvents` has them."""
@@ -91,7 +92,8 @@ def first_value(path: Path) -> tuple[bytes, bool]:
     """The value of a file's first line, and whether that line is a whole message. Empty if it is no JSON Lines."""
     if path.is_file() and path.stat().st_size:
         with Source(path).open() as stream:
-            if (text := stream.readline(LONGEST_LINE)).startswith(b"{") and text.rstrip().endswith(b"}"):
+            lines = (_bare(stream.readline(LONGEST_LINE)) for _ in range(_BLANK_LINES))
+            if (text := next(filter(None, lines), b"")).startswith(b"{") and text.endswith(b"}"):
                 line = read_line(text)
                 return line.value if isinstance(line.value, bytes) else b"", line.topic is not None
     return b"", False
@@ -111,6 +113,10 @@ def read_line(text: bytes) -> Line:
         topic = msgspec.json.decode(message.get("topic", b'""'))
         return Line(value, _bytes(message.get("key", b"null")), _headers(message.get("headers", b"null")), str(topic))
     return Line(BadEventError(Reason.WRONG_TYPE, "the line's value, key or headers cannot be read"), topic="")
+
+
+def _bare(line: bytes) -> bytes:
+    return line.removeprefix(codecs.BOM_UTF8).strip()
 
 
 def _bytes(raw: msgspec.Raw | bytes) -> bytes | None:

@@ -41,7 +41,7 @@ def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **key
             dump = data if isinstance(data, Dump) else Dump(data, named.labels)
             return _with(dump, *dump_monitor(dump, named, settings, bundle), cautions)
         if settings.format or named.labels or settings.message_paths():
-            raise UserError("--format, --labels, $key and $headers are for a JSON Lines file of messages")
+            raise UserError("--format, --labels, $key and $headers are for a JSON Lines file of messages, in UTF-8")
         chosen = {f"filter {n}": ".".join(path) for n, (path, _) in enumerate(settings.filter)}
         chosen |= {"segment": ".".join(settings.fields.segment)} if settings.fields.segment else {}
         table = data if isinstance(data, Table) else _open(data, named, options, bundle, chosen.values())
