@@ -20,7 +20,8 @@ from consumer.tables.source import Source
 from detectors.common.arrays import Ints
 
 _BODIES = ("value", "payload", "base64")
-_BESIDE = {"topic", "partition", "offset", "key", "headers", "ts", "tstype", "timestamp", "broker"}
+_ONLY_OF_MESSAGES = {"topic", "partition", "key", "headers"}
+_BESIDE = {*_ONLY_OF_MESSAGES, "offset", "ts", "tstype", "timestamp", "broker"}
 _LOOKED_AT, _BLANK_LINES = 10_000, 10
 _LABEL = "label"
 
@@ -105,7 +106,7 @@ def read_line(text: bytes) -> Line:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return Line(text)
     body = next((key for key in _BODIES if key in message), None)
-    if not body or len(message) == 1 or not message.keys() - {body} <= _BESIDE:
+    if not body or _ONLY_OF_MESSAGES.isdisjoint(message) or not message.keys() - {body} <= _BESIDE:
         return Line(text)
     with suppress(msgspec.DecodeError, binascii.Error, TypeError, ValueError, RecursionError):
         value = _bytes(message[body])

@@ -166,7 +166,8 @@ class Monitor:
         shares, retired, refused = versions.route(rows[rows.partitions < LABELS] if stages.join else rows)
         labelled, events, names, none = self._labelled(rows), [], stages.intake.scorer.input_names, rows[:0]
         for test in [*retired, *versions.tests.values()]:
-            clock, left_out = Clock(now, flush or test in retired, self.joins_tail, self.trainer), test.shuffle.left_out
+            is_over = test in retired or (test.shuffle.overdue and versions.is_replaced(test.version))
+            clock, left_out = Clock(now, flush or is_over, self.joins_tail, self.trainer), test.shuffle.left_out
             share = shares.get(test, none)
             ready = labelled.pop(test.version, none) if stages.join else share
             tested, decisions = test.step(share, ready, Feeding(names, clock, self.tracer))

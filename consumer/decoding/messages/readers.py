@@ -14,7 +14,7 @@ from consumer.decoding.records import DELETED, NO_LABEL
 TELLTALES = re.compile(rb'dataframe_(?:split|records)|"(?:op|schema|captureData|groundTruthData)"\s*:|"instances')
 """What a message holds if it may need a reader although no format is set."""
 
-_OWN_KEYS = {EACH_ROW, "after", "outputs", batches.SPLIT, batches.RECORDS, sagemaker.CAPTURE, sagemaker.TRUTH}
+_OWN_KEYS = {EACH_ROW, "after", batches.SPLIT, batches.RECORDS, sagemaker.CAPTURE, sagemaker.TRUTH}
 
 
 def of_observations(name: str | None, pairs: bool) -> Reader:
@@ -43,7 +43,7 @@ def of_labels(message: Message, wanted: Wanted) -> Content:
 
 def need_a_reader(paths: Iterable[FieldPath]) -> bool:
     """Whether these paths point into the keys of some format."""
-    return not all(map(_OWN_KEYS.isdisjoint, paths))
+    return any(not _OWN_KEYS.isdisjoint(path) or path[:3:2] == ("outputs", "data") for path in paths)
 
 
 def _change(message: Message, wanted: Wanted) -> Content:

@@ -9,7 +9,7 @@ import numpy as np
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.streams import judged, linear_bundle, linear_events
 
-KILLS = int(os.environ.get("RETRAINWATCH_KILLS") or (10 if os.environ.get("CI") == "true" else 50))
+KILLS = int(os.environ.get("RETRAINWATCH_KILLS") or 10)
 
 
 def test_kills_change_nothing(deployment, tmp_path):

@@ -63,5 +63,5 @@ def _oddity(first: Floats) -> str | None:
     steps = np.diff(ordered[:, 0])[np.diff(ordered[:, 1]) == 0]
     if values.min() >= _BEYOND_FLOAT32 and (steps >= 0).all():  # small steps of so large a number are rounded away
         return COUNTER
-    rises = np.sum(steps > 0)
-    return COUNTER if rises >= FEWEST_VALUES - 1 and rises >= _MOSTLY * np.sum(steps != 0) else None
+    rises, distinct = np.sum(steps > 0), len(np.unique(first[:, :2], axis=0))  # an hour of the day rises, but repeats
+    return COUNTER if distinct > rises >= max(FEWEST_VALUES - 1, _MOSTLY * np.sum(steps != 0)) else None

@@ -146,6 +146,15 @@ def test_a_log_position_is_no_feature_unless_it_is_named(position):
     assert decision(stream, **keys, triggers="feature:pos")
 
 
+def test_an_hour_of_the_day_is_no_counter():
+    watched = Monitor(monitor_settings(), None)
+    feed(
+        watched,
+        [json.dumps({"prediction": 0, "label": 0, "features": {"hour": at % 24}}).encode() for at in range(200)],
+    )
+    assert [each.name for each in watched.status().versions[0].changes.features] == ["hour"]
+
+
 def test_false_alarms_on_many_triggers_stay_within_the_bound():
     runs = 300
     alarms = sum(
