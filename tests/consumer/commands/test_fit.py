@@ -88,7 +88,7 @@ def test_the_predictor_is_trained_on_all_rows(train, out, tmp_path):
     succeed(
         "fit", train, "--label", "y", "--out", out, "--model", "nearest-neighbour", "--predictor", tmp_path / "p.skops"
     )
-    frame = pd.read_csv(train)
+    frame = pd.read_csv(train, float_precision="round_trip")
     assert load_skops((tmp_path / "p.skops").read_bytes(), ()).predict(frame[["b", "a"]]).tolist() == frame.y.tolist()
 
 
