@@ -1,16 +1,31 @@
 """An input topic that is deleted and made anew, on a real broker."""
 
+from contextlib import closing
+
+from consumer.kafka.clients import Clients
+from consumer.kafka.transaction import Transactions
+from consumer.state.store import StateStore
 from tests.support.commands import refusal, succeed
-from tests.support.release import FIRST_RELEASE, unpack_release
 from tests.support.streams import judged
 
 
-def read_300(deployment, cwd=None, **keys):
+def read_300(deployment):
     deployment.create_topic()
     deployment.produce(judged(300))
-    service = deployment.configure(**keys).start(cwd=cwd)
+    service = deployment.configure().start()
     service.wait_for("model_age_observations", 300)
     return service
+
+
+def forget_ids(deployment):
+    """Save the state as the first release did."""
+    clients = Clients({"bootstrap.servers": deployment.cluster.address, "group.id": deployment.name})
+    store = StateStore(clients, deployment.state_topic, "m", heartbeat := clients.deadline(60))
+    with closing(Transactions(clients, deployment.state_topic, 1_000_000, heartbeat)) as transactions:
+        transactions.fence()
+        del (state := store.load())["inputs"]
+        store.save(state, transactions)
+        transactions.commit()
 
 
 def make_anew(deployment, events):
@@ -43,8 +58,9 @@ def test_a_topic_may_be_replaced_while_nothing_was_read_from_it(deployment):
     deployment.start().wait_for("model_age_observations", 100)
 
 
-def test_a_state_with_no_ids_stays_refused_when_the_new_topic_outgrows_it(deployment, tmp_path):
-    read_300(deployment, cwd=unpack_release(FIRST_RELEASE, tmp_path / "release")).stop()
+def test_a_state_with_no_ids_stays_refused_when_the_new_topic_outgrows_it(deployment):
+    read_300(deployment).stop()
+    forget_ids(deployment)
     make_anew(deployment, 100)
     assert "which now ends at 100" in deployment.launch().refusal()
     deployment.produce(judged(500))
