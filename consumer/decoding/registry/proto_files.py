@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -67,14 +68,15 @@ class ProtoFiles:
 def _built_in(name: str) -> Any:
     if not (match := _BUILT_IN.fullmatch(name)):
         return None
-    path = name.removesuffix(".proto").replace("/", ".")
-    try:
-        module = importlib.import_module(f"{_BUILT_IN_PACKAGES[match[1]]}{path}_pb2")
-    except ImportError:
-        return None
-    file = descriptor_pb2.FileDescriptorProto.FromString(module.DESCRIPTOR.serialized_pb)
-    file.name = name
-    return file
+    path = _BUILT_IN_PACKAGES[match[1]] + name.removesuffix(".proto").replace("/", ".") + "_pb2"
+    for module in (path, path.replace(".confluent.type.", ".confluent.types.")):  # its place in confluent-kafka 2.15
+        with suppress(ImportError):
+            file = descriptor_pb2.FileDescriptorProto.FromString(
+                importlib.import_module(module).DESCRIPTOR.serialized_pb
+            )
+            file.name = name
+            return file
+    return None
 
 
 def _compile(text: str, imports: list[Any]) -> Any:
