@@ -3,18 +3,22 @@
 import hashlib
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
 from consumer.decoding.records import BadEventError, Reason
 from consumer.tables.cells import text_cell
+from detectors.common.arrays import Ints
 
 LARGEST_NUMBER = float(np.finfo(np.float32).max)
 LONGEST_VERSION = 200
 UNVERSIONED, NO_SEGMENT = "unversioned", "(none)"
 
 _NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d++)?|nan|inf|infinity)", re.ASCII | re.IGNORECASE)
+_SPACES = re.compile(r"[\0-\t\v- ]")
+_ROW_STEP = 0x61C8864680B583EB  # 2^64 times the golden section, whose multiples spread evenly
 _JSON_TYPES = {dict: "an object", list: "an array", bool: "true or false", str: "text", type(None): "null"}
 
 
@@ -74,6 +78,27 @@ def as_id(value: object, name: str) -> int:
     """A 64-bit digest, or 0 for no id."""
     text = as_text(value, name)
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True) if text else 0
+
+
+def ids_of(values: Sequence[str] | Sequence[int]) -> Ints | None:
+    """`as_id` of each, or None unless all are already spelt as `as_text` would."""
+    text = "\n".join(values if isinstance(values[0], str) else map(str, values))  # type: ignore[arg-type]
+    if not text.isascii() or _SPACES.search(text) or text.count("\n") != len(values) - 1:
+        return None
+    lines, lowered = text.encode().split(), f"\n{text.lower()}\n"
+    if len(lines) != len(values) or "\ntrue\n" in lowered or "\nfalse\n" in lowered:
+        return None
+    digests, fresh = [], hashlib.blake2b(digest_size=8).copy
+    for line in lines:
+        digest = fresh()
+        digest.update(line)
+        digests.append(digest.digest())
+    return np.frombuffer(b"".join(digests), ">i8").astype(np.int64)
+
+
+def row_ids(ids: Ints, rows: Ints) -> Ints:
+    """The digests of rows that share their message's id. The first row has the message's own."""
+    return np.where(ids == 0, 0, ids + rows * _ROW_STEP)
 
 
 def as_needed_id(value: object, name: str) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 from consumer.config.monitor import FieldPath, FieldSettings
 from consumer.config.paths import HEADERS, KEY
 from consumer.config.values import FEATURES
+from consumer.decoding.columnar.matches import Matches
 from consumer.decoding.feature_values import column_of, components, projected, table_of
 from consumer.decoding.json import parser
-from consumer.decoding.json.template import Matches
-from consumer.decoding.json.tokens import NULL
+from consumer.decoding.json.tokens import MISSING, NULL, NUMBERS, OTHER
 from consumer.decoding.nested import as_record, flatten
 from consumer.decoding.records import BadEventError
 from consumer.tables.suspicion import suspect
@@ -49,7 +49,7 @@ class FoundFeatures:
         rows = np.full(len(payloads), -1)
         rows[positions] = np.arange(len(positions))
         shaped = [
-            (matches.take(rows[matches.positions] >= 0), shape)
+            (_with_any(matches.take(rows[matches.positions] >= 0), list(shape.values())), shape)
             for matches in matched
             if (shape := self._gaps(matches.shape)) is not None
         ]
@@ -76,7 +76,7 @@ class FoundFeatures:
         self.unread = [*dict.fromkeys([*self.unread, *unread])][:_MOST_UNREAD]
 
     def _gaps(self, shape: dict[str, Any]) -> dict[str, Any] | None:
-        """A template's gap for each feature. None if its events must be parsed, for an embedding or a string."""
+        """The gap of each feature. None if its events must be parsed, for an embedding or a string."""
         try:
             record, moved = (
                 parser.find(shape, self._path),
@@ -84,7 +84,10 @@ class FoundFeatures:
             )
         except BadEventError:
             return None
-        gaps = self._leaves(record, {name: gap for name, gap in moved.items() if gap is not parser.ABSENT})
+        moved = {name: gap for name, gap in moved.items() if gap is not parser.ABSENT}
+        gaps = self._leaves(record, moved)
+        if len(gaps) != len(self._leaves(record, {})) + len(flatten(moved, "")):  # a null would give way to the other
+            return None
         return None if isinstance(record, int) or set(map(type, gaps.values())) - {int} else gaps
 
     def _leaves(self, record: Any, moved: dict[str, Any]) -> dict[str, Any]:
@@ -94,13 +97,15 @@ class FoundFeatures:
     def _first_sightings(self, matches: Matches, shape: dict[str, Any]) -> Ints:
         """The positions at which a new feature first has a value."""
         new = [shape[name] for name in shape.keys() - self._seen] if len(matches.positions) else []
-        return matches.positions[np.array([np.argmax(matches.kinds[:, gap] != NULL) for gap in new], np.int64)]
+        return matches.positions[
+            np.array([np.argmax(matches.kinds[:, gap] & (NULL | MISSING) == 0) for gap in new], np.int64)
+        ]
 
     def _values_of(self, matches: Matches, shape: dict[str, Any]) -> Values:
         columns = [column for column, name in enumerate(self.names) if name in shape]
         gaps = [shape[self.names[column]] for column in columns]
         found = of_numbers(matches.numbers(gaps))
-        if not (plain := matches.are_numbers(gaps, nullable=True)).all():
+        if not (plain := matches.hold(gaps, NUMBERS | NULL | MISSING)).all():
             for index in np.flatnonzero(~plain.all(axis=0)).tolist():
                 found[:, index] = column_of(matches.values(gaps[index]))
         if len(columns) == len(self.names):
@@ -155,6 +160,11 @@ class FoundFeatures:
         """A state without `unread` has seen nested features, and has given them no column."""
         self.names, self.unread = list(state["names"]), list(state.get("unread", ()))
         self._seen = set(state["seen"] if "unread" in state else self.names)
+
+
+def _with_any(matches: Matches, gaps: list[int]) -> Matches:
+    """Without the events that have no value in these gaps. Only a parser can tell whether those have features."""
+    return matches.take(np.asarray(matches.hold(gaps, NUMBERS | OTHER).any(axis=1))) if gaps else matches
 
 
 def _is_within(name: str, parents: Sequence[str]) -> bool:

@@ -9,12 +9,12 @@ SHORT_ARRAY = 32
 """An array of up to so many values is so many features. A longer one is an embedding."""
 
 _DEEPEST = 8
-_AVRO_TYPES = {"boolean", "int", "long", "float", "double", "string", "array"}
+AVRO_TYPES = {"boolean", "int", "long", "float", "double", "string", "array"}
 
 
 def unwrapped(value: Any) -> Any:
     """Avro's JSON encoding writes a union's value as `{"double": 1.5}`."""
-    if type(value) is dict and len(value) == 1 and (key := next(iter(value))) in _AVRO_TYPES:
+    if type(value) is dict and len(value) == 1 and (key := next(iter(value))) in AVRO_TYPES:
         return value[key]
     return value
 

@@ -72,10 +72,12 @@ class Rows:
         versions = self.versions.tolist()
         return versions[:1] if versions and versions.count(versions[0]) == len(versions) else [*dict.fromkeys(versions)]
 
-    def version_codes(self) -> list[int]:
+    def version_codes(self) -> Ints:
         """A number above 0 for each row's version."""
         codes = {name: 1 + zlib.crc32(name.encode()) for name in self.distinct_versions()}
-        return [*codes.values()] * len(self) if len(codes) == 1 else [codes[name] for name in self.versions.tolist()]
+        if len(codes) == 1:
+            return np.full(len(self), codes.popitem()[1])
+        return np.fromiter(map(codes.__getitem__, self.versions.tolist()), np.int64, len(self))
 
     def state(self) -> State:
         state = {**vars(self), **_coded("version", self.versions, self.distinct_versions())}

@@ -36,5 +36,8 @@ def compiled(kernel: _Kernel) -> _Kernel:
 
 
 def inlined(helper: _Kernel) -> _Kernel:
-    """Compile a small function into the kernels that call it. It cannot be called from Python."""
+    """Compile a small function into the kernels that call it. It cannot be called from Python.
+
+    numba fails to type `:=` on a call, so kernels do without it.
+    """
     return cast(_Kernel, numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(helper))

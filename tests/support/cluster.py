@@ -1,10 +1,10 @@
 """What a test does to a broker, with plain clients and none of the product's code."""
 
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic, OffsetSpec
 
 
 def wait_until(condition, seconds=60, describe=lambda: ""):
@@ -60,6 +60,16 @@ class Cluster:
             if index % 20_000 == 19_999:
                 producer.flush(60)
         assert (producer.flush(60), errors) == (0, [])
+
+    def wait_for_ends(self, topic, count):
+        """Until every partition has a leader, and they hold so many records together."""
+
+        def total():
+            latest = {TopicPartition(topic, number): OffsetSpec.latest() for number in range(self.partitions(topic))}
+            with suppress(KafkaException):
+                return sum(each.result().offset for each in self.admin.list_offsets(latest).values())
+
+        wait_until(lambda: total() == count, 120, lambda: f"{total()} of {count}")
 
     def read(self, topic):
         """All that a `read_committed` subscriber sees now."""

@@ -1,4 +1,4 @@
-"""The compiled kernels behind `template`, which scan JSON scalars in a buffer of bytes.
+"""Compiled kernels that scan JSON scalars in a buffer of bytes.
 
 They may reject valid JSON, such as a surrogate pair or a huge exponent, but never accept invalid JSON. Every
 buffer ends in `PADDING`, which stops any token and lets text be compared eight bytes at a time.
@@ -14,8 +14,11 @@ Bytes = NDArray[np.uint8]
 
 PADDING = bytes(8)
 
-NUMBER, LONG_NUMBER, NULL, OTHER, INVALID = range(5)
-"""A long number takes more than one division to round correctly, and is left to msgspec."""
+NUMBER, LONG_NUMBER, NULL, MISSING, OTHER, INVALID = (1 << bit for bit in range(6))
+"""The kinds of a cell. A long number takes more than one division to round correctly, and is left to msgspec."""
+NUMBERS = NUMBER | LONG_NUMBER
+
+NO_TEXT = -1
 
 _QUOTE, _BACKSLASH, _MINUS, _PLUS, _POINT, _ZERO, _E, _U, _D, _COMMA, _OPEN, _CLOSE = b'"\\-+.0eud,[]'
 _LOWER_CASE = 0x20
@@ -27,33 +30,33 @@ _EXACT_DIGITS, _MOST_DIGITS = 15, 30
 
 
 @inlined
-def _byte(data: Bytes, at: int) -> int:
+def byte_at(data: Bytes, at: int) -> int:
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
 
 
 @inlined
 def _digits(data: Bytes, at: int, value: int) -> tuple[int, int]:
-    while 0 <= _byte(data, at) - _ZERO <= 9:
-        value = 10 * value + _byte(data, at) - _ZERO
+    while 0 <= byte_at(data, at) - _ZERO <= 9:
+        value = 10 * value + byte_at(data, at) - _ZERO
         at += 1
     return at, value
 
 
 @inlined
 def _number(data: Bytes, at: int) -> tuple[int, int, float]:
-    negative = _byte(data, at) == _MINUS
+    negative = byte_at(data, at) == _MINUS
     first = at + negative
     point, value = _digits(data, first, 0)
-    valid = point == first + 1 or (point > first and _byte(data, first) != _ZERO)
+    valid = point == first + 1 or (point > first and byte_at(data, first) != _ZERO)
     at, decimals = point, 0
-    if _byte(data, at) == _POINT:
+    if byte_at(data, at) == _POINT:
         at, value = _digits(data, point + 1, value)
         decimals = at - point - 1
         valid &= decimals > 0
     digits = point - first + decimals
     long = digits > _EXACT_DIGITS or (negative and value == 0)
-    if _byte(data, at) | _LOWER_CASE == _E:
-        power = at + 1 + (_byte(data, at + 1) == _MINUS or _byte(data, at + 1) == _PLUS)
+    if byte_at(data, at) | _LOWER_CASE == _E:
+        power = at + 1 + (byte_at(data, at + 1) == _MINUS or byte_at(data, at + 1) == _PLUS)
         at, _ = _digits(data, power, 0)
         valid, long = valid and 1 <= at - power <= 2, True
     if not valid or digits > _MOST_DIGITS or point - first > 18:
@@ -65,19 +68,19 @@ def _number(data: Bytes, at: int) -> tuple[int, int, float]:
 
 
 @inlined
-def _string(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
+def string(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
     at += 1
-    while _byte(data, at) != _QUOTE:
-        byte = _byte(data, at)
+    while byte_at(data, at) != _QUOTE:
+        byte = byte_at(data, at)
         if byte < 0x20 or (byte >= 0x80 and not is_utf8):
             return at, INVALID, np.nan
         if byte == _BACKSLASH:
             at += 1
-            valid = _ESCAPED[_byte(data, at)]
-            if _byte(data, at) == _U:
-                valid = _byte(data, at + 1) | _LOWER_CASE != _D or _byte(data, at + 2) < _ZERO + 8
+            valid = _ESCAPED[byte_at(data, at)]
+            if byte_at(data, at) == _U:
+                valid = byte_at(data, at + 1) | _LOWER_CASE != _D or byte_at(data, at + 2) < _ZERO + 8
                 for place in range(at + 1, at + 5):
-                    valid &= _HEX[_byte(data, place)]
+                    valid &= _HEX[byte_at(data, place)]
             if not valid:
                 return at, INVALID, np.nan
         at += 1
@@ -85,11 +88,11 @@ def _string(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
 
 
 @inlined
-def _scalar(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
+def scalar(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
     """Scan the scalar at `at`. Returns where it ends, its kind, and its value if it is a `NUMBER`."""
-    if _byte(data, at) == _QUOTE:
-        return _string(data, at, is_utf8)
-    if _byte(data, at) <= _ZERO + 9:
+    if byte_at(data, at) == _QUOTE:
+        return string(data, at, is_utf8)
+    if byte_at(data, at) <= _ZERO + 9:
         return _number(data, at)
     if word(data, at) & _MASKS[5] == _FALSE:
         return at + 5, OTHER, np.nan
@@ -98,7 +101,7 @@ def _scalar(data: Bytes, at: int, is_utf8: bool) -> tuple[int, int, float]:
 
 
 @inlined
-def _same(left: Bytes, start: int, right: Bytes, other: int, size: int) -> bool:
+def same(left: Bytes, start: int, right: Bytes, other: int, size: int) -> bool:
     differences = np.uint64(0)
     for at in range(0, size, 8):
         differences |= (word(left, start + at) ^ word(right, other + at)) & _MASKS[np.uint64(min(size - at, 8))]
@@ -117,7 +120,7 @@ def match(
     kinds: Bytes,
     numbers: Floats,
     starts: Ints,
-    worst: Bytes,
+    seen: Bytes,
 ) -> int:
     """How many of the events at `places` fit. Those move to the front of `places`, and fill the tables' first rows."""
     count, gaps = np.uint64(0), np.uint64(len(ends) - 1)
@@ -125,7 +128,7 @@ def match(
         at, last, done = firsts[place], lasts[place], 0
         for gap in range(gaps + np.uint64(1)):
             size = ends[gap] - done
-            if at + size > last or not _same(data, at, text, done, size):
+            if at + size > last or not same(data, at, text, done, size):
                 break
             at, done = at + size, ends[gap]
             if gap == gaps:
@@ -133,17 +136,17 @@ def match(
                 count += np.uint64(at == last)
                 break
             starts[count, gap] = at
-            at, kind, numbers[count, gap] = _scalar(data, at, is_utf8)
+            at, kind, numbers[count, gap] = scalar(data, at, is_utf8)
             kinds[count, gap] = kind
             if kind == INVALID:
                 break
-            worst[gap] = max(worst[gap], kind)
+            seen[gap] |= kind
     return int(np.int64(count))
 
 
 @compiled
 def _size(data: Bytes, start: int) -> int:
-    return _scalar(data, start, True)[0] - start
+    return scalar(data, start, True)[0] - start
 
 
 @compiled
@@ -151,7 +154,7 @@ def all_equal(data: Bytes, starts: Ints) -> bool:
     """Whether the scalars that begin at `starts` are spelled alike, and followed by the same byte."""
     size, equal = _size(data, starts[0]) + 1 if len(starts) else 0, True
     for start in starts:
-        equal = equal and start + size + len(PADDING) <= len(data) and _same(data, start, data, starts[0], size)
+        equal = equal and start + size + len(PADDING) <= len(data) and same(data, start, data, starts[0], size)
     return equal
 
 
@@ -170,3 +173,24 @@ def as_list(data: Bytes, starts: Ints) -> Bytes:
         at += sizes[i] + 1
     text[0], text[room - 1] = _OPEN, _CLOSE
     return text
+
+
+@compiled
+def kinds_seen(kinds: Bytes) -> Bytes:
+    seen = np.zeros(kinds.shape[1], np.uint8)
+    for row in range(kinds.shape[0]):
+        for gap in range(kinds.shape[1]):
+            seen[gap] |= kinds[row, gap]
+    return seen
+
+
+@compiled
+def of_list(data: Bytes, kinds: Bytes, numbers: Floats, starts: Ints) -> bool:
+    """Scan a JSON array that has no spaces. Returns whether it holds scalars alone."""
+    at = 0
+    for i in range(len(kinds)):
+        starts[i] = at + 1
+        at, kinds[i], numbers[i] = scalar(data, at + 1, True)
+        if kinds[i] == INVALID:
+            return False
+    return True

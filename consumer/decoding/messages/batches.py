@@ -1,8 +1,11 @@
 """Bodies that list their rows: KServe's V1 protocol, TensorFlow Serving's, and MLflow's data frames."""
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from consumer.decoding.messages.content import FEATURES, PREDICTION, Content, Document, Wanted, as_list, within_rows
+from consumer.decoding.messages.grid import SCALAR, Form, Grid
 from consumer.decoding.nested import opened
 from consumer.decoding.records import BadEventError, Reason
 
@@ -40,19 +43,20 @@ def lists_rows(document: Document) -> bool:
     return isinstance(instances, list) and isinstance(predictions, list) and len(instances) == len(predictions)
 
 
-def rows_of(value: Any, key: str) -> list[Any]:
+def rows_of(value: Any, key: str) -> Sequence[Any]:
     if key == SPLIT and isinstance(value, dict):
         data, names = as_list(value.get("data"), f"{SPLIT}.data"), value.get("columns")
         if names is None:
             return data
         names = list(map(str, as_list(names, f"{SPLIT}.columns")))
-        if any(not isinstance(row, list) or len(row) != len(names) for row in data):
+        if set(map(type, data)) - {list} or set(map(len, data)) - {len(names)}:
             raise BadEventError(Reason.WRONG_TYPE, f"a row of {SPLIT}.data does not fit its columns")
-        return [dict(zip(names, row, strict=True)) for row in data]
+        return Grid(Form(tuple(names), (SCALAR,) * len(names)), [list(chain.from_iterable(data))], len(data))
     if isinstance(value, dict) and value and all(isinstance(each, list) for each in value.values()):
         if len(set(map(len, value.values()))) > 1:
             raise BadEventError(Reason.WRONG_TYPE, f"the columns of {key} differ in length")
-        return [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)]
+        columns = list(value.values())
+        return Grid(Form(tuple(value), (SCALAR,) * len(value)), columns, len(columns[0]))
     return as_list(value, key)
 
 
@@ -60,7 +64,7 @@ def _body(document: Document, key: str) -> Document:
     return body if isinstance(body := opened(document.get(key), key), dict) else document
 
 
-def _split_column(rows: list[Any], name: str, path: tuple[str, ...]) -> list[Any]:
+def _split_column(rows: Sequence[Any], name: str, path: tuple[str, ...]) -> Sequence[Any]:
     """By its name if the frame has that, since a client may send the columns in any order. Else by its place."""
     if rows and isinstance(rows[0], dict) and name in rows[0]:
         return [row[name] for row in rows]

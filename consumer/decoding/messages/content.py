@@ -1,6 +1,6 @@
 """What a reader of one format makes of a message."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Message(NamedTuple):
 class Content:
     document: Document
     """What the settings' paths point into."""
-    rows: dict[str | FieldPath, list[Any]] = field(default_factory=dict)
+    rows: dict[str | FieldPath, Sequence[Any]] = field(default_factory=dict)
     """A value for each row, by role or by the path of a single feature. These replace what the paths point to."""
     shared: dict[str, Any] = field(default_factory=dict)
     """The same for a value that all rows share."""
@@ -54,6 +54,8 @@ class Wanted(NamedTuple):
     columns: tuple[str, ...]
     """A bundle's."""
     classes: bool
+    has_categories: bool = False
+    """Whether the bundle has a column of them, in which 1.50 is not 1.5."""
 
     def is_open(self, role: str, *containers: str) -> bool:
         """Whether a reader may supply a role: its path is the default, or points into one of the format's own keys."""
@@ -91,7 +93,7 @@ def checked_count(count: int) -> int:
     return count
 
 
-def within_rows(rows: list[Any], path: FieldPath, container: str) -> list[Any]:
+def within_rows(rows: Sequence[Any], path: FieldPath, container: str) -> Sequence[Any]:
     """What a path such as `predictions.0.score` points to in the first row, for every row."""
     rest = path[path.index(container) + 2 :] if container in path else ()
     return [None if (value := parser.find(row, rest)) is parser.ABSENT else value for row in rows] if rest else rows

@@ -1,14 +1,20 @@
 """A message's key and headers, as the members `$key` and `$headers` of its event."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from consumer.config.paths import HEADERS, KEY, FieldPath
-from consumer.decoding.records import Headers, Payload
+from consumer.decoding.columnar.matcher import Batch, Matcher, take
+from consumer.decoding.columnar.matches import Matches, renumbered
+from consumer.decoding.records import Headers, Payload, Records
+from detectors.common.arrays import Ints
 
 _encode = msgspec.json.Encoder().encode
+_NO_HEADERS: dict[str, bytes | None] = {}
+_NOT_SENT: Any = object()
 
 
 def text_of(raw: bytes | str | None) -> str | None:
@@ -30,6 +36,7 @@ class Envelope:
     def __init__(self, paths: Sequence[FieldPath]) -> None:
         self._has_key = any(path[0] == KEY for path in paths)
         self._headers = [(path[1:], ".".join(path[1:])) for path in paths if path[0] == HEADERS]
+        self._names = [*dict.fromkeys(name for keys, dotted in self._headers for name in (dotted, keys[0]))]
 
     def __bool__(self) -> bool:
         return self._has_key or bool(self._headers)
@@ -46,6 +53,55 @@ class Envelope:
             elif keys[0] in headers:
                 found[keys[0]] = headers[keys[0]]
         return {KEY: key, HEADERS: found} if self._has_key else {HEADERS: found}
+
+    def of_all(self, records: Records, places: Ints) -> tuple[list[dict[str, Any]], Ints]:
+        """The distinct `members` of the records at these indexes, and which of them each has."""
+        columns, none = list[Iterable[Any]](), [None] * len(places)
+        keys, headers = (_at(each, places) if each else none for each in (records.keys, records.headers))
+        by_name = [dict(pairs) if pairs else _NO_HEADERS for pairs in headers] if self._names else []
+        for name in self._names:
+            if None in (column := [each.get(name, _NOT_SENT) for each in by_name]):  # then an earlier one counts
+                column = [headers_by_name(pairs).get(name, _NOT_SENT) for pairs in headers]
+            columns.append(column)
+        codes: dict[tuple[Any, ...], int] = {}
+        raws = zip(keys if self._has_key else none, *columns, strict=True)
+        which = np.array([codes.setdefault(raw, len(codes)) for raw in raws], np.int64)
+        sent = ([pair for pair in zip(self._names, raw[1:], strict=True) if pair[1] is not _NOT_SENT] for raw in codes)
+        return [
+            self.members(text_of(raw[0]), headers_by_name(pairs)) for raw, pairs in zip(codes, sent, strict=True)
+        ], which
+
+
+class Enveloped(Batch):
+    """Events with the members of their envelopes. `which` has each event's index among those."""
+
+    def __init__(self, payloads: Sequence[Payload], members: list[dict[str, Any]], which: Ints) -> None:
+        self._payloads, self._members, self._which = payloads, members, which
+
+    def __len__(self) -> int:
+        return len(self._payloads)
+
+    def payload(self, position: int) -> Payload:
+        return with_members(self._payloads[position], self._members[self._which[position]])
+
+    def take(self, places: Ints) -> "Enveloped":
+        return Enveloped(take(self._payloads, places), self._members, self._which[places])
+
+    def match(self, matcher: Matcher) -> list[Matches]:
+        found, of_values = [], matcher.match(self._payloads)
+        for envelopes in matcher.of_envelopes.match(list(map(_encode, self._members))):
+            rows = np.full(len(self._members), -1)
+            rows[envelopes.positions] = np.arange(len(envelopes.positions))
+            for matches in of_values:
+                mine = matches.take(rows[self._which[matches.positions]] >= 0)
+                shape = {**mine.shape, **renumbered(envelopes.shape, mine.kinds.shape[1])}
+                parts = mine, envelopes.take(rows[self._which[mine.positions]])
+                found += [Matches.beside(shape, mine.positions, parts)] if len(mine.positions) else []
+        return found
+
+
+def _at(entries: Sequence[Any], places: Ints) -> Sequence[Any]:
+    return entries if len(places) == len(entries) else list(map(entries.__getitem__, places.tolist()))
 
 
 def with_members(payload: Payload, members: dict[str, Any]) -> Payload:

@@ -4,7 +4,8 @@ import base64
 import math
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from consumer.decoding.messages.content import (
     checked_count,
     parse,
 )
+from consumer.decoding.messages.grid import SCALAR, Form, Grid
 from consumer.decoding.messages.open_inference_protobuf import is_protobuf, parse_protobuf
 from consumer.decoding.records import BadEventError, Reason
 
@@ -29,12 +31,13 @@ _DTYPES = {"BOOL": "?", "FP16": "<f2", "FP32": "<f4", "FP64": "<f8"} | {
     f"{sign}INT{8 * size}": f"<{code}{size}" for sign, code in (("", "i"), ("U", "u")) for size in (1, 2, 4, 8)
 }
 _SELDON_KEY = re.compile(r"^\d+\.[^.]*\.(?=.)")
+_SCALARS = Form(None, (SCALAR,))
 _CHANCES = re.compile("prob|score", re.IGNORECASE)
 
 
 class Tensor(NamedTuple):
     name: str
-    rows: list[Any]
+    rows: Grid
     """A value for each row, or a list if the row has several."""
 
 
@@ -77,23 +80,25 @@ def _has_tensors(document: Document, key: str) -> bool:
     return isinstance(tensors, list) and bool(tensors) and isinstance(tensors[0], dict) and "shape" in tensors[0]
 
 
-def _features(tensors: list[Tensor], columns: tuple[str, ...]) -> list[Any]:
+def _features(tensors: list[Tensor], columns: tuple[str, ...]) -> Grid:
     if len(tensors) == 1 and columns and not any(each.partition(".")[0] == tensors[0].name for each in columns):
-        return [row if isinstance(row, list) else [row] for row in tensors[0].rows]
+        rows = tensors[0].rows
+        return Grid(Form(None, (max(rows.form.widths[0], 1),)), rows.parts, len(rows))
     if len({len(tensor.rows) for tensor in tensors}) > 1:
         raise BadEventError(Reason.WRONG_TYPE, "the inputs differ in their numbers of rows")
-    names = [tensor.name for tensor in tensors]
-    return [dict(zip(names, row, strict=True)) for row in zip(*(tensor.rows for tensor in tensors), strict=True)]
+    return Grid.named(*zip(*tensors, strict=True))
 
 
-def _predictions(tensors: list[Tensor], wanted: Wanted) -> list[Any]:
+def _predictions(tensors: list[Tensor], wanted: Wanted) -> Sequence[Any]:
     """The first output, or for a classifier its probabilities. `outputs.1.data.2` picks an output and a column."""
     numbers = [int(key) for key in wanted.paths[PREDICTION] if key.isdecimal()]
     if not numbers:
         return next((each for each in tensors if wanted.classes and _CHANCES.search(each.name)), tensors[0]).rows
     try:
         rows = tensors[numbers[0]].rows
-        return [row[numbers[1]] for row in rows] if len(numbers) > 1 and isinstance(rows[0], list) else rows
+        if len(numbers) == 1 or not (width := rows.form.widths[0]):
+            return rows
+        return Grid(_SCALARS, [rows.parts[0][range(width)[numbers[1]] :: width]], len(rows))
     except IndexError:
         raise BadEventError(Reason.MISSING_FIELD, f"{'.'.join(wanted.paths[PREDICTION])} is missing") from None
 
@@ -103,7 +108,7 @@ def _tensors(document: Document, side: str) -> Iterator[Tensor]:
     for index, tensor in enumerate(document[f"{side}s"]):
         name = f"{side}s.{index}"
         try:
-            shape = [int(size) for size in as_list(tensor.get("shape"), f"{name}.shape")] or [1]
+            shape = [*map(int, as_list(tensor.get("shape"), f"{name}.shape"))] or [1]
             values = _raw_values(raws[index], tensor.get("datatype")) if index < len(raws) else _values(tensor, name)
         except (AttributeError, KeyError, TypeError, ValueError, OverflowError, struct.error):
             raise BadEventError(Reason.WRONG_TYPE, f"{name} is not a tensor of the Open Inference Protocol") from None
@@ -111,8 +116,8 @@ def _tensors(document: Document, side: str) -> Iterator[Tensor]:
         count = checked_count(len(values) // max(width, 1) if shape[0] < 0 else shape[0])
         if width <= 0 or len(values) != count * width:
             raise BadEventError(Reason.WRONG_TYPE, f"{name} has {len(values):,} values, which do not fit its shape")
-        rows = values if width == 1 else [values[start : start + width] for start in range(0, len(values), width)]
-        yield Tensor(str(tensor.get("name", index)), rows)
+        form = _SCALARS if width == 1 else Form(None, (width,))
+        yield Tensor(str(tensor.get("name", index)), Grid(form, [values], count))
 
 
 def _values(tensor: Document, name: str) -> list[Any]:
@@ -121,14 +126,14 @@ def _values(tensor: Document, name: str) -> list[Any]:
         return [_bytes(each).decode(errors="replace") for each in values] if kind.startswith("bytes") else list(values)
     values = as_list(tensor.get("data"), f"{name}.data")
     while values and isinstance(values[0], list):
-        values = [value for part in values for value in part]
+        values = list(chain.from_iterable(values))
     return values
 
 
-def _raw_values(raw: bytes | str, datatype: str) -> list[Any]:
+def _raw_values(raw: bytes | str, datatype: str) -> Any:
     content = _bytes(raw)
     if datatype != "BYTES":
-        return list(np.frombuffer(content, _DTYPES[datatype]).tolist())
+        return np.frombuffer(content, _DTYPES[datatype])
     texts, position = [], 0
     while position < len(content):  # each has its length in front
         start = position + 4

@@ -4,14 +4,24 @@ import base64
 import binascii
 import csv
 import json
+import re
+from collections.abc import Sequence
+from operator import methodcaller
 from typing import Any
+
+import msgspec
 
 from consumer.decoding.json import parser
 from consumer.decoding.messages import batches
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, PREDICTION, Content, Document, Wanted, within_rows
+from consumer.decoding.messages.grid import SCALAR, Form, Grid
 from consumer.decoding.records import BadEventError, Reason
 
 CAPTURE, TRUTH, _METADATA = "captureData", "groundTruthData", "eventMetadata"
+
+_DECIMALS = re.compile(r"(?:-?\d{1,15}(?:\.\d+)?(?:,|$))+")
+_decode_numbers = msgspec.json.Decoder(list[float]).decode
+_commas = methodcaller("count", ",")
 
 
 def of_capture(document: Document, wanted: Wanted) -> Content:
@@ -19,13 +29,21 @@ def of_capture(document: Document, wanted: Wanted) -> Content:
         raise BadEventError(Reason.MISSING_FIELD, f"{CAPTURE} is missing")
     content = _with_id(document, wanted, "inferenceId", "eventId")
     if capture.get("endpointInput") and wanted.is_open(FEATURES, CAPTURE):
-        content.rows[FEATURES] = [_record(row) for row in _rows(capture["endpointInput"], "endpointInput")]
+        rows = _rows(capture["endpointInput"], "endpointInput")
+        numbers = None if wanted.has_categories else _numbers(rows, is_table=True)
+        content.rows[FEATURES] = numbers or list(map(_record, rows))
     if wanted.is_open(PREDICTION, CAPTURE):
         rows, count = _rows(capture.get("endpointOutput"), "endpointOutput"), len(content.rows.get(FEATURES, ()))
         if len(rows) == 1 < count and isinstance(rows[0], str | list):  # XGBoost answers for all rows in one line
             rows = rows[0].split(",") if isinstance(rows[0], str) else rows[0]
         content.rows[PREDICTION] = within_rows(rows, wanted.paths[PREDICTION], "predictions")
-        if not wanted.classes and "predictions" not in wanted.paths[PREDICTION]:
+        if "predictions" in wanted.paths[PREDICTION]:
+            return content
+        if (numbers := _numbers(rows)) and (
+            not wanted.classes or (min(numbers.parts[0]) > 0 and max(numbers.parts[0]) < 1)
+        ):
+            content.rows[PREDICTION] = numbers
+        elif not wanted.classes:
             content.rows[PREDICTION] = [row.get("score", row) if isinstance(row, dict) else row for row in rows]
     return content
 
@@ -34,7 +52,9 @@ def of_truth(document: Document, wanted: Wanted) -> Content:
     content = _with_id(document, wanted, "eventId")
     if wanted.is_open(LABEL, TRUTH):
         rows = _rows(document[TRUTH], TRUTH)
-        content.rows[LABEL] = rows[0].split(",") if len(rows) == 1 and isinstance(rows[0], str) else rows
+        rows = rows[0].split(",") if len(rows) == 1 and isinstance(rows[0], str) else rows
+        is_plain = (numbers := _numbers(rows)) and _DECIMALS.fullmatch(",".join(rows))  # 1e3 may be a class's name
+        content.rows[LABEL] = numbers if numbers and is_plain else rows
     return content
 
 
@@ -44,7 +64,7 @@ def _with_id(document: Document, wanted: Wanted, *keys: str) -> Content:
     return Content(document, shared={ID: found} if wanted.is_open(ID) else {})
 
 
-def _rows(part: Any, name: str) -> list[Any]:
+def _rows(part: Any, name: str) -> Sequence[Any]:
     """Lines of CSV stay text. JSON, or JSON Lines, is parsed."""
     if not isinstance(part, dict) or part.get("data") is None:
         raise BadEventError(Reason.MISSING_FIELD, f"{name}.data is missing")
@@ -53,7 +73,7 @@ def _rows(part: Any, name: str) -> list[Any]:
     try:
         if str(part.get("encoding")).upper() == "BASE64":
             text = base64.b64decode(text, validate=True).decode("utf-8-sig")
-        lines = [line for line in text.splitlines() if line.strip()]
+        lines = list(filter(str.strip, text.splitlines()))
         if not text.lstrip().startswith(("{", "[")):
             return lines
         try:
@@ -64,11 +84,22 @@ def _rows(part: Any, name: str) -> list[Any]:
         raise BadEventError(Reason.WRONG_TYPE, f"{name}.data holds neither CSV nor JSON, plain or in base64") from None
 
 
-def _json_rows(body: Any) -> list[Any]:
+def _json_rows(body: Any) -> Sequence[Any]:
     if isinstance(body, dict):
         key = next((key for key in (*batches.INPUTS, *batches.OUTPUTS) if isinstance(body.get(key), list | dict)), None)
         return batches.rows_of(body[key], key) if key else [body]
     return body if isinstance(body, list) and body and isinstance(body[0], list | dict) else [body]
+
+
+def _numbers(lines: Sequence[Any], is_table: bool = False) -> Grid | None:
+    """Lines of CSV that hold nothing but numbers, as many in each. Unless it `is_table`, each must hold one."""
+    try:
+        values = _decode_numbers(f"[{','.join(lines)}]")
+    except (TypeError, UnicodeEncodeError, msgspec.DecodeError):
+        return None
+    if not values or len(widths := set(map(_commas, lines))) > 1 or (not is_table and widths != {0}):
+        return None
+    return Grid(Form(None, (widths.pop() + 1 if is_table else SCALAR,)), [values], len(lines))
 
 
 def _record(row: Any) -> Any:

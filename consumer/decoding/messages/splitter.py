@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.config.monitor import MonitorSettings
+from consumer.decoding.columnar.matcher import take
 from consumer.decoding.messages import readers
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, VERSION, Message, Reader, Wanted
-from consumer.decoding.messages.envelope import Envelope, headers_by_name, text_of, with_members
-from consumer.decoding.messages.events import ROW, events_of
+from consumer.decoding.messages.envelope import Envelope, Enveloped, headers_by_name, text_of, with_members
+from consumer.decoding.messages.events import OWN_IDS, ROW, Events, events_of
 from consumer.decoding.messages.filter import Filter
+from consumer.decoding.messages.row_batch import RowBatch
 from consumer.decoding.needed_fields import Field, ModelInputs, has_classes
 from consumer.decoding.records import FILTERED, LABELS, REQUESTS, UNNEEDED, BadEventError, Payload, Reason, Records
 from detectors.common.arrays import Bools, Ints
@@ -31,6 +33,8 @@ class Split(NamedTuple):
     """Each event's place in its message. None if every message is one event."""
     requests: Bools | None = None
     """Which events still lack their response."""
+    id_rows: Ints | None = None
+    """Each event's number among the rows that share its id."""
 
 
 class Splitter:
@@ -57,7 +61,8 @@ class Splitter:
             settings.pairs_messages(bool(bundle)),
         )
         paths, moved = {FEATURES: settings.fields.features, **roles}, dict(settings.fields.feature_paths)
-        wanted = Wanted(paths, moved, names, has_classes(settings, bundle))
+        has_categories = bundle is not None and any(each.kind != "number" for each in bundle.columns)
+        wanted = Wanted(paths, moved, names, has_classes(settings, bundle), has_categories)
         return cls(settings, readers.of_observations(settings.format, pairs), wanted, False, pairs)
 
     @classmethod
@@ -74,9 +79,7 @@ class Splitter:
 
     def split(self, records: Records, places: Ints) -> Split:
         """Of the records at the indexes `places`."""
-        payloads = records.payloads
-        if len(places) < len(payloads):
-            payloads = [payloads[index] for index in places.tolist()]
+        payloads = take(records.payloads, places)
         self._reads = self._reads or _has_telltales([*payloads[:1], *payloads[-1:]])
         return self._read(records, places) if self._reads else self._pass_on(records, places, payloads)
 
@@ -94,18 +97,16 @@ class Splitter:
     def _pass_on(self, records: Records, places: Ints, payloads: Sequence[Payload]) -> Split:
         kept = np.ones(len(places), bool)
         if self._envelope:
-            members = [self._envelope.members(*_envelope_of(records, index)) for index in places.tolist()]
-            payloads = list(map(with_members, payloads, members))
-            kept = np.fromiter(map(self._filter.passes_envelope, members), bool, len(kept)) if self._filter else kept
+            members, which = self._envelope.of_all(records, places)
+            payloads = Enveloped(payloads, members, which)
+            kept = np.fromiter(map(self._filter.passes_envelope, members), bool)[which] if self._filter else kept
         if not self._filter:
             return Split(payloads, places, {}, {})
         kept &= self._filter.mask(payloads)
-        return Split(
-            [payloads[at] for at in np.flatnonzero(kept).tolist()], places[kept], {}, {FILTERED: places[~kept]}
-        )
+        return Split(take(payloads, np.flatnonzero(kept)), places[kept], {}, {FILTERED: places[~kept]})
 
     def _read(self, records: Records, places: Ints) -> Split:
-        payloads, errors, skipped = list[bytes](), dict[int, BadEventError](), defaultdict[str, list[int]](list)
+        messages, errors, skipped = list[Events](), dict[int, BadEventError](), defaultdict[str, list[int]](list)
         read: list[tuple[int, int, bool]] = []
         for index, partition in zip(places.tolist(), records.partitions[places].tolist(), strict=True):
             message = Message(records.payloads[index], *_envelope_of(records, index), REQUESTS <= partition < LABELS)
@@ -119,14 +120,14 @@ class Splitter:
                 if isinstance(events, str):
                     skipped[events].append(index)
                 else:
-                    payloads += events
-                    read.append((index, len(events), is_half))
-        sources, counts, halves = np.array(read, np.int64).reshape(-1, 3).T
-        rows = np.arange(len(payloads)) - np.repeat(np.cumsum(counts) - counts, counts)
-        left_out = {why: np.array(indexes) for why, indexes in skipped.items()}
-        return Split(payloads, sources.repeat(counts), errors, left_out, rows, halves.repeat(counts) > 0)
+                    messages.append(events)
+                    read.append((index, events.first_row, is_half))
+        batch, left_out = RowBatch(messages), {why: np.array(indexes) for why, indexes in skipped.items()}
+        sources, firsts, halves = np.array(read, np.int64).reshape(-1, 3).repeat(batch.counts, axis=0).T.copy()
+        id_rows = np.where(firsts == OWN_IDS, 0, firsts + batch.rows)
+        return Split(batch, sources, errors, left_out, batch.rows, halves > 0, id_rows)
 
-    def _events(self, message: Message) -> tuple[list[bytes] | str, bool]:
+    def _events(self, message: Message) -> tuple[Events | str, bool]:
         """The message's events, or why it is skipped, and whether they are requests that wait for a response."""
         try:
             content = self._reader(message, self._wanted)

@@ -14,9 +14,9 @@ from fastavro.read import LOGICAL_READERS
 from fastavro.repository import AbstractSchemaRepository
 from fastavro.schema import load_schema
 
+from consumer.decoding.registry.avro_program import LENIENT, AvroFormat
 from consumer.decoding.registry.client import Registry
 
-_LENIENT = "lenient-"
 _ROOT = "the writer's schema"
 
 
@@ -25,6 +25,7 @@ class AvroReader:
         self._schema = load_schema(_ROOT, repo=_Schemas(_referenced(registry, schema, {_ROOT: _load(schema)})))
         # The compiled reader has no limit on depth, so a deep enough record would overflow the stack.
         self._read: Any = (_read_py if _is_recursive(self._schema) else fastavro).schemaless_reader
+        self.format = AvroFormat(self._schema)
 
     def __call__(self, body: bytes) -> bytes:
         """Text that is not UTF-8 becomes lone surrogates, which the decoder refuses in the fields that it needs."""
@@ -46,7 +47,7 @@ def _load(schema: Any) -> Any:
     def adjust(node: dict[str, Any]) -> dict[str, Any]:
         node.pop("default", None)  # a reader needs none, and fastavro refuses some that Java allows
         if isinstance(logical := node.get("logicalType"), str):
-            node["logicalType"] = _LENIENT + logical
+            node["logicalType"] = LENIENT + logical
         return node
 
     return json.loads(schema.schema_str, object_hook=adjust)
@@ -92,4 +93,4 @@ def _lenient(read: Callable[..., Any]) -> Callable[..., Any]:
 
 
 for _name, _reader in list(LOGICAL_READERS.items()):
-    LOGICAL_READERS[_name.replace("-", f"-{_LENIENT}", 1)] = _lenient(_reader)
+    LOGICAL_READERS[_name.replace("-", f"-{LENIENT}", 1)] = _lenient(_reader)

@@ -10,6 +10,7 @@ from google.protobuf.message import DecodeError, Message
 
 from consumer.decoding.registry.client import Registry
 from consumer.decoding.registry.proto_files import ProtoFiles
+from consumer.decoding.registry.protobuf_program import ProtobufFormat
 
 _ANY_ID = bytes(5)
 _NO_JSON_FORM = (json_format.Error, DecodeError, TypeError, ValueError, OverflowError)
@@ -19,6 +20,7 @@ class ProtobufReader:
     def __init__(self, registry: Registry, schema: Any) -> None:
         files = ProtoFiles(registry)
         self._file, self._pool = files.load("retrainwatch-writer.proto", schema), files.pool
+        self._formats: dict[str, ProtobufFormat] = {}
 
     def __call__(self, body: bytes) -> bytes:
         """Decode a message. A field without presence gets its default, since Protobuf omits a label of 0."""
@@ -31,6 +33,13 @@ class ProtobufReader:
             self._drop_unprintable(message)
             fields = self._as_dict(message)
         return json.dumps(fields, default=str).encode()
+
+    def format_at(self, indexes: list[int]) -> ProtobufFormat | None:
+        try:
+            descriptor = self._type_at(indexes or [0]).DESCRIPTOR
+        except (IndexError, KeyError):
+            return None
+        return self._formats.setdefault(descriptor.full_name, ProtobufFormat(descriptor))
 
     def _type_at(self, indexes: list[int]) -> Any:
         names, choices = [self._file.package] if self._file.package else [], self._file.message_type

@@ -1,22 +1,22 @@
 """Turning records that name a schema into JSON."""
 
 import time
-from collections.abc import Callable, Mapping
-from itertools import repeat
+from collections.abc import Mapping
+
+import numpy as np
 
 from consumer.common.heartbeat import Heartbeat
 from consumer.common.logs import Logger
-from consumer.decoding.records import BadEventError, Headers, Payload, Reason, Records
+from consumer.decoding.records import BadEventError, Reason, Records
 from consumer.decoding.registry.avro import AvroReader
+from consumer.decoding.registry.batch import PLAIN, Reader, WireBatch, Writer
 from consumer.decoding.registry.client import Registry
 from consumer.decoding.registry.errors import NoAnswerError, UnknownSchemaError, UnloadableSchemaError
-from consumer.decoding.registry.framing import SchemaKey, unframe
+from consumer.decoding.registry.framing import Frame, SchemaKey, by_message_type, frames_of
 from consumer.decoding.registry.protobuf import ProtobufReader
 
 _MOST_READERS = 1000
 _RETRY_SECONDS = 0.5
-
-Reader = Callable[[bytes], bytes]
 
 
 class WireFormat:
@@ -31,40 +31,42 @@ class WireFormat:
         """Whether reading stands still until the registry answers."""
 
     def to_json(self, records: Records, heartbeat: Heartbeat) -> Records:
-        unknown, converted = set[SchemaKey](), list[Payload]()
+        """The schemas are fetched now. An Avro or Protobuf record is converted only if its JSON is asked for."""
+        values, joined, frames = frames_of(records.payloads, records.headers)
+        codes, writers = np.full(len(values), PLAIN), list[Writer]()
+        for frame in frames:
+            read = self._reader(frame, records, heartbeat)
+            if isinstance(read, BadEventError) or read is bytes:
+                for place in frame.places.tolist():
+                    values[place] = read if isinstance(read, BadEventError) else values[place][frame.size :]
+                continue
+            assert not isinstance(frame.schema, BadEventError)
+            codes[frame.places], avro = len(writers), read.format if isinstance(read, AvroReader) else None
+            writers.append(Writer(frame.schema, read, frame.size, avro, frame.size))
+            for indexes, places in by_message_type(joined, frame) if isinstance(read, ProtobufReader) else ():
+                assert isinstance(read, ProtobufReader)
+                codes[places] = len(writers)
+                writers.append(
+                    Writer(frame.schema, read, frame.size, read.format_at(indexes), frame.size + 1 + len(indexes))
+                )
+        return records._replace(payloads=WireBatch(values, joined, writers, codes) if writers else values)
+
+    def _reader(self, frame: Frame, records: Records, heartbeat: Heartbeat) -> Reader | BadEventError:
+        if isinstance(schema := frame.schema, BadEventError):
+            return schema
         try:
-            for payload, headers in zip(records.payloads, records.headers or repeat(None), strict=False):
-                converted.append(self._convert(payload, headers, unknown, heartbeat))
+            if schema not in self._readers:
+                self._load(schema, heartbeat)
+        except UnknownSchemaError:
+            return BadEventError(Reason.UNKNOWN_SCHEMA, f"the registry has no schema {schema}")
         except UnloadableSchemaError as error:
             error.partition, error.offset = (
-                int(records.partitions[len(converted)]),
-                int(records.offsets[len(converted)]),
+                int(each[frame.places[0]]) for each in (records.partitions, records.offsets)
             )
             raise
         finally:
             self.waiting = False
-        return records._replace(payloads=converted)
-
-    def _convert(
-        self, payload: Payload, headers: Headers | None, unknown: set[SchemaKey], heartbeat: Heartbeat
-    ) -> Payload:
-        try:
-            if not isinstance(payload, bytes) or (framed := unframe(payload, headers)) is None:
-                return payload
-        except BadEventError as error:
-            return error.bare()
-        schema = framed.schema
-        if schema not in self._readers and schema not in unknown:
-            try:
-                self._load(schema, heartbeat)
-            except UnknownSchemaError:
-                unknown.add(schema)
-        if schema in unknown:
-            return BadEventError(Reason.UNKNOWN_SCHEMA, f"the registry has no schema {schema}")
-        try:
-            return self._readers[schema](framed.body)
-        except Exception as error:  # the decoders fail in many ways, and their messages may quote values
-            return BadEventError(Reason.SCHEMA_MISMATCH, f"it does not fit schema {schema} ({type(error).__name__})")
+        return self._readers[schema]
 
     def _load(self, schema: SchemaKey, heartbeat: Heartbeat) -> None:
         if len(self._readers) == _MOST_READERS:

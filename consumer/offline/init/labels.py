@@ -88,7 +88,8 @@ def _rows(draft: Draft, records: Records, for_labels: bool) -> list[dict[str, An
                 row = {str(role): field.find(json.loads(payload)) for role, field in fields.items()}
                 row = {role: value for role, value in row.items() if value is not None and value is not parser.ABSENT}
                 time = as_time(row["time"], "") if "time" in row else int(records.timestamps[split.sources[index]])
-                rows.append({**row, "time": time, "id": as_text(row.get("id"), "")})
+                whole, number = as_text(row.get("id"), ""), 0 if split.id_rows is None else split.id_rows[index]
+                rows.append({**row, "time": time, "id": f"{whole}\0{number}" if whole and number else whole})
     return rows
 
 

@@ -68,10 +68,10 @@ def _of_labels(stages: Stages) -> Iterator[BlindSpot]:
         yield BlindSpot(Why.LABELS_EXPIRED, f"Many labels find no observation: {finding}. {remedy}")
     elif counts[DEFAULTED] >= _OVERDUE and not counts[JOINED]:
         yield BlindSpot(Why.LABELS_EXPIRED, f"No label has come in time, so all have got `labels.default`. {remedy}")
-    elif join.matching.lost.holding:
+    elif join.is_held_up:
         problem = "So many labels are overdue that the observations behind them must wait for all of `labels.wait`."
         yield BlindSpot(Why.LABELS_EXPIRED, problem)
-    if (share := join.matching.thinning.share) < 1:
+    if (share := join.share_admitted) < 1:
         yield BlindSpot(
             Why.LABELS_FULL,
             f"Too many observations wait for a label, so only {100 * share:.2g}% are kept, by lot. Raise "

@@ -9,7 +9,7 @@ from consumer.bundles.bundle import Bundle
 from consumer.config.monitor import MonitorSettings
 from consumer.decoding.class_values import Classes
 from consumer.decoding.decoder import Decoded, Decoder
-from consumer.decoding.field_values import UNVERSIONED
+from consumer.decoding.field_values import UNVERSIONED, row_ids
 from consumer.decoding.messages.splitter import Split, Splitter
 from consumer.decoding.needed_fields import default_label
 from consumer.decoding.records import LABELS, UNSAMPLED, BadEventError, Records, Rejection
@@ -82,6 +82,7 @@ class Intake:
         if way.splitter.reconsider([split.payloads[position] for position in errors]):
             return self._take(records, places, way)
         ids = np.zeros(len(events.positions), np.int64) if events.ids is None else events.ids.astype(np.int64)
+        ids = ids if split.id_rows is None else row_ids(ids, split.id_rows[events.positions])
         sources = split.sources[events.positions]
         # With late labels, sampling hashes the id, so that a label is kept exactly when its observation is.
         keys = (0 * ids, ids) if self._samples_by_id else (records.partitions[sources], records.offsets[sources])

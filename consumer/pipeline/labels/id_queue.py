@@ -1,87 +1,156 @@
-"""A queue whose entries can also be found by id, in a few machine words each."""
+"""A queue whose entries can also be found by id, in a few machine words each.
 
-from array import array
+An entry's place counts all that ever entered. Those with the same hash are chained from the newest to the oldest, so a
+chain ends at the head, and nothing need be deleted when an entry leaves.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from consumer.pipeline.rows import ANY_VERSION
-from detectors.common.arrays import QUEUE_START, Bools, State
+from detectors.common.arrays import QUEUE_START, Bools, Ints, State, compiled, inlined
 
-_COLUMNS = {"ids": "q", "times": "q", "stamps": "q", "labels": "d", "versions": "q"}
+_COLUMNS = {"ids": np.int64, "times": np.int64, "stamps": np.int64, "labels": np.float64, "versions": np.int64}
+_ENTRY = np.dtype([*_COLUMNS.items(), ("older", np.int64)], align=True)
+_LEAST = 1024
+
+HEAD, TAIL, BASE, FINDABLE = range(4)
+NOWHERE = -1
+
+
+class Queue(NamedTuple):
+    """What the kernels see. A stamp is the time from which an entry's wait counts, and stamps never decrease."""
+
+    entries: Any
+    """The first has the place `marks[BASE]`."""
+    newest: Ints
+    """By hash."""
+    marks: Ints
 
 
 class IdQueue:
-    """Columns in arrival order. A stamp is the time from which an entry's wait counts, and stamps never decrease."""
-
     def __init__(self) -> None:
-        self.ids, self.times, self.stamps, self.labels = array("q"), array("q"), array("q"), array("d")
-        self.versions = array("q")
-        self.head = 0
-        self._dropped = 0
-        # New ids go into one dict while the older one empties. A single one would be copied as deletions filled it.
-        self._places: dict[int, int] = {}
-        self._older: dict[int, int] = {}
+        self.arrays = Queue(np.empty(0, _ENTRY), np.full(1, NOWHERE), np.zeros(4, np.int64))
 
     def __len__(self) -> int:
-        return len(self.ids) - self.head
+        return int(self.arrays.marks[TAIL]) - self.start
+
+    @property
+    def start(self) -> int:
+        """How many entries have left the queue."""
+        return int(self.arrays.marks[HEAD])
 
     @property
     def findable(self) -> int:
-        return len(self._places) + len(self._older)
+        return int(self.arrays.marks[FINDABLE])
 
-    def find(self, digest: int) -> int | None:
-        """An index into the columns, which holds until the next `trim`."""
-        if (place := self._older.get(digest)) is None:
-            place = self._places.get(digest)
-        return None if place is None else place - self._dropped
+    @property
+    def entries(self) -> Any:
+        marks = self.arrays.marks
+        return self.arrays.entries[marks[HEAD] - marks[BASE] : marks[TAIL] - marks[BASE]]
 
-    def append(self, digest: int, time: int, stamp: int, label: float, version: int = ANY_VERSION) -> None:
-        """An entry that is dated ahead of this one takes its stamp, and so cannot hold up the queue."""
-        index = len(self.ids)
-        self._places[digest] = self._dropped + index
-        while index > self.head and self.stamps[index - 1] > stamp:
-            index -= 1
-            self.stamps[index] = stamp
-        self.ids.append(digest)
-        self.times.append(time)
-        self.stamps.append(stamp)
-        self.labels.append(label)
-        self.versions.append(version)
-
-    def forget(self, index: int) -> bool:
-        """Make the entry unfindable, but leave it in the queue. Returns whether it was findable."""
-        digest, self.ids[index] = self.ids[index], 0
-        return self._older.pop(digest, None) is not None or self._places.pop(digest, None) is not None
-
-    def pop(self) -> bool:
-        self.head += 1
-        return self.forget(self.head - 1)
+    def with_room(self, more: int) -> Queue:
+        """The kernels do not check bounds. Room that is never written to takes no memory."""
+        (entries, newest, marks), size = self.arrays, len(self)
+        if marks[TAIL] - marks[BASE] + more > len(entries) or marks[HEAD] - marks[BASE] > size // 4 + 16 * _LEAST:
+            entries = np.empty(size + size // 4 + 2 * more + _LEAST, _ENTRY)
+            entries[:size].view(np.int64)[:], marks[BASE] = self.entries.view(np.int64), marks[HEAD]
+        self.arrays = Queue(entries, newest, marks)
+        if size + min(more, 8 * _LEAST) > len(newest):
+            self._index(size + min(more, 8 * _LEAST))
+        return self.arrays
 
     def keep(self, mask: Bools) -> None:
         """Drop the other entries."""
         state = self.state()
         self.load_state({name: state[name][mask] for name in _COLUMNS})
 
-    @property
-    def start(self) -> int:
-        """How many entries have left the queue."""
-        return self._dropped + self.head
-
-    def trim(self) -> None:
-        if not self._older:
-            self._older, self._places = self._places, {}
-        if self.head > len(self) // 8:
-            for name in _COLUMNS:
-                del getattr(self, name)[: self.head]
-            self._dropped, self.head = self._dropped + self.head, 0
-
     def state(self) -> State:
-        columns = {name: np.array(memoryview(getattr(self, name))[self.head :]) for name in _COLUMNS}
-        return {**columns, QUEUE_START: self.start}
+        return {**{name: self.entries[name].copy() for name in _COLUMNS}, QUEUE_START: self.start}
 
     def load_state(self, state: State) -> None:
-        state = {"versions": np.full(len(state["ids"]), ANY_VERSION), **state}
-        for name, code in _COLUMNS.items():
-            setattr(self, name, array(code, state[name].astype(code).tobytes()))
-        self.head, self._dropped = 0, state.get(QUEUE_START, 0)
-        self._older, self._places = {digest: at for at, digest in enumerate(self.ids, self._dropped) if digest}, {}
+        entries, start = np.zeros(len(state["ids"]), _ENTRY), state.get(QUEUE_START, 0)
+        for name in _COLUMNS:
+            entries[name] = state.get(name, ANY_VERSION) if name == "versions" else state[name]
+        marks = np.array([start, start + len(entries), start, np.count_nonzero(entries["ids"])])
+        self.arrays = Queue(entries, np.full(1, NOWHERE), marks)  # `with_room` makes the index
+
+    def _index(self, size: int) -> None:
+        self.arrays = self.arrays._replace(newest=np.full(1 << (size + size // 2).bit_length(), NOWHERE))
+        _chain_all(self.arrays)
+
+
+@inlined
+def length(queue: Queue) -> int:
+    return queue.marks[TAIL] - queue.marks[HEAD]  # type: ignore[no-any-return]
+
+
+@inlined
+def entry(queue: Queue, place: int) -> Any:
+    return queue.entries[np.uint64(place - queue.marks[BASE])]
+
+
+@inlined
+def first(queue: Queue) -> Any:
+    return entry(queue, queue.marks[HEAD])
+
+
+@inlined
+def _hash(queue: Queue, digest: int) -> Any:
+    return np.uint64((digest ^ digest >> 32) & (len(queue.newest) - 1))
+
+
+@inlined
+def find(queue: Queue, digest: int) -> int:
+    """The place of the newest entry with this id, or `NOWHERE`."""
+    place: int = queue.newest[_hash(queue, digest)]
+    while place >= queue.marks[HEAD] and entry(queue, place).ids != digest:
+        place = entry(queue, place).older
+    return place if place >= queue.marks[HEAD] else NOWHERE
+
+
+@inlined
+def _chain(queue: Queue, place: int) -> None:
+    bucket = _hash(queue, entry(queue, place).ids)
+    entry(queue, place).older, queue.newest[bucket] = queue.newest[bucket], place
+
+
+@compiled
+def _chain_all(queue: Queue) -> None:
+    for place in range(queue.marks[HEAD], queue.marks[TAIL]):
+        if entry(queue, place).ids:
+            _chain(queue, place)
+
+
+@inlined
+def append(queue: Queue, digest: int, time: int, stamp: int, label: float, version: int) -> None:
+    """An entry that is dated ahead of this one takes its stamp, and so cannot hold up the queue."""
+    place = earlier = queue.marks[TAIL]
+    while earlier > queue.marks[HEAD] and entry(queue, earlier - 1).stamps > stamp:
+        earlier -= 1
+        entry(queue, earlier).stamps = stamp
+    new = entry(queue, place)
+    new.ids, new.times, new.stamps, new.labels, new.versions = digest, time, stamp, label, version
+    _chain(queue, place)
+    queue.marks[TAIL] += 1
+    queue.marks[FINDABLE] += digest != 0
+
+
+@inlined
+def forget(queue: Queue, place: int) -> None:
+    """Make an entry unfindable, but leave it in the queue."""
+    gone = entry(queue, place)
+    if queue.newest[_hash(queue, gone.ids)] == place:  # so that one id which keeps coming makes no long chain
+        queue.newest[_hash(queue, gone.ids)] = gone.older
+    gone.ids = 0
+    queue.marks[FINDABLE] -= 1
+
+
+@inlined
+def pop(queue: Queue) -> bool:
+    """Returns whether the entry was findable."""
+    was_findable: bool = first(queue).ids != 0
+    queue.marks[HEAD] += 1
+    queue.marks[FINDABLE] -= was_findable
+    return was_findable

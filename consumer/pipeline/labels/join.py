@@ -5,142 +5,149 @@ own order, a class whose labels come sooner would lead the stream, and that woul
 makes the one exception.
 """
 
+import math
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from consumer.config.monitor import LabelSettings
 from consumer.decoding.records import LABELS
 from consumer.pipeline.bad_share import BadShare
-from consumer.pipeline.labels.lost_labels import LostLabels
+from consumer.pipeline.labels import matching, thinning
+from consumer.pipeline.labels.id_queue import IdQueue
+from consumer.pipeline.labels.lost_labels import LOST, SCRATCH
 from consumer.pipeline.labels.matching import DEFAULTED as DEFAULTED
 from consumer.pipeline.labels.matching import EXPIRIES as EXPIRIES
 from consumer.pipeline.labels.matching import JOINED as JOINED
-from consumer.pipeline.labels.matching import Matching, Moves
+from consumer.pipeline.labels.matching import Events, Moves, Queues, Rules
 from consumer.pipeline.labels.returners import Returners
-from consumer.pipeline.labels.thinning import Thinning
+from consumer.pipeline.labels.used_labels import UsedLabels
 from consumer.pipeline.labels.waiting import Waiting
 from consumer.pipeline.ordering.event_clock import EventClock
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Floats, Ints, State
 
-_LOOK_EVERY = 16  # events
-
 
 class Join:
     """Holds observations and labels until they meet. Waits are in event time, so a backlog joins as it would live."""
 
     def __init__(self, settings: LabelSettings, keeps_inputs: bool = False, default: float | None = None) -> None:
-        self.matching, self.keeps_inputs = Matching(settings, default), keeps_inputs
-        self._clock, self._events = EventClock(self.matching.wait), 0
-        self._returners = Returners(settings.max_pending)
+        wait, limit = min(round(1000 * settings.wait), LATEST // 4), min(int(settings.max_pending), LATEST)
+        self._rules = Rules(wait, limit, settings.keep == "last", math.nan if default is None else float(default))
+        self.keeps_inputs, self._clock, self._events = keeps_inputs, EventClock(wait), 0
+        self._waiting, self._passed, self._early, self._used = Waiting(), Waiting(), IdQueue(), UsedLabels()
+        self._lost, self._thinning = np.zeros(1, LOST), np.array([(1.0, 0, 0)], thinning.THINNING)
+        self._returners = Returners(limit)
         self.unlabelled, self.unmatched = BadShare(), BadShare()
         """Of the observations that left, those with no label. Of the labels, those that found no observation."""
 
     @property
     def unjoined(self) -> tuple[int, int]:
         """How many observations and how many labels wait."""
-        matching = self.matching
-        return len(matching.observations) + matching.passed.findable + len(self._returners), matching.labels.findable
+        return len(self._waiting) + self._passed.findable + len(self._returners), self._early.findable
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether many labelled observations wait behind overdue ones that are too many to pass over."""
+        return bool(self._lost[0]["holding"])
+
+    @property
+    def share_admitted(self) -> float:
+        return float(self._thinning[0]["share"])
 
     def add(self, merged: Rows, idle_seconds: float, counts: Counter[str]) -> tuple[Rows, Floats]:
         """The observations that leave now with a label, and those labels. Silence for the whole wait expires all."""
-        matching, clocks, parts, start = self.matching, self._clock.read(merged.times), list[tuple[Rows, Floats]](), 0
-        last_clock = LATEST if 1000 * idle_seconds >= matching.wait else EARLIEST
+        clocks, parts, start = self._clock.read(merged.times), list[tuple[Rows, Floats]](), 0
+        last_clock = LATEST if 1000 * idle_seconds >= self._rules.wait else EARLIEST
+        if not len(merged) and not (len(self._waiting) or len(self._passed) or len(self._early)):
+            return Rows.none(), np.empty(0)
         while not parts or start < len(merged):
-            moves, first_passed = Moves(Counter()), matching.passed.start
-            start += self._match(merged[start:], clocks[start:], moves)
-            matching.release(last_clock if start == len(merged) else EARLIEST, moves)
-            matching.lost.holding &= len(matching.observations) > 0
-            parts.append(self._move_rows(moves, first_passed))
-            counts.update(moves.counts)
-            if start < len(merged):
+            first_passed = self._passed.start
+            taken, moves = self._match(merged[start:], clocks[start:], last_clock)
+            self._lost["holding"] &= len(self._waiting) > 0
+            parts.append(self._move_rows(moves, first_passed, counts))
+            if (start := start + taken) < len(merged):
                 counts["full"] += self._thin_out(int(clocks[start]))
         return Rows.join([rows for rows, _ in parts]), np.concatenate([labels for _, labels in parts])
 
     def drop_observations(self) -> Rows:
         """Returns those that wait in their turn. Those that were passed over just go."""
-        rows = self.matching.observations.rows()
-        self.matching.observations, self.matching.passed = Waiting(), Waiting()
-        self._returners = Returners(self.matching.limit)
+        rows = self._waiting.rows()
+        self._waiting, self._passed, self._returners = Waiting(), Waiting(), Returners(self._rules.limit)
         return rows
 
-    def _match(self, merged: Rows, clocks: Ints, moves: Moves) -> int:
+    def _match(self, merged: Rows, clocks: Ints, last_clock: int) -> tuple[int, Moves]:
         """Take events in until the queue of observations is full, and return how many."""
-        matching, kept, count = self.matching, [], 0
-        firsts, times = merged.scores[:, 0].tolist() if len(merged) else [], self._clock.plausible(merged.times, clocks)
-        columns = [each.tolist() for each in (merged.partitions >= LABELS, merged.ids, times, clocks)]
-        for is_label, digest, time, clock, version in zip(*columns, merged.version_codes(), strict=True):
-            matching.release(clock, moves)
-            if is_label:
-                matching.add_label(digest, time, max(time, clock), firsts[count], moves)
-            elif len(matching.observations) >= matching.limit and matching.thinning.admits(digest):
-                break
-            elif matching.add_observation(digest, time, max(time, clock), version, moves):
-                kept.append(count)
-            count += 1
-            if not (self._events + count) % _LOOK_EVERY:
-                matching.release(clock, moves)
-                matching.look_round(clock, moves)
-        self._events += count
+        count, most = len(merged), len(self._waiting) + len(merged)
+        rooms = (self._waiting, count), (self._passed, most), (self._early, count), (self._used, count)
+        queues = Queues(*(queue.with_room(room) for queue, room in rooms))
+        tallies, returned = np.zeros(matching.TALLIES, np.int64), np.empty((most + len(self._passed), 3))
+        moves = Moves(tallies, np.empty(most), np.empty(most, np.int64), returned)
+        labels, times = merged.scores[:, :1].flatten(), self._clock.plausible(merged.times, clocks)
+        columns = merged.ids.copy(), times, clocks.copy(), merged.version_codes(), labels
+        events = Events(merged.partitions >= LABELS, *columns, np.zeros(count, bool))
+        books = self._lost, self._thinning, np.empty(SCRATCH)
+        taken = matching.match(queues, self._rules, books, moves, events, self._events, last_clock)
+        self._events += taken
         inputs = merged.inputs if self.keeps_inputs else merged.inputs[:, :0]
-        matching.observations.add_rows(replace(merged, inputs=inputs)[np.array(kept, np.int64)])
-        return count
+        self._waiting.add_rows(replace(merged, inputs=inputs)[events.entered])
+        left, passed, back = tallies[matching.LEFT :]
+        return taken, Moves(tallies, moves.left[:left].copy(), moves.passed[:passed], returned[:back])
 
-    def _move_rows(self, moves: Moves, first_passed: int) -> tuple[Rows, Floats]:
-        matching, labels = self.matching, np.array(moves.left)
-        rows, order = matching.observations.take_rows(len(labels)), np.flatnonzero(~np.isnan(labels))
+    def _move_rows(self, moves: Moves, first_passed: int, counts: Counter[str]) -> tuple[Rows, Floats]:
+        labels, new = moves.left, dict(zip(matching.COUNTED, moves.tallies.tolist(), strict=False))
+        rows, order = self._waiting.take_rows(len(labels)), np.flatnonzero(~np.isnan(labels))
+        counts.update(new)
         self.unlabelled.add(len(labels), np.flatnonzero(np.isnan(labels)))
-        strays = moves.counts["no_observation"] * (matching.thinning.share == 1) + moves.counts["too_late"]
-        count = strays + moves.counts[JOINED]
+        strays = new["no_observation"] * (self.share_admitted == 1) + new["too_late"]
+        count = strays + new[JOINED]
         self.unmatched.add(count, np.arange(strays) * count // max(strays, 1))
-        if moves.passed:
-            matching.passed.add_rows(rows[np.array(moves.passed)])
-        if moves.returned:
-            places, turns, late = map(np.array, zip(*moves.returned, strict=True))
-            returned = matching.passed.rows()[places - first_passed]
-            moves.counts["full"] += self._returners.add(returned, late, np.searchsorted(order, turns))
-        matching.passed.take_rows(matching.passed.start - first_passed)
-        for queue in (matching.observations, matching.passed, matching.labels):
-            queue.trim()
-        return self._returners.put_among(rows[order], labels[order])
+        self._passed.add_rows(rows[moves.passed])
+        if len(moves.returned):
+            places, turns = moves.returned[:, :2].astype(np.int64).T
+            returned = self._passed.rows()[places - first_passed]
+            counts["full"] += self._returners.add(returned, moves.returned[:, 2], np.searchsorted(order, turns))
+        self._passed.take_rows(self._passed.start - first_passed)
+        return self._returners.put_among(rows if len(order) == len(rows) else rows[order], labels[order])
 
     def _thin_out(self, clock: int) -> int:
         """Make room in the queue by lot, and return how many observations that cost."""
-        matching, queue = self.matching, self.matching.observations
-        matching.thinning.tighten(clock, matching.limit)
-        kept = matching.thinning.admits(np.array(queue.ids[queue.head :]))
-        queue.keep(kept)
+        thinning.tighten(self._thinning[0], clock, self._rules.limit)
+        kept = thinning.are_admitted(self.share_admitted, self._waiting.entries["ids"])
+        self._waiting.keep(kept)
         return int(np.sum(~kept))
 
     def state(self) -> State:
-        matching = self.matching
         return {
-            "observations": matching.observations.state(),
-            "rows": matching.observations.rows_state(),
-            "labels": matching.labels.state(),
+            "observations": self._waiting.state(),
+            "rows": self._waiting.rows_state(),
+            "labels": self._early.state(),
             **self._clock.state(),
-            "passed": [matching.passed.state(), matching.passed.rows_state()],
+            "passed": [self._passed.state(), self._passed.rows_state()],
             "returners": self._returners.state(),
-            "used": matching.used.state(),
-            "lost": asdict(matching.lost),
-            "thinning": asdict(matching.thinning),
+            "used": self._used.state(),
+            **{key: dict(zip(book.dtype.names, book[0].item(), strict=True)) for key, book in self._books.items()},
             "shares": [self.unlabelled.state(), self.unmatched.state()],
             "events": self._events,
         }
 
     def load_state(self, state: State) -> None:
-        matching = self.matching
-        matching.observations.load(state["observations"], state["rows"])
-        matching.labels.load_state(state["labels"])
+        self._waiting.load(state["observations"], state["rows"])
+        self._early.load_state(state["labels"])
         self._clock.load_state(state)
         if "events" in state:
-            matching.passed.load(*state["passed"])
+            self._passed.load(*state["passed"])
             self._returners.load_state(state["returners"])
-            matching.used.load_state(state["used"])
-            matching.lost, matching.thinning = LostLabels(**state["lost"]), Thinning(**state["thinning"])
+            self._used.load_state(state["used"])
+            for key, book in self._books.items():
+                book[0] = tuple(state[key][name] for name in book.dtype.names)
             self.unlabelled.load_state(state["shares"][0])
             self.unmatched.load_state(state["shares"][1])
             self._events = state["events"]
+
+    @property
+    def _books(self) -> dict[str, Any]:
+        return {"lost": self._lost, "thinning": self._thinning}

@@ -1,132 +1,212 @@
-"""Matching labels with observations by id, one event at a time."""
+"""The kernel that matches labels with observations by id, one event at a time.
 
-import math
-from collections import Counter
-from dataclasses import dataclass, field
+An id's n-th model version waits under the id's digest XOR n, so that one label finds them all.
+"""
 
-from consumer.config.monitor import LabelSettings
-from consumer.pipeline.labels.id_queue import IdQueue
-from consumer.pipeline.labels.lost_labels import LostLabels
-from consumer.pipeline.labels.thinning import Thinning
-from consumer.pipeline.labels.used_labels import UsedLabels
-from consumer.pipeline.labels.waiting import Waiting
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consumer.pipeline.labels.id_queue import NOWHERE, Queue, append, entry, find, first, forget, length, pop
+from consumer.pipeline.labels.lost_labels import note_delay, passable
+from consumer.pipeline.labels.thinning import admits, relax
+from consumer.pipeline.labels.used_labels import recall, remember
 from consumer.pipeline.rows import ANY_VERSION
+from detectors.common.arrays import Bools, Floats, Ints, compiled, inlined
 
 JOINED, DEFAULTED = "joined", "defaulted"
 EXPIRIES = ("no_label", "no_observation", "too_late", "repeated", "full", "replaced")
 """Why an observation or a label is given up. With the two above, these are the keys that the join counts under."""
 
+COUNTED = (JOINED, DEFAULTED, *EXPIRIES[:-1])
+_JOINED, _DEFAULTED, _NO_LABEL, _NO_OBSERVATION, _TOO_LATE, _REPEATED, _FULL, LEFT, PASSED, RETURNED, TALLIES = range(
+    11
+)
+
 _MOST_VERSIONS = 256
+_LOOK_EVERY = 16  # events
 
 
-@dataclass
-class Moves:
+class Rules(NamedTuple):
+    wait: int
+    limit: int
+    keeps_last: bool
+    default: float
+    """NaN for none."""
+
+
+class Queues(NamedTuple):
+    waiting: Queue
+    passed: Queue
+    early: Queue
+    used: Queue
+
+
+class Events(NamedTuple):
+    is_label: Bools
+    ids: Ints
+    times: Ints
+    clocks: Ints
+    versions: Ints
+    labels: Floats
+    entered: Bools
+    """Set for each observation that enters the queue."""
+
+
+class Moves(NamedTuple):
     """What has happened to the queues' entries, for their rows to follow."""
 
-    counts: Counter[str]
-    left: list[float] = field(default_factory=list)
+    tallies: Ints
+    """By `COUNTED`, and then how much of each of the following is filled."""
+    left: Floats
     """The label, or NaN, of each observation that has left the queue."""
-    passed: list[int] = field(default_factory=list)
+    passed: Ints
     """Which of those were passed over."""
-    returned: list[tuple[int, int, float]] = field(default_factory=list)
+    returned: Floats
     """For one of those whose label came after all: its place among them all, its place in `left`, and the label."""
 
 
-class Matching:
-    """An id's n-th model version waits under the id's digest XOR n, so that one label finds them all."""
+@inlined
+def _observation(queues: Queues, key: int) -> tuple[Queue, int, bool]:
+    """Its queue, its place or `NOWHERE`, and whether it was passed over."""
+    place = find(queues.waiting, key)
+    if place != NOWHERE or not length(queues.passed):
+        return queues.waiting, place, False
+    return queues.passed, find(queues.passed, key), True
 
-    def __init__(self, settings: LabelSettings, default: float | None) -> None:
-        self.wait, self.limit = round(1000 * settings.wait), settings.max_pending
-        self._keeps_last, self._default = settings.keep == "last", default
-        self.observations, self.passed, self.labels = Waiting(), Waiting(), IdQueue()
-        self.used, self.lost, self.thinning = UsedLabels(), LostLabels(), Thinning()
 
-    def add_observation(self, digest: int, time: int, stamp: int, version: int, moves: Moves) -> bool:
-        """Returns whether it has entered the queue."""
-        if self.thinning.share < 1 and not self.thinning.admits(digest):
-            moves.counts["full"] += 1
+@inlined
+def _add_observation(queues: Queues, rules: Rules, lost: Any, moves: Moves, events: Events, at: int) -> bool:
+    """Returns whether it has entered the queue."""
+    digest, time, version, label = events.ids[at], events.times[at], events.versions[at], np.nan
+    for number in range(_MOST_VERSIONS):
+        queue, place, _ = _observation(queues, digest ^ number)
+        if place == NOWHERE:
+            break
+        other = entry(queue, place)
+        if other.versions == version or other.versions == ANY_VERSION or number == _MOST_VERSIONS - 1:
+            moves.tallies[_REPEATED] += 1
             return False
-        waiting, label = self.observations, math.nan
-        for key in map(digest.__xor__, range(_MOST_VERSIONS)):
-            queue = waiting if (index := waiting.find(key)) is not None else self.passed
-            if index is None and (not len(queue) or (index := queue.find(key)) is None):
-                break
-            if queue.versions[index] in (version, ANY_VERSION) or key == digest ^ (_MOST_VERSIONS - 1):
-                moves.counts["repeated"] += 1
-                return False
-            label = queue.labels[index]
-        if (early := self.labels.find(digest)) is not None and time - self.labels.times[early] <= self.wait:
-            label = self.labels.labels[early]
-            self.labels.forget(early)
-            self.used.add(digest, label, time, version)
-            self.lost.note_delay(0)
-        elif (used := self.used.find(digest, time - self.wait, version)) is not None:
-            label = used
-        waiting.append(key, time, stamp, label, version)
-        moves.counts[JOINED] += label == label
-        return True
+        label = other.labels
+    place = find(queues.early, digest)
+    if place != NOWHERE and time - entry(queues.early, place).times <= rules.wait:
+        label = entry(queues.early, place).labels
+        forget(queues.early, place)
+        remember(queues.used, digest, label, time, version)
+        note_delay(lost, 0)
+    else:
+        used = recall(queues.used, digest, time - rules.wait, version)
+        label = label if np.isnan(used) else used
+    append(queues.waiting, digest ^ number, time, max(time, events.clocks[at]), label, version)
+    moves.tallies[_JOINED] += label == label
+    return True
 
-    def add_label(self, digest: int, time: int, stamp: int, label: float, moves: Moves) -> None:
-        for key in map(digest.__xor__, range(_MOST_VERSIONS)):
-            queue = self.observations if (index := self.observations.find(key)) is not None else self.passed
-            if index is None and (not len(queue) or (index := queue.find(key)) is None):
-                break
-            is_first, delay = math.isnan(queue.labels[index]), time - queue.times[index]
-            moves.counts["repeated" if not is_first else "too_late" if delay > self.wait else JOINED] += 1
-            if delay <= self.wait and (is_first or self._keeps_last):
-                queue.labels[index] = label
-                self.lost.note_delay(delay)
-                if key == digest:
-                    self.used.add(digest, label, time, queue.versions[index])
-                if queue is self.passed:
-                    moves.returned.append((queue.start + index - queue.head, len(moves.left), label))
-                    queue.forget(index)
-        if key == digest:
-            self._keep_early(digest, time, stamp, label, moves.counts)
 
-    def release(self, clock: int, moves: Moves, passing: int = 0) -> None:
-        """Let go the observations whose turn it is, and `passing` of them whether they have a label or not."""
-        waiting, passed, early, deadline = self.observations, self.passed, self.labels, clock - self.wait
-        while (head := waiting.head) < len(waiting.ids):
-            label, has_expired = waiting.labels[head], waiting.stamps[head] < deadline
-            if not has_expired and (self._keeps_last or (label != label and passing <= 0)):
-                break
-            if label != label and not has_expired:
-                moves.passed.append(len(moves.left))
-                passed.append(
-                    waiting.ids[head], waiting.times[head], waiting.stamps[head], label, waiting.versions[head]
-                )
-            elif label != label:
-                label = self._give_up(moves.counts)
-            moves.left.append(label)
-            waiting.pop()
-            passing -= 1
-        while len(passed) and (passed.stamps[passed.head] < deadline or len(passed) > self.limit):
-            if passed.pop():
-                self._give_up(moves.counts)
-        while early.head < len(early.ids) and (early.stamps[early.head] < deadline or not early.ids[early.head]):
-            moves.counts["no_observation"] += early.pop()
+@inlined
+def _add_label(queues: Queues, rules: Rules, lost: Any, moves: Moves, digest: int, time: int, label: float) -> bool:
+    """Returns whether an observation has its id."""
+    for number in range(_MOST_VERSIONS):
+        queue, place, was_passed = _observation(queues, digest ^ number)
+        if place == NOWHERE:
+            return number > 0
+        other = entry(queue, place)
+        is_first, delay = np.isnan(other.labels), time - other.times
+        moves.tallies[_REPEATED if not is_first else _TOO_LATE if delay > rules.wait else _JOINED] += 1
+        if delay <= rules.wait and (is_first or rules.keeps_last):
+            other.labels = label
+            note_delay(lost, delay)
+            if not number:
+                remember(queues.used, digest, label, time, other.versions)
+            if was_passed:
+                row, returned = moves.tallies[RETURNED], moves.returned
+                returned[row, 0], returned[row, 1], returned[row, 2] = place, moves.tallies[LEFT], label
+                moves.tallies[RETURNED] += 1
+                forget(queue, place)
+    return True
 
-    def look_round(self, clock: int, moves: Moves) -> None:
-        """Pass over lost labels, and thin out less. Where a label's absence or its last value counts, none is lost."""
-        self.thinning.relax(clock, len(self.observations), self.limit, self.wait)
-        if self._default is None and not self._keeps_last:
-            while passing := self.lost.passable(self.observations, clock):
-                self.release(clock, moves, passing)
 
-    def _give_up(self, counts: Counter[str]) -> float:
-        counts["no_label" if self._default is None else DEFAULTED] += 1
-        self.lost.never_came += 1
-        return math.nan if self._default is None else self._default
+@inlined
+def _keep_early(early: Queue, rules: Rules, share: float, tallies: Ints, events: Events, at: int) -> None:
+    digest, time = events.ids[at], events.times[at]
+    place = find(early, digest)
+    if place != NOWHERE:
+        tallies[_REPEATED] += 1
+        if rules.keeps_last:
+            entry(early, place).labels = events.labels[at]
+    elif not admits(share, digest):
+        tallies[_NO_OBSERVATION] += 1
+    else:
+        while length(early) >= rules.limit:
+            tallies[_NO_OBSERVATION] += pop(early)
+        append(early, digest, time, max(time, events.clocks[at]), events.labels[at], ANY_VERSION)
 
-    def _keep_early(self, digest: int, time: int, stamp: int, label: float, counts: Counter[str]) -> None:
-        if (index := self.labels.find(digest)) is not None:
-            counts["repeated"] += 1
-            if self._keeps_last:
-                self.labels.labels[index] = label
-        elif self.thinning.share < 1 and not self.thinning.admits(digest):
-            counts["no_observation"] += 1
+
+@inlined
+def _give_up(rules: Rules, lost: Any, tallies: Ints) -> float:
+    tallies[_NO_LABEL if np.isnan(rules.default) else _DEFAULTED] += 1
+    lost.never_came += 1
+    return rules.default
+
+
+@inlined
+def _release(queues: Queues, rules: Rules, lost: Any, moves: Moves, clock: int, passing: int) -> None:
+    """Let go the observations whose turn it is, and `passing` of them whether they have a label or not."""
+    (waiting, passed, early, _), deadline, tallies = queues, clock - rules.wait, moves.tallies
+    while length(waiting):
+        head = first(waiting)
+        label, has_expired = head.labels, head.stamps < deadline
+        if not has_expired and (rules.keeps_last or (label != label and passing <= 0)):
+            break
+        if label != label and not has_expired:
+            moves.passed[tallies[PASSED]] = tallies[LEFT]
+            tallies[PASSED] += 1
+            append(passed, head.ids, head.times, head.stamps, label, head.versions)
+        elif label != label:
+            label = _give_up(rules, lost, tallies)
+        moves.left[tallies[LEFT]] = label
+        tallies[LEFT] += 1
+        pop(waiting)
+        passing -= 1
+    while length(passed) and (first(passed).stamps < deadline or length(passed) > rules.limit):
+        if pop(passed):
+            _give_up(rules, lost, tallies)
+    while length(early) and (first(early).stamps < deadline or not first(early).ids):
+        tallies[_NO_OBSERVATION] += pop(early)
+
+
+@compiled
+def match(
+    queues: Queues,
+    rules: Rules,
+    books: tuple[Any, Any, Floats],
+    moves: Moves,
+    events: Events,
+    before: int,
+    last_clock: int,
+) -> int:
+    """Take events in until the queue of observations is full, and return how many.
+
+    `before` is how many came earlier. If all are taken, the clock then moves on to `last_clock`.
+    Where a label's absence or its last value counts, none is taken for lost.
+    """
+    lost, thinning, may_pass = books[0][0], books[1][0], np.isnan(rules.default) and not rules.keeps_last
+    for at in range(len(events.ids)):
+        digest, clock = events.ids[at], events.clocks[at]
+        _release(queues, rules, lost, moves, clock, 0)
+        if events.is_label[at]:
+            if not _add_label(queues, rules, lost, moves, digest, events.times[at], events.labels[at]):
+                _keep_early(queues.early, rules, thinning.share, moves.tallies, events, at)
+        elif not admits(thinning.share, digest):
+            moves.tallies[_FULL] += 1
+        elif length(queues.waiting) >= rules.limit:
+            return at
         else:
-            while len(self.labels) >= self.limit:
-                counts["no_observation"] += self.labels.pop()
-            self.labels.append(digest, time, stamp, label)
+            events.entered[at] = _add_observation(queues, rules, lost, moves, events, at)
+        passing, is_due = 0, not (before + at + 1) % _LOOK_EVERY
+        while is_due:
+            _release(queues, rules, lost, moves, clock, passing)
+            relax(thinning, clock, length(queues.waiting), rules.limit, rules.wait)
+            passing = passable(lost, queues.waiting, clock, books[2]) if may_pass else 0
+            is_due = passing > 0
+    _release(queues, rules, lost, moves, last_clock, 0)
+    return len(events.ids)

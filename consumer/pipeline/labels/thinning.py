@@ -1,32 +1,38 @@
-"""Thinning observations out by lot when too many wait for a label, so that every hour of the day keeps its share."""
+"""Thinning observations out by lot when too many wait for a label, so that every hour of the day keeps its share.
 
-from dataclasses import dataclass
+The lot is drawn from the id, so it knows nothing of the label or of how soon that comes.
+"""
+
 from typing import Any
+
+import numpy as np
+
+from detectors.common.arrays import inlined
+
+THINNING = np.dtype([("share", np.float64), ("since", np.int64), ("longest", np.int64)], align=True)
+"""`longest` is the queue's greatest length since that event time."""
 
 _STEP = 0.75
 _ROOMY, _AIM = 0.6, 0.8  # shares of the queue's limit
 
 
-@dataclass
-class Thinning:
-    """The lot is drawn from the id, so it knows nothing of the label or of how soon that comes."""
+def are_admitted(share: float, digests: Any) -> Any:
+    """For one id's digest or an array. The lowest byte is left out, since it tells an id's versions apart."""
+    return (digests >> 8 & 0xFFFF_FFFF) < share * 2**32
 
-    share: float = 1.0
-    since: int = 0
-    longest: int = 0
-    """The queue's greatest length since that event time."""
 
-    def admits(self, digests: Any) -> Any:
-        """For one id's digest or an array. The lowest byte is left out, since it tells an id's versions apart."""
-        return (digests >> 8 & 0xFFFF_FFFF) < self.share * 2**32
+admits = inlined(are_admitted)
 
-    def tighten(self, clock: int, limit: int) -> None:
-        self.share, self.since, self.longest = self.share * _STEP, clock, limit
 
-    def relax(self, clock: int, length: int, limit: int, wait: int) -> None:
-        """Admit more again once the queue has had room for a whole wait."""
-        self.longest = max(self.longest, length)
-        if self.share < 1 and clock - self.since > wait:
-            if self.longest < _ROOMY * limit:
-                self.share = min(self.share * _AIM * limit / max(self.longest, 1), 1.0)
-            self.since, self.longest = clock, length
+def tighten(thinning: Any, clock: int, limit: int) -> None:
+    thinning["share"], thinning["since"], thinning["longest"] = thinning["share"] * _STEP, clock, limit
+
+
+@inlined
+def relax(thinning: Any, clock: int, length: int, limit: int, wait: int) -> None:
+    """Admit more again once the queue has had room for a whole wait."""
+    thinning.longest = max(thinning.longest, length)
+    if thinning.share < 1 and clock - thinning.since > wait:
+        if thinning.longest < _ROOMY * limit:
+            thinning.share = min(thinning.share * _AIM * limit / max(thinning.longest, 1), 1.0)
+        thinning.since, thinning.longest = clock, length

@@ -2,38 +2,43 @@
 
 import numpy as np
 
-from detectors.common.arrays import QUEUE_START, State
+from consumer.pipeline.labels.id_queue import HEAD, NOWHERE, TAIL, IdQueue, Queue, append, entry, find, length
+from detectors.common.arrays import QUEUE_START, State, inlined
 
 _KEPT = 2000
-"""At least so many are remembered, and at most twice as many."""
+"""They are forgotten so many at a time, when there are twice as many."""
 
-_Entry = tuple[float, int, int]
+_FIELDS = "labels", "times", "versions"
 
 
-class UsedLabels:
-    def __init__(self) -> None:
-        self._older: dict[int, _Entry] = {}
-        self._newer: dict[int, _Entry] = {}
-        self._forgotten = 0
-
-    def add(self, digest: int, label: float, time: int, version: int) -> None:
-        if len(self._newer) == _KEPT:
-            self._forgotten += len(self._older)
-            self._older, self._newer = self._newer, {}
-        self._newer[digest] = label, time, version
-
-    def find(self, digest: int, earliest: int, version: int) -> float | None:
-        """The label, if another version got it, and not before this event time."""
-        entry = self._newer.get(digest) or self._older.get(digest)
-        return entry[0] if entry and entry[1] >= earliest and entry[2] != version else None
-
+class UsedLabels(IdQueue):
     def state(self) -> State:
-        entries = np.array([*self._older.values(), *self._newer.values()], np.float64).reshape(-1, 3)
-        queue = {"ids": np.array([*self._older, *self._newer], np.int64), "entries": entries}
-        return {"kept": {**queue, QUEUE_START: self._forgotten}, "older": len(self._older)}
+        entries = np.column_stack([self.entries[name] for name in _FIELDS])
+        kept = {"ids": self.entries["ids"].copy(), "entries": entries, QUEUE_START: self.start}
+        return {"kept": kept, "older": _KEPT * (len(self) > _KEPT)}
 
     def load_state(self, state: State) -> None:
-        kept, older = state["kept"], state["older"]
-        entries = [(label, int(time), int(version)) for label, time, version in kept["entries"].tolist()]
-        pairs = list(zip(kept["ids"].tolist(), entries, strict=True))
-        self._older, self._newer, self._forgotten = dict(pairs[:older]), dict(pairs[older:]), kept[QUEUE_START]
+        kept = state["kept"]
+        super().load_state({**kept, **dict(zip(_FIELDS, kept["entries"].T, strict=True)), "stamps": 0})
+
+
+@inlined
+def remember(used: Queue, digest: int, label: float, time: int, version: int) -> None:
+    if length(used) == 2 * _KEPT:
+        used.marks[HEAD] += _KEPT
+    place = find(used, digest)
+    if place < used.marks[TAIL] - length(used) % _KEPT:
+        append(used, digest, time, 0, label, version)
+    else:
+        known = entry(used, place)
+        known.labels, known.times, known.versions = label, time, version
+
+
+@inlined
+def recall(used: Queue, digest: int, earliest: int, version: int) -> float:
+    """The label, if another version got it, and not before this event time. Else NaN."""
+    place = find(used, digest)
+    if place == NOWHERE:
+        return np.nan
+    known = entry(used, place)
+    return known.labels if known.times >= earliest and known.versions != version else np.nan

@@ -29,7 +29,7 @@ class Dedupe:
             return rows
         keep = np.ones(len(rows), bool)
         ids = np.where(rows.partitions < LABELS, rows.ids, 0).tolist()
-        for index, (digest, version) in enumerate(zip(ids, rows.version_codes(), strict=True)):
+        for index, (digest, version) in enumerate(zip(ids, rows.version_codes().tolist(), strict=True)):
             if self._recent.get(digest, version) not in (version, ANY_VERSION):
                 digest ^= version
             if digest in self._recent:

@@ -1,9 +1,8 @@
 """The present in event time, for steps that wait."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from consumer.pipeline.ordering.partition_buffer import EARLIEST, LOOKAHEAD, NEIGHBOURS
+from consumer.pipeline.ordering.partition_buffer import EARLIEST, LOOKAHEAD, NEIGHBOURS, running_medians
 from detectors.common.arrays import Ints, State
 
 _WIDTH = 2 * NEIGHBOURS + 1
@@ -27,7 +26,7 @@ class EventClock:
             return times
         recent = np.concatenate([self._last_times, times])
         self._last_times = recent[1 - _WIDTH :].copy()
-        clocks = np.partition(sliding_window_view(recent, _WIDTH), NEIGHBOURS, axis=1)[:, NEIGHBOURS]
+        clocks = running_medians(recent)
         if self._ahead or np.diff(clocks, prepend=self._now).max() > self._leap:
             for index, clock in enumerate(clocks.tolist()):
                 leaps = self._now != EARLIEST and clock - self._now > self._leap and self._ahead < LOOKAHEAD

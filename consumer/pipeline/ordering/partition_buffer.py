@@ -71,11 +71,18 @@ class PartitionBuffer:
         return buffer
 
 
+def running_medians(times: Ints) -> Ints:
+    """For all but the first and last `NEIGHBOURS` times, the median of each and so many on either side."""
+    if (times[1:] >= times[:-1]).all():
+        return times[NEIGHBOURS:-NEIGHBOURS].copy()
+    return np.partition(sliding_window_view(times, 2 * NEIGHBOURS + 1), NEIGHBOURS, axis=1)[:, NEIGHBOURS]
+
+
 def _smooth(before: Ints, times: Ints, floor: int) -> Ints:
     times = np.minimum(times, LATEST - 1)  # or no watermark would ever release the row
     padded = np.concatenate([before, times, np.full(NEIGHBOURS, LATEST)])
     if (padded[1:] < padded[:-1]).any():
-        times = np.partition(sliding_window_view(padded, 2 * NEIGHBOURS + 1), NEIGHBOURS, axis=1)[:, NEIGHBOURS]
+        times = running_medians(padded)
         ahead = times > times[np.minimum(np.arange(len(times)) + LOOKAHEAD, len(times) - 1)]
         if ahead.any():
             return _bridge(times.copy(), ahead, floor)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from consumer.decoding.columnar.joined import Joined
 from consumer.decoding.json.template import Templates
 from consumer.decoding.records import Records
 from consumer.pipeline.drift.plan import Plan
@@ -45,11 +46,18 @@ def event(gap, spelling):
     return SHAPE % (*USUAL[:gap], spelling, *USUAL[gap + 1 :])
 
 
+def matched(examples, payloads):
+    templates = Templates()
+    for example in examples:
+        templates.learn(example)
+    return templates.match(Joined(payloads), np.ones(len(payloads), bool))
+
+
 def taken(payloads, templates):
     monitor = monitor_settings(dedupe_window=9)
     intake = Intake(monitor, Plan.make(monitor, None), None, 0)
     if not templates:
-        intake._observations.decoder._templates.learn = lambda _: None
+        intake._observations.decoder._matcher.match = lambda _: []
     for batch in ([SHAPE % USUAL], payloads):
         places = np.arange(len(batch))
         rows, _, errors, _ = intake.take(Records(batch, 0 * places, places, places), places)
@@ -79,21 +87,18 @@ def test_damage_to_any_byte_means_the_same_with_and_without_a_template():
 
 
 def test_regular_events_fit_and_their_numbers_are_exact():
-    rng, templates = np.random.default_rng(0), Templates()
+    rng = np.random.default_rng(0)
     values = (rng.normal(size=20_000) * 10.0 ** rng.integers(-8, 12, size=20_000)).tolist()
     texts = [
         repr(round(value, digits)) for value, digits in zip(values, rng.integers(20, size=20_000).tolist(), strict=True)
     ]
-    templates.learn(SHAPE % USUAL)
-    [matches] = templates.match([event(1, text.encode()) for text in texts])
+    [matches] = matched([SHAPE % USUAL], [event(1, text.encode()) for text in texts])
     assert matches.numbers([matches.shape["features"]["a"]])[:, 0].tolist() == list(map(float, texts))
 
 
 def test_several_producers_each_get_a_template():
-    shapes, templates = [b'{"a": 1, "b": 2}', b'{"b":1,"a":2}', b'{"a": 1}'], Templates()
-    for shape in shapes:
-        templates.learn(shape)
-    assert sorted(matches.positions.tolist() for matches in templates.match(shapes * 2)) == [[0, 3], [1, 4], [2, 5]]
+    shapes = [b'{"a": 1, "b": 2}', b'{"b":1,"a":2}', b'{"a": 1}']
+    assert sorted(matches.positions.tolist() for matches in matched(shapes, shapes * 2)) == [[0, 3], [1, 4], [2, 5]]
 
 
 @pytest.mark.parametrize("spelling", [b'"caf\xe9"', b"9" * 5000])
