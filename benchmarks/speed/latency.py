@@ -21,8 +21,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
 from benchmarks.speed.meter import cpu_seconds
+from benchmarks.speed.raw_producer import Batch, RawProducer
 from benchmarks.speed.service import DEFAULTS, service
-from benchmarks.speed.steady_producer import Batch, SteadyProducer
 from benchmarks.speed.targets import Target, conclude
 from benchmarks.speed.workloads import PARTITIONS
 from tests.support.cluster import Cluster
@@ -40,7 +40,7 @@ def send(deployment: Deployment, rate: float, start: float) -> int:
         cycle([Batch.of(events[at : at + size]) for at in range(0, len(events) - size, size)])
         for events in (workloads.wine().events(shift, _VERSION.decode()) for shift in (0, 2))
     )
-    with closing(SteadyProducer(deployment.cluster.address, deployment.topic)) as producer:
+    with closing(RawProducer(deployment.cluster.address, deployment.topic)) as producer:
         for version, turn in product(range(ALARMS), range(_SENDS_PER_VERSION)):
             batches = islice(quiet if turn < 0.75 * _SENDS_PER_VERSION else shifted, PARTITIONS)
             sent += size * PARTITIONS

@@ -27,6 +27,8 @@ class Job(NamedTuple):
     features: list[str]
     train: str
     """The path of the training file."""
+    registry: str
+    """The Schema Registry's URL, if the events are Avro."""
 
 
 class Stopwatch:
@@ -100,7 +102,13 @@ def quix(job: Job) -> None:
         consumer_extra_config=FETCHING,
         loglevel="ERROR",
     )
-    app.dataframe(app.topic(job.topic)).update(handle)
+    deserializer: Any = "json"
+    if job.registry:
+        from quixstreams.models import SchemaRegistryClientConfig
+        from quixstreams.models.serializers.avro import AvroDeserializer
+
+        deserializer = AvroDeserializer(schema_registry_client_config=SchemaRegistryClientConfig(url=job.registry))
+    app.dataframe(app.topic(job.topic, value_deserializer=deserializer)).update(handle)
     app.run()
 
 

@@ -32,8 +32,10 @@ def service(cluster: Cluster, folder: Path, topic: str, count: int, code: Path |
         return speed
 
 
-def peer(name: str, cluster: Cluster, folder: Path, topic: str, count: int, work: workloads.Workload) -> Speed:
-    job = json.dumps([cluster.address, topic, count, work.features, str(work.write(folder / "train.csv"))])
+def peer(
+    name: str, cluster: Cluster, folder: Path, topic: str, count: int, work: workloads.Workload, registry: str = ""
+) -> Speed:
+    job = json.dumps([cluster.address, topic, count, work.features, str(work.write(folder / "train.csv")), registry])
     python = _quix_python() if name == "Quix Streams" else sys.executable
     done = subprocess.run(
         [python, "-P", "-W", "ignore", HERE / "peers.py", name, job], stdout=subprocess.PIPE, check=True, cwd=folder
@@ -74,7 +76,7 @@ def judging(cluster: Cluster, folder: Path) -> list[Target]:
     contenders["retrainwatch"] = partial(service, *place, count)
     contenders["retrainwatch, `watch: []`"] = partial(service, *place, count, watch=[])
     speeds = race(f"Judging events of {sum(map(len, events)) / len(events):.0f} bytes", contenders, rounds=5)
-    return _over(speeds, {"plain loop": 1.5, "Quix Streams": 3, "ceiling": 0.6})
+    return _over(speeds, {"plain loop": 1.5, "Quix Streams": 3, "ceiling": 0.7})
 
 
 def forests(cluster: Cluster, folder: Path) -> list[Target]:

@@ -3,8 +3,9 @@
 import json
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
 from os import environ
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.speed.raw_producer import Batch, Message, RawProducer
 from detectors.common.arrays import Floats
 from tests.support.broker import any_broker
 from tests.support.cluster import Cluster
@@ -20,7 +22,8 @@ from tests.support.data import wines
 
 PARTITIONS = 6
 _DISTINCT_EVENTS = 50_000
-_EVENTS_PER_MILLISECOND = 100
+BATCH, SPAN = 1000, 60
+"""The rows in a record batch, and the milliseconds that they cover: 100,000 rows a second over all partitions."""
 
 
 class Workload(NamedTuple):
@@ -68,17 +71,42 @@ def gaussian(features: int, training_rows: int = 3300) -> Workload:
     return Workload([f"feature_{index}" for index in range(features)], rows[:training_rows], rows[training_rows:])
 
 
+def batches_of(events: Sequence[bytes | Message], rows: int = 1) -> list[Batch]:
+    """In order, with about `BATCH` rows in each, for messages of so many rows."""
+    size = BATCH // rows
+    return [Batch.of(events[at : at + size], SPAN) for at in range(0, len(events) - size + 1, size)]
+
+
 def fill(
     cluster: Cluster, events: Sequence[bytes], count: int, partitions: int = PARTITIONS, opening: Sequence[bytes] = ()
 ) -> str:
-    """A new topic with `count` events: the `opening`, and then `events` drawn at random."""
-    topic, rng = f"speed-{uuid.uuid4().hex[:8]}", np.random.default_rng(1)
+    """A new topic with `count` events: the `opening`, and then `events` drawn at random, a batch at a time."""
+    rng = np.random.default_rng(1)
+    drawn = batches_of(
+        [events[index] for index in rng.integers(len(events), size=min(count, 4 * len(events))).tolist()]
+    )
+    batches = [*batches_of(opening), *(drawn[index] for index in rng.integers(len(drawn), size=count // BATCH))]
+    return fill_with(cluster, batches[: count // BATCH], partitions=partitions)
+
+
+def fill_with(
+    cluster: Cluster, batches: Iterable[Batch], began: int | None = None, partitions: int = PARTITIONS
+) -> str:
+    """A new topic. Its partitions take the batches in turn, and each round lasts `SPAN`."""
+    topic, count, rest = f"speed-{uuid.uuid4().hex[:8]}", 0, iter(batches)
     cluster.create(topic, partitions)
-    drawn = [events[index] for index in rng.integers(len(events), size=count).tolist()]
-    drawn[: len(opening)] = opening
-    times = round(1000 * time.time()) + (np.arange(count) - count) // _EVENTS_PER_MILLISECOND
-    cluster.produce(topic, drawn, rng.integers(partitions, size=count).tolist(), times.tolist())
+    cluster.wait_for_ends(topic, 0)
+    with closing(RawProducer(cluster.address, topic)) as producer:
+        first = began or hour_ago()
+        while mine := list(islice(rest, partitions)):
+            producer.send(mine, first)
+            first, count = first + SPAN, count + sum(each.size for each in mine)
+        cluster.wait_for_ends(topic, count)
     return topic
+
+
+def hour_ago() -> int:
+    return round(1000 * (time.time() - 3600))
 
 
 @contextmanager

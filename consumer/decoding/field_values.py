@@ -17,7 +17,8 @@ LONGEST_VERSION = 200
 UNVERSIONED, NO_SEGMENT = "unversioned", "(none)"
 
 _NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d++)?|nan|inf|infinity)", re.ASCII | re.IGNORECASE)
-_SPACES = re.compile(r"[\0-\t\v- ]")
+_RESPELT = (b"\n\n", b"\ntrue\n", b"\nfalse\n")
+_UNSPACED = bytes(range(ord("!"), 128))
 _ROW_STEP = 0x61C8864680B583EB  # 2^64 times the golden section, whose multiples spread evenly
 _JSON_TYPES = {dict: "an object", list: "an array", bool: "true or false", str: "text", type(None): "null"}
 
@@ -82,14 +83,12 @@ def as_id(value: object, name: str) -> int:
 
 def ids_of(values: Sequence[str] | Sequence[int]) -> Ints | None:
     """`as_id` of each, or None unless all are already spelt as `as_text` would."""
-    text = "\n".join(values if isinstance(values[0], str) else map(str, values))  # type: ignore[arg-type]
-    if not text.isascii() or _SPACES.search(text) or text.count("\n") != len(values) - 1:
-        return None
-    lines, lowered = text.encode().split(), f"\n{text.lower()}\n"
-    if len(lines) != len(values) or "\ntrue\n" in lowered or "\nfalse\n" in lowered:
+    text = "\n".join(values if isinstance(values[0], str) else map(str, values)).encode(errors="surrogatepass")  # type: ignore[arg-type]
+    lowered = b"\n%b\n" % text.lower()
+    if text.translate(None, _UNSPACED) != b"\n" * (len(values) - 1) or any(map(lowered.__contains__, _RESPELT)):
         return None
     digests, fresh = [], hashlib.blake2b(digest_size=8).copy
-    for line in lines:
+    for line in text.split(b"\n"):
         digest = fresh()
         digest.update(line)
         digests.append(digest.digest())

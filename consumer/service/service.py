@@ -38,7 +38,7 @@ class Service(Process[OwnerWorker]):
             self._warming.start()
 
     def _warm_up(self) -> None:
-        warm_up(self._settings.monitors)
+        warm_up(self._settings.monitors, self._settings.schema_registry is not None)
         self._log.info("warmed_up")
 
     def _leave(self) -> None:

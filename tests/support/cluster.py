@@ -61,15 +61,14 @@ class Cluster:
                 producer.flush(60)
         assert (producer.flush(60), errors) == (0, [])
 
+    def total_of_ends(self, topic):
+        """The sum of the partitions' end offsets, or None while one has no leader."""
+        latest = {TopicPartition(topic, number): OffsetSpec.latest() for number in range(self.partitions(topic))}
+        with suppress(KafkaException):
+            return sum(each.result().offset for each in self.admin.list_offsets(latest).values())
+
     def wait_for_ends(self, topic, count):
-        """Until every partition has a leader, and they hold so many records together."""
-
-        def total():
-            latest = {TopicPartition(topic, number): OffsetSpec.latest() for number in range(self.partitions(topic))}
-            with suppress(KafkaException):
-                return sum(each.result().offset for each in self.admin.list_offsets(latest).values())
-
-        wait_until(lambda: total() == count, 120, lambda: f"{total()} of {count}")
+        wait_until(lambda: self.total_of_ends(topic) == count, 120, lambda: f"{self.total_of_ends(topic)} of {count}")
 
     def read(self, topic):
         """All that a `read_committed` subscriber sees now."""

@@ -24,6 +24,8 @@ def taken(batches, fast, bundle=None, **keys):
     decoder = intake._observations.decoder
     parse = decoder._parse
     decoder._parse = lambda payloads, rest, errors: matched.append(len(rest)) or parse(payloads, rest, errors)
+    for matcher in () if fast else (intake._observations.splitter._matcher,):
+        matcher.by_template = lambda _: []
     Matcher.match = match if fast else lambda *_: []
     try:
         for records in batches:

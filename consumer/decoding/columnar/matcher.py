@@ -87,15 +87,24 @@ class Matcher:
             self._learners = dict([*self._learners.items(), (kind, _Learner(kind, self._paths))][-_MOST_FORMATS:])
         return self._learners[kind].scan(events, joined, places, firsts)
 
+    def by_template(self, payloads: Sequence[Payload]) -> list[Matches]:
+        return self._by_template(payloads, Joined(payloads), _LESSONS)[0]
+
     def _of_json(self, payloads: Sequence[Payload]) -> list[Matches]:
-        joined = Joined(payloads)
+        found, left = self._by_template(payloads, joined := Joined(payloads), 1)
+        return found + self.scan(_JSON, payloads, joined, left, joined.firsts)
+
+    def _by_template(self, payloads: Sequence[Payload], joined: Joined, lessons: int) -> tuple[list[Matches], Ints]:
+        """It learns up to so many templates from the last events that fit none. Also returns those that are left."""
         left = (joined.sizes > 0) & (joined.sizes <= parser.MAX_BYTES)
         found = self._templates.match(joined, left)
-        for place in np.flatnonzero(left)[: -_LESSONS - 1 : -1].tolist():
-            if isinstance(payload := payloads[place], bytes) and _example(payload):
-                found += [template.match(joined, left)] if (template := self._templates.learn(payload)) else []
-                break
-        return found + self.scan(_JSON, payloads, joined, np.flatnonzero(left), joined.firsts)
+        for _ in range(lessons):
+            last = (payloads[place] for place in np.flatnonzero(left)[: -_LESSONS - 1 : -1].tolist())
+            if isinstance(example := next(filter(_example, last), None), bytes) and (
+                new := self._templates.learn(example)
+            ):
+                found.append(new.match(joined, left))
+        return found, np.flatnonzero(left)
 
 
 class _Learner:

@@ -83,6 +83,10 @@ class Matches:
         values[spelt] = np.fromiter(self._parse(starts[spelt]), object, len(spelt))
         return list(values.tolist())
 
+    def first_values(self) -> list[Any]:
+        """Of each gap, for a table whose cells are all spelt in JSON."""
+        return self._parse(self.starts[0].copy())
+
     @property
     def _text(self) -> Bytes:
         """Always read-only, or numba would compile each kernel twice."""

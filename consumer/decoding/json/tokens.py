@@ -7,7 +7,7 @@ buffer ends in `PADDING`, which stops any token and lets text be compared eight 
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.common.arrays import Floats, Ints, compiled, inlined
+from detectors.common.arrays import Bools, Floats, Ints, compiled, inlined
 from detectors.kernels.simd import word
 
 Bytes = NDArray[np.uint8]
@@ -151,8 +151,11 @@ def _size(data: Bytes, start: int) -> int:
 
 @compiled
 def all_equal(data: Bytes, starts: Ints) -> bool:
-    """Whether the scalars that begin at `starts` are spelled alike, and followed by the same byte."""
-    size, equal = _size(data, starts[0]) + 1 if len(starts) else 0, True
+    """Whether the scalars that begin at `starts` are spelled alike. A number must be followed by the same byte too."""
+    size, equal = (
+        _size(data, starts[0]) + (data[starts[0]] <= _ZERO + 9 and data[starts[0]] != _QUOTE) if len(starts) else 0,
+        True,
+    )
     for start in starts:
         equal = equal and start + size + len(PADDING) <= len(data) and same(data, start, data, starts[0], size)
     return equal
@@ -194,3 +197,16 @@ def of_list(data: Bytes, kinds: Bytes, numbers: Floats, starts: Ints) -> bool:
         if kinds[i] == INVALID:
             return False
     return True
+
+
+@compiled
+def varying(data: Bytes, starts: Ints) -> Bools:
+    """For each gap, whether the events spell its value in more than one way."""
+    found = np.zeros(starts.shape[1], np.bool_)
+    for gap in range(len(found)):
+        first, size = starts[0, gap], _size(data, starts[0, gap])
+        for row in range(1, len(starts)):
+            if _size(data, starts[row, gap]) != size or not same(data, starts[row, gap], data, first, size):
+                found[gap] = True
+                break
+    return found

@@ -1,11 +1,11 @@
 """Bodies that list their rows: KServe's V1 protocol, TensorFlow Serving's, and MLflow's data frames."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
+from consumer.decoding.columnar.matcher import FEW
 from consumer.decoding.messages.content import FEATURES, PREDICTION, Content, Document, Wanted, as_list, within_rows
-from consumer.decoding.messages.grid import SCALAR, Form, Grid
+from consumer.decoding.messages.grid import SCALAR, Form, Grid, flat, packed
 from consumer.decoding.nested import opened
 from consumer.decoding.records import BadEventError, Reason
 
@@ -22,7 +22,8 @@ def of_document(document: Document, wanted: Wanted) -> Content:
     if inputs:
         rows = rows_of(request[inputs], inputs)
         if wanted.is_open(FEATURES, inputs) and FEATURES not in document:
-            content.rows[FEATURES] = within_rows(rows, wanted.paths[FEATURES], inputs) if inputs != SPLIT else rows
+            features = within_rows(rows, wanted.paths[FEATURES], inputs) if inputs != SPLIT else rows
+            content.rows[FEATURES] = (type(features) is list and len(features) >= FEW and Grid.of(features)) or features
         for name, path in wanted.moved.items():
             if inputs in path:
                 content.rows[path] = (
@@ -51,7 +52,7 @@ def rows_of(value: Any, key: str) -> Sequence[Any]:
         names = list(map(str, as_list(names, f"{SPLIT}.columns")))
         if set(map(type, data)) - {list} or set(map(len, data)) - {len(names)}:
             raise BadEventError(Reason.WRONG_TYPE, f"a row of {SPLIT}.data does not fit its columns")
-        return Grid(Form(tuple(names), (SCALAR,) * len(names)), [list(chain.from_iterable(data))], len(data))
+        return Grid(Form(tuple(names), (SCALAR,) * len(names)), [packed(flat(data))], len(data))
     if isinstance(value, dict) and value and all(isinstance(each, list) for each in value.values()):
         if len(set(map(len, value.values()))) > 1:
             raise BadEventError(Reason.WRONG_TYPE, f"the columns of {key} differ in length")

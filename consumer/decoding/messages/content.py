@@ -22,7 +22,8 @@ _decode = msgspec.json.Decoder(dict).decode
 
 
 class Message(NamedTuple):
-    value: Payload
+    value: Payload | Document
+    """A document stands for many messages: see `alike`."""
     key: str | None
     headers: dict[str, str]
     is_request: bool
@@ -65,7 +66,9 @@ class Wanted(NamedTuple):
 Reader = Callable[[Message, Wanted], Content]
 
 
-def parse(value: Payload) -> Document:
+def parse(value: Payload | Document) -> Document:
+    if isinstance(value, dict):
+        return value
     if isinstance(value, BadEventError):
         raise value.bare()
     if value:

@@ -66,3 +66,16 @@ def _each_row(content: Content, path: FieldPath) -> list[Any]:
     place = path.index(EACH_ROW)
     rows, rest = as_list(_find(content, path[:place]), ".".join(path[:place])), path[place + 1 :]
     return [None if (value := parser.find(row, rest)) is ABSENT else value for row in rows] if rest else rows
+
+
+def nested(values: dict[FieldPath, Any]) -> Any:
+    """An event with these values. A path that runs through an array or a string finds its value in that already."""
+    root: dict[str, Any] = {"": {}}
+    for path in sorted(values, key=len):
+        node, keys = root, ("", *path)
+        for key in keys[:-1]:
+            if not isinstance(node := node.setdefault(key, {}), dict):
+                break
+        else:
+            node[keys[-1]] = values[path]
+    return root[""]

@@ -5,7 +5,6 @@ import math
 import re
 import struct
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from consumer.decoding.messages.content import (
     checked_count,
     parse,
 )
-from consumer.decoding.messages.grid import SCALAR, Form, Grid
+from consumer.decoding.messages.grid import SCALAR, Form, Grid, flat, packed
 from consumer.decoding.messages.open_inference_protobuf import is_protobuf, parse_protobuf
 from consumer.decoding.records import BadEventError, Reason
 
@@ -49,10 +48,10 @@ def read(message: Message, wanted: Wanted, pairs: bool = False) -> Content:
     else:
         document = parse(value)
     content = of_document(document, wanted)
-    key = message.key and _SELDON_KEY.sub("", message.key)
-    ids = message.headers.get("x-request-id"), key, document.get("id")
     if wanted.is_open(ID):  # both halves have the header and the key, but a server may give its response an id
-        content.shared[ID] = next(filter(None, ids if pairs else (ids[2], *ids[:2])), ids[2])
+        own = document.get("id")
+        shared = (not pairs and own) or message.headers.get("x-request-id")
+        content.shared[ID] = shared or (message.key and _SELDON_KEY.sub("", message.key)) or own
     return content
 
 
@@ -117,7 +116,9 @@ def _tensors(document: Document, side: str) -> Iterator[Tensor]:
         if width <= 0 or len(values) != count * width:
             raise BadEventError(Reason.WRONG_TYPE, f"{name} has {len(values):,} values, which do not fit its shape")
         form = _SCALARS if width == 1 else Form(None, (width,))
-        yield Tensor(str(tensor.get("name", index)), Grid(form, [values], count))
+        yield Tensor(
+            str(tensor.get("name", index)), Grid(form, [packed(values) if type(values) is list else values], count)
+        )
 
 
 def _values(tensor: Document, name: str) -> list[Any]:
@@ -126,7 +127,7 @@ def _values(tensor: Document, name: str) -> list[Any]:
         return [_bytes(each).decode(errors="replace") for each in values] if kind.startswith("bytes") else list(values)
     values = as_list(tensor.get("data"), f"{name}.data")
     while values and isinstance(values[0], list):
-        values = list(chain.from_iterable(values))
+        values = flat(values)
     return values
 
 

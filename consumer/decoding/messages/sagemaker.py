@@ -6,7 +6,7 @@ import csv
 import json
 import re
 from collections.abc import Sequence
-from operator import methodcaller
+from itertools import repeat
 from typing import Any
 
 import msgspec
@@ -14,14 +14,13 @@ import msgspec
 from consumer.decoding.json import parser
 from consumer.decoding.messages import batches
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, PREDICTION, Content, Document, Wanted, within_rows
-from consumer.decoding.messages.grid import SCALAR, Form, Grid
+from consumer.decoding.messages.grid import SCALAR, Form, Grid, packed
 from consumer.decoding.records import BadEventError, Reason
 
 CAPTURE, TRUTH, _METADATA = "captureData", "groundTruthData", "eventMetadata"
 
 _DECIMALS = re.compile(r"(?:-?\d{1,15}(?:\.\d+)?(?:,|$))+")
 _decode_numbers = msgspec.json.Decoder(list[float]).decode
-_commas = methodcaller("count", ",")
 
 
 def of_capture(document: Document, wanted: Wanted) -> Content:
@@ -97,9 +96,9 @@ def _numbers(lines: Sequence[Any], is_table: bool = False) -> Grid | None:
         values = _decode_numbers(f"[{','.join(lines)}]")
     except (TypeError, UnicodeEncodeError, msgspec.DecodeError):
         return None
-    if not values or len(widths := set(map(_commas, lines))) > 1 or (not is_table and widths != {0}):
+    if not values or len(widths := set(map(str.count, lines, repeat(",")))) > 1 or (not is_table and widths != {0}):
         return None
-    return Grid(Form(None, (widths.pop() + 1 if is_table else SCALAR,)), [values], len(lines))
+    return Grid(Form(None, (widths.pop() + 1 if is_table else SCALAR,)), [packed(values)], len(lines))
 
 
 def _record(row: Any) -> Any:

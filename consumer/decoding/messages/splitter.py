@@ -1,14 +1,15 @@
 """Turning a batch of messages into plain events. Messages that are plain already go through as they are."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from consumer.config.monitor import MonitorSettings
-from consumer.decoding.columnar.matcher import take
+from consumer.decoding.columnar.matcher import FEW, Batch, Matcher, take
 from consumer.decoding.messages import readers
+from consumer.decoding.messages.alike import Alike, Envelopes, read_alike
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, VERSION, Message, Reader, Wanted
 from consumer.decoding.messages.envelope import Envelope, Enveloped, headers_by_name, text_of, with_members
 from consumer.decoding.messages.events import OWN_IDS, ROW, Events, events_of
@@ -42,7 +43,7 @@ class Splitter:
         self, settings: MonitorSettings, reader: Reader, wanted: Wanted, for_labels: bool, pairs: bool
     ) -> None:
         self._reader, self._wanted, self._pairs, self._for_labels = reader, wanted, pairs, for_labels
-        self._envelope = Envelope(settings.message_paths())
+        self._envelope, self._matcher = Envelope(settings.message_paths()), Matcher(())
         self._filter = Filter(settings.filter) if settings.filter and not for_labels else None
         paths = [*wanted.paths.values(), *wanted.moved.values()]
         self._reads = ROW in wanted.paths or readers.need_a_reader(paths) or bool(settings.format and not for_labels)
@@ -81,7 +82,7 @@ class Splitter:
         """Of the records at the indexes `places`."""
         payloads = take(records.payloads, places)
         self._reads = self._reads or _has_telltales([*payloads[:1], *payloads[-1:]])
-        return self._read(records, places) if self._reads else self._pass_on(records, places, payloads)
+        return self._read(records, places, payloads) if self._reads else self._pass_on(records, places, payloads)
 
     def read_all(self) -> None:
         """Give every message to the reader, whether it seems to need it or not."""
@@ -105,27 +106,57 @@ class Splitter:
         kept &= self._filter.mask(payloads)
         return Split(take(payloads, np.flatnonzero(kept)), places[kept], {}, {FILTERED: places[~kept]})
 
-    def _read(self, records: Records, places: Ints) -> Split:
-        messages, errors, skipped = list[Events](), dict[int, BadEventError](), defaultdict[str, list[int]](list)
-        read: list[tuple[int, int, bool]] = []
-        for index, partition in zip(places.tolist(), records.partitions[places].tolist(), strict=True):
-            message = Message(records.payloads[index], *_envelope_of(records, index), REQUESTS <= partition < LABELS)
-            try:
-                events, is_half = self._events(message)
-            except BadEventError as error:
-                errors[index] = error.bare()
-            except RecursionError:
-                errors[index] = BadEventError(Reason.TOO_DEEP, "the event nests too deeply")
+    def _read(self, records: Records, places: Ints, payloads: Sequence[Payload]) -> Split:
+        is_request = (records.partitions[places] >= REQUESTS) & (records.partitions[places] < LABELS)
+        envelopes, read = [_envelope_of(records, index) for index in places.tolist()], dict[int, Events]()
+        errors, skipped = dict[int, BadEventError](), defaultdict[str, list[int]](list)
+        facts, is_left, tables = np.zeros((len(places), 3), np.int64), np.ones(len(places), bool), []
+
+        def note(positions: Any, events: Events | str, is_half: bool) -> None:
+            if isinstance(events, str):
+                skipped[events] += places[positions].ravel().tolist()
             else:
-                if isinstance(events, str):
-                    skipped[events].append(index)
-                else:
-                    messages.append(events)
-                    read.append((index, events.first_row, is_half))
-        batch, left_out = RowBatch(messages), {why: np.array(indexes) for why, indexes in skipped.items()}
-        sources, firsts, halves = np.array(read, np.int64).reshape(-1, 3).repeat(batch.counts, axis=0).T.copy()
+                facts[positions] = events.rows, events.first_row, is_half
+
+        def read_one(at: int) -> tuple[Events | str, bool]:
+            return self._events(Message(payloads[at], *envelopes[at], bool(is_request[at])))
+
+        def message(at: int) -> Events:
+            if at not in read:
+                read[at] = cast(Events, read_one(at)[0])
+            return read[at]
+
+        for alike in self._alike(payloads, envelopes, is_request):
+            note(*alike[:3])
+            is_left[alike.positions] = False
+            tables += [(alike.positions, alike.table)] if alike.table else []
+        for at in np.flatnonzero(is_left).tolist():
+            try:
+                events, is_half = read_one(at)
+            except BadEventError as error:
+                errors[int(places[at])] = error.bare()
+            except RecursionError:
+                errors[int(places[at])] = BadEventError(Reason.TOO_DEEP, "the event nests too deeply")
+            else:
+                note(at, events, is_half)
+                read |= {} if isinstance(events, str) else {at: events}
+        batch = RowBatch(facts[:, 0].copy(), message, list(read), tables)
+        firsts, left_out = (
+            facts[:, 1][batch.owners],
+            {why: np.sort(indexes) for why, indexes in skipped.items() if indexes},
+        )
         id_rows = np.where(firsts == OWN_IDS, 0, firsts + batch.rows)
-        return Split(batch, sources, errors, left_out, batch.rows, halves > 0, id_rows)
+        return Split(batch, places[batch.owners], errors, left_out, batch.rows, facts[:, 2][batch.owners] > 0, id_rows)
+
+    def _alike(self, payloads: Sequence[Payload], envelopes: Envelopes, is_request: Bools) -> Iterator[Alike]:
+        for matches in (
+            self._matcher.by_template(payloads) if len(payloads) >= FEW and not isinstance(payloads, Batch) else ()
+        ):
+            for side in (False, True):
+                if len((mine := matches.take(is_request[matches.positions] == side)).positions) >= FEW:
+                    theirs = [envelopes[at] for at in mine.positions.tolist()]
+                    if alike := read_alike(mine, theirs, side, self._events, self._wanted.paths.get(FEATURES)):
+                        yield alike
 
     def _events(self, message: Message) -> tuple[Events | str, bool]:
         """The message's events, or why it is skipped, and whether they are requests that wait for a response."""
@@ -146,7 +177,7 @@ class Splitter:
 
     def _is_foreign(self, message: Message) -> bool:
         """Whether a message that its reader cannot read is one that the filter leaves out anyway."""
-        if not self._filter:
+        if not self._filter or isinstance(message.value, dict):
             return False
         members = self._envelope.members(message.key, message.headers)
         return not (

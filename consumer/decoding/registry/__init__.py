@@ -1,1 +1,1 @@
-"""Avro, Protobuf and JSON Schema in Confluent's wire format, turned into the JSON that the decoder reads."""
+"""Avro, Protobuf and JSON Schema in Confluent's wire format. A record means what its JSON form means."""

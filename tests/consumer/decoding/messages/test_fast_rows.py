@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from consumer.decoding.field_values import as_id, ids_of
+from consumer.decoding.json.template import _TOKEN
+from consumer.decoding.messages import kserve
 from tests.support import messages
-from tests.support.fast_paths import assert_same, records_of
+from tests.support.fast_paths import assert_same, records_of, taken
 from tests.support.messages import Sent
 
 LATE = {"labels": {"topic": "labels"}}
@@ -37,13 +39,42 @@ def test_usual_rows_need_no_parser(write, keys):
 
 @pytest.mark.parametrize(("write", "keys"), WAYS.values(), ids=WAYS)
 @settings(max_examples=25)
-@given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 3), st.integers(0, 2), st.sampled_from(ODD)), max_size=3))
+@given(st.lists(st.tuples(st.integers(0, 39), st.integers(0, 3), st.integers(0, 2), st.sampled_from(ODD)), max_size=3))
 def test_odd_values_mean_the_same_in_a_table(write, keys, changes):
-    calls = messages.calls(10)
+    calls = messages.calls(40)
     for call, row, column, value in changes:
         holder, place = (calls[call].predictions, row) if column == 2 else (calls[call].features[row], column)
         holder[place] = value
     assert_same([batch(write, calls)], **keys)
+
+
+def test_messages_that_are_alike_are_read_once(monkeypatch):
+    reads, read = [], kserve.read
+    monkeypatch.setattr(kserve, "read", lambda *given: reads.append(1) or read(*given))
+    calls = messages.calls(100)
+    calls[7].features[1][0] = None
+    taken([batch(messages.kserve, calls)], True, **WAYS["kserve V1"][1])
+    assert len(reads) < 8  # once for each kind of message, and for the features' first sightings
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_any_difference_between_messages_that_are_alike_means_what_it_means_in_one(seed):
+    rng, mode = np.random.default_rng(seed), ("binary", "structured")[seed % 2]
+    sent = [each for call in messages.calls(30) for each in messages.kserve(call, messages.v2, mode)]
+    payloads, headers = [each.payload for each in sent], [each.header_list for each in sent]
+    for at in rng.integers(len(sent), size=rng.integers(1, 4)):
+        spans = [token.span() for token in _TOKEN.finditer(payloads[at]) if not token[1]]
+        (start, end), odd = (
+            spans[rng.integers(len(spans))],
+            rng.choice(["null", '""', "0", "2", '"x"', '"[1]"', "false"]),
+        )
+        payloads[at] = payloads[at][:start] + odd.encode() + payloads[at][end:]
+        if headers[at] and rng.random() < 0.5:
+            place = rng.integers(len(headers[at]))
+            headers[at][place] = headers[at][place][0], (b"", b"other", None)[rng.integers(3)]
+    keys = {"filter": {"model_name": "price"}} if seed % 3 == 0 else {}
+    assert_same([records_of(payloads, headers)], **WAYS["kserve V1"][1], **keys)
 
 
 @pytest.mark.parametrize("datatype", ["FP16", "FP32", "INT64", "UINT64", "BOOL"])

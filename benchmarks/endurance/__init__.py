@@ -1,0 +1,1 @@
+"""Long runs, outside CI: a thousand kills, and a billion events."""
