@@ -23,7 +23,7 @@ from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 from tests.support.registry import StandInRegistry
 
-COUNT = 2_400_000
+COUNT = 3_600_000
 _LABEL_DELAY = 5 * SPAN  # 30,000 observations wait
 
 
@@ -34,6 +34,11 @@ class Way(NamedTuple):
     keys: dict[str, Any] = {}  # noqa: RUF012
     rows: int = 1
     """Per message."""
+
+    @property
+    def count(self) -> int:
+        """Enough rows for several commits. Those that share a message go faster."""
+        return COUNT if self.rows == 1 else 2 * COUNT
 
 
 def ways(registry: StandInRegistry) -> dict[str, Way]:
@@ -54,10 +59,10 @@ def ways(registry: StandInRegistry) -> dict[str, Way]:
     }
 
 
-def stream(messages: Iterable[bytes | Message], rows: int = 1) -> Iterator[Batch]:
+def stream(messages: Iterable[bytes | Message], rows: int = 1, count: int = COUNT) -> Iterator[Batch]:
     """Record batches drawn at random, each with ids of its own. The draw is the same in every call."""
     batches = workloads.batches_of(list(messages), rows)
-    for number, index in enumerate(np.random.default_rng(1).integers(len(batches), size=COUNT // BATCH).tolist()):
+    for number, index in enumerate(np.random.default_rng(1).integers(len(batches), size=count // BATCH).tolist()):
         yield batches[index].replace(MARK.encode(), b"%06d" % number)
 
 
@@ -65,8 +70,8 @@ def run(cluster: Cluster, folder: Path, sections: dict[str, Any], way: Way, topi
     """Per row. Nearly all rows must have been tested, and none rejected."""
     with Deployment(cluster, folder) as deployment:
         instance = deployment.configure(topic=topic, sections=sections, **DEFAULTS, **way.keys, **keys).launch()
-        rate, cpu = measure(deployment, instance, topic, COUNT // BATCH * (BATCH // way.rows))
-        instance.wait(lambda: instance.metric("observations_tested_total") > 0.89 * COUNT)
+        rate, cpu = measure(deployment, instance, topic, way.count // BATCH * (BATCH // way.rows))
+        instance.wait(lambda: instance.metric("observations_tested_total") > 0.89 * way.count)
         assert not instance.metric("events_rejected_total")
         return Speed(rate * way.rows, cpu / way.rows)
 
@@ -80,14 +85,14 @@ def main() -> None:
             sys.exit(f"choose from {', '.join(every)}")
         for name, way in ((name, every[name]) for name in chosen):
             sections = {"schema_registry": {"url": registry.url}} if name in ("Avro", "Protobuf") else {}
-            topics[name] = workloads.fill_with(cluster, stream(way.write(events), way.rows), began)
+            topics[name] = workloads.fill_with(cluster, stream(way.write(events), way.rows, way.count), began)
             contenders[name] = partial(run, cluster, folder, sections, way, topics[name])
         if "labels" in chosen:
             labels = stream(as_json({"id": each["id"], "label": each["label"]}) for each in events)
             topics["late"] = workloads.fill_with(cluster, labels, began + _LABEL_DELAY)
             contenders["labels"] = partial(contenders["labels"], labels={"topic": topics["late"]})
         if "Avro" in chosen:
-            job = cluster, folder, topics["Avro"], COUNT // 24, work, registry.url
+            job = cluster, folder, topics["Avro"], COUNT // 36, work, registry.url
             contenders["Quix Streams, Avro"] = partial(peer, "Quix Streams", *job)
         speeds = race(f"Way in, on {PARTITIONS} partitions", contenders)
         for topic in topics.values():

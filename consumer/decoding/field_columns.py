@@ -26,10 +26,14 @@ def convert_all(field: Field, values: Sequence[Any], positions: Ints, errors: Er
         if alike and (isinstance(values[0], str | None) or len(set(map(type, values))) == 1):
             return np.fromiter([convert(values[0], name)], object, 1)
         kinds = set(map(type, values))
-        if (kinds <= _TEXT or kinds in _WHOLE) and _repeat(values):  # as categories do
-            converted = {value: convert(value, name) for value in dict.fromkeys(values)}
-            return np.fromiter(map(converted.__getitem__, values), object, len(values))
-        if convert in (as_id, as_needed_id) and kinds in ({str}, {int}) and (ids := ids_of(values)) is not None:
+        repeats = (kinds <= _TEXT or kinds in _WHOLE) and _repeat(values)  # as categories do
+        distinct = list(dict.fromkeys(values)) if repeats else values
+        ids = ids_of(distinct) if convert in (as_id, as_needed_id) and kinds in ({str}, {int}) else None
+        if repeats:
+            results = [convert(value, name) for value in distinct] if ids is None else ids.tolist()
+            converted = dict(zip(distinct, results, strict=True))
+            return np.fromiter(map(converted.__getitem__, values), object if ids is None else np.int64, len(values))
+        if ids is not None:
             return ids
     pairs = zip(values, positions.tolist(), strict=True)
     return np.fromiter((convert_one(convert, value, name, at, errors) for value, at in pairs), object, len(values))

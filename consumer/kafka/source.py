@@ -17,6 +17,7 @@ from consumer.kafka.clients import Clients
 from consumer.kafka.errors import UnreadableError
 from consumer.kafka.failover import discard
 from consumer.kafka.inputs import Inputs
+from detectors.common.arrays import Ints
 
 _MOST_MESSAGES = 10_000
 _MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart
@@ -88,7 +89,7 @@ class Source:
     def read(self, wait: float) -> Reading:
         """Read a batch, waiting only for the first message. The batch has fewer messages when they are large."""
         messages, payloads, size = list[Message](), list[Any](), 0
-        partitions, offsets, timestamps = list[Any](), list[Any](), list[int]()
+        places, timestamps = [np.empty((2, 0), np.int64)], list[int]()
         reached, out_of_range = dict[int, int](), set[int]()
         first = self.consumer.poll(wait)
         events, wanted = [] if first is None else [first], 1
@@ -96,8 +97,7 @@ class Source:
             good = self._sift(events, reached, out_of_range)
             messages += good
             payloads += map(Message.value, good)
-            partitions += map(Message.partition if len(self._inputs.bases) == 1 else self._number, good)
-            offsets += map(Message.offset, good)
+            places += [self._places(good)] if good else []
             timestamps += map(itemgetter(1), map(Message.timestamp, good))
             size += sum(map(len, good))
             if len(events) < wanted or size >= self._most_bytes or len(messages) >= _MOST_MESSAGES:
@@ -107,12 +107,24 @@ class Source:
             events = self.consumer.consume(wanted, 0)
         self._drop(out_of_range)
         self._mean_bytes = size // len(messages) if messages else self._mean_bytes
-        pack = struct.Struct(f"{len(messages)}q").pack  # several times faster than numpy at this
-        columns = [np.frombuffer(pack(*each), np.int64).copy() for each in (partitions, offsets, timestamps)]
         headers = list(map(headers_of, messages)) if self._with_envelopes else None
         keys = list(map(Message.key, messages)) if self._with_envelopes else None
-        records = Records(payloads, columns[0], columns[1], columns[2], headers, keys)
+        partitions, offsets = np.hstack(places)
+        records = Records(payloads, partitions, offsets, _array(timestamps), headers, keys)
         return Reading(records, messages, size, reached, out_of_range)
+
+    def _places(self, messages: list[Message]) -> Ints:
+        """Shape (2, n): the partitions and the offsets. Most often the messages follow each other in one partition."""
+        first, count = messages[0], len(messages)
+        partitions, start = list(map(Message.partition, messages)), first.offset() or 0
+        topics = list(map(Message.topic, messages)) if len(self._inputs.bases) > 1 else [first.topic()] * count
+        if topics.count(topics[0]) < count:
+            partitions = list(map(self._number, messages))
+        elif partitions.count(partitions[0]) == count and messages[-1].offset() == start + count - 1:
+            return np.array([np.full(count, self._number(first)), np.arange(start, start + count)])
+        places = _array([*partitions, *map(Message.offset, messages)]).reshape(2, count)
+        places[0] += self._number(first) - places[0, 0]
+        return places
 
     def _sift(self, events: list[Message], reached: dict[int, int], out_of_range: set[int]) -> list[Message]:
         """Filter out the error events, and record partition ends and out-of-range positions."""
@@ -141,6 +153,10 @@ class Source:
         if partitions := partitions & self._assigned:
             self.consumer.incremental_unassign([TopicPartition(*self._inputs.place(each)) for each in partitions])
             self._assigned = self._assigned - partitions
+
+
+def _array(numbers: list[Any]) -> Ints:
+    return np.frombuffer(bytearray(struct.pack(f"{len(numbers)}q", *numbers)), np.int64)  # faster than numpy's own
 
 
 def headers_of(message: Message) -> Headers | None:

@@ -12,6 +12,7 @@ from consumer.decoding.columnar.program import REFUSE, Node, Program, binary_sca
 from consumer.decoding.columnar.shape import Shape
 from consumer.decoding.json import tokens
 from consumer.decoding.json.by_key import JsonByKey
+from consumer.decoding.messages import csv_numbers
 from consumer.decoding.messages.grid import SCALAR, Form, Grid
 from consumer.decoding.records import Records
 from consumer.decoding.registry import avro_scan, protobuf_scan
@@ -42,6 +43,8 @@ def warm_up(monitors: Sequence[MonitorSettings], has_registry: bool = False) -> 
     if has_registry:
         for kernel in (avro_scan.scan, protobuf_scan.scan):
             binary_scanner(kernel, Program.of(Node(REFUSE)), Shape([]))(Joined(payloads), offsets[:0], offsets)
+    if any(monitor.format == "sagemaker" for monitor in monitors):
+        csv_numbers.of_texts([b"1"])
     Grid(Form(None, (SCALAR,)), [["text"]], 1).tables()
     tokens.varying(Joined(payloads).data, np.zeros((1, 0), np.int64))
     JsonByKey().scanner(Shape([]))(Joined(payloads), offsets[:0], offsets)

@@ -1,11 +1,11 @@
 """A fast path for messages that fit one JSON template: their reader runs once for them all.
 
-It gets a message in which each value that differs between them is a `_Gap`, which has a type and no content. If it
+It gets a message in which each value that differs between them is a `Gap`, which has a type and no content. If it
 never tries to look into one, it would have done the same for every message, and its result says where each value goes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from consumer.decoding.json import tokens
 from consumer.decoding.json.tokens import NULL, NUMBERS, OTHER
 from consumer.decoding.messages.content import Message
 from consumer.decoding.messages.events import Events, nested
+from consumer.decoding.messages.gaps import Gap, LookedIntoError, TablesInText
 from consumer.decoding.messages.grid import SCALAR, Form, Grid
 from consumer.decoding.records import BadEventError
 from detectors.common.arrays import Bools, Ints
@@ -35,46 +36,22 @@ class Alike(NamedTuple):
     """With their rows in turn."""
 
 
-class _LookedIntoError(Exception):
-    """The reader's result may depend on a value that differs."""
-
-
-def _refuse(*_: object) -> NoReturn:
-    raise _LookedIntoError
-
-
-class _Gap:
-    """A number, or a text that is not empty."""
-
-    __slots__ = ("_gap", "_kind")
-    __eq__ = __hash__ = __str__ = __format__ = __float__ = __int__ = __index__ = __contains__ = __getattr__ = _refuse
-
-    def __init__(self, gap: int, kind: type) -> None:
-        self._gap, self._kind = gap, kind
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return self._kind
-
-    def __bool__(self) -> bool:
-        return self._kind is str or _refuse()
-
-
 def read_alike(
     matches: Matches, envelopes: Envelopes, is_request: bool, read: Read, features: FieldPath | None
 ) -> Alike | None:
     """`envelopes` has the key and the headers of each of the messages. Those that are left out must be read singly."""
     varying = np.flatnonzero(tokens.varying(matches.data, matches.starts))
     is_text, leaves = matches.seen[varying] & NUMBERS == 0, matches.first_values()
-    for gap, text in zip(varying.tolist(), is_text.tolist(), strict=True):
-        leaves[gap] = _Gap(gap, str if text else float)
     key, headers, texts, fits = _envelope(envelopes, len(leaves))
+    within = TablesInText(matches.values, len(leaves) + len(texts), fits)
+    for gap, text in zip(varying.tolist(), is_text.tolist(), strict=True):
+        leaves[gap] = Gap(gap, str if text else float, within.open)
     try:
         events, is_half = read(Message(_filled(matches.shape, leaves), key, headers, is_request))
-    except (_LookedIntoError, BadEventError, TypeError, RecursionError):
+    except (LookedIntoError, BadEventError, TypeError, RecursionError):
         return None
     starts = matches.starts[:, varying[is_text]]
-    fits &= ((matches.data[starts] == _QUOTE) & (matches.data[starts + 1] != _QUOTE)).all(axis=1)
+    fits = within.fits & ((matches.data[starts] == _QUOTE) & (matches.data[starts + 1] != _QUOTE)).all(axis=1)
     kinds, constants = np.full(len(leaves), NUMBERS | NULL | OTHER), list[Any]()
     kinds[varying[~is_text]] = NUMBERS
     if isinstance(events, str):
@@ -89,11 +66,12 @@ def read_alike(
         if not path or (grid := rows if isinstance(rows, Grid) else Grid.of(list(rows))) is None or not grid.parts:
             return None
         shapes[path] = grid.form.shape(sum(each.shape[1] for each in sources.values()))
-        sources[path] = _sources(grid, constants, len(leaves) + len(texts))
+        sources[path] = _sources(grid, constants, within.end)
     if features in sources:  # no reader asks whether a feature is null
         kinds[sources[features][sources[features] < len(kinds)]] |= NULL
     extras = [
         *(Grid(Form(None, (SCALAR,)), [each], len(each)) for each in texts),
+        *within.grids,
         Grid(Form(None, (SCALAR,)), [[*constants, 0]], 1),
     ]
     if len(tables := [table for each in extras for table in each.tables() or ()]) < len(extras):
@@ -120,7 +98,7 @@ def _envelope(envelopes: Envelopes, first_gap: int) -> tuple[Any, dict[str, Any]
         if column.count(column[0]) == len(column):
             values.append(column[0])
         else:
-            values.append(_Gap(first_gap + len(texts), str))
+            values.append(Gap(first_gap + len(texts), str))
             texts.append(column)
             fits &= np.fromiter(map(bool, column), bool)
     return values[0], dict(zip(names, values[1:], strict=True)), texts, fits
@@ -138,7 +116,7 @@ def _sources(grid: Grid, constants: list[Any], first_constant: int) -> Ints:
     for part in grid.parts:
         gaps = []
         for value in part.tolist() if isinstance(part, np.ndarray) else part:
-            gaps.append(value._gap if type(value) is _Gap else first_constant + len(constants))
-            constants += [] if type(value) is _Gap else [value]
+            gaps.append(value.number if type(value) is Gap else first_constant + len(constants))
+            constants += [] if type(value) is Gap else [value]
         parts.append(np.array(gaps, np.int64).reshape(grid.rows, -1))
     return np.hstack(parts)

@@ -12,10 +12,12 @@ from typing import Any
 import msgspec
 
 from consumer.decoding.json import parser
-from consumer.decoding.messages import batches
+from consumer.decoding.messages import batches, csv_numbers
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, PREDICTION, Content, Document, Wanted, within_rows
+from consumer.decoding.messages.gaps import Gap
 from consumer.decoding.messages.grid import SCALAR, Form, Grid, packed
 from consumer.decoding.records import BadEventError, Reason
+from detectors.common.arrays import Bools, Floats
 
 CAPTURE, TRUTH, _METADATA = "captureData", "groundTruthData", "eventMetadata"
 
@@ -28,23 +30,59 @@ def of_capture(document: Document, wanted: Wanted) -> Content:
         raise BadEventError(Reason.MISSING_FIELD, f"{CAPTURE} is missing")
     content = _with_id(document, wanted, "inferenceId", "eventId")
     if capture.get("endpointInput") and wanted.is_open(FEATURES, CAPTURE):
-        rows = _rows(capture["endpointInput"], "endpointInput")
-        numbers = None if wanted.has_categories else _numbers(rows, is_table=True)
-        content.rows[FEATURES] = numbers or list(map(_record, rows))
+        content.rows[FEATURES] = _features(capture["endpointInput"], wanted)
     if wanted.is_open(PREDICTION, CAPTURE):
-        rows, count = _rows(capture.get("endpointOutput"), "endpointOutput"), len(content.rows.get(FEATURES, ()))
-        if len(rows) == 1 < count and isinstance(rows[0], str | list):  # XGBoost answers for all rows in one line
-            rows = rows[0].split(",") if isinstance(rows[0], str) else rows[0]
-        content.rows[PREDICTION] = within_rows(rows, wanted.paths[PREDICTION], "predictions")
-        if "predictions" in wanted.paths[PREDICTION]:
-            return content
-        if (numbers := _numbers(rows)) and (
-            not wanted.classes or (min(numbers.parts[0]) > 0 and max(numbers.parts[0]) < 1)
-        ):
-            content.rows[PREDICTION] = numbers
-        elif not wanted.classes:
-            content.rows[PREDICTION] = [row.get("score", row) if isinstance(row, dict) else row for row in rows]
+        count = len(content.rows.get(FEATURES, ()))
+        content.rows[PREDICTION] = _predictions(capture.get("endpointOutput"), count, wanted)
     return content
+
+
+def _features(part: Any, wanted: Wanted) -> Sequence[Any]:
+    if not wanted.has_categories and (table := _of_all(part, probabilities=False)):
+        return table
+    rows = _rows(part, "endpointInput")
+    return (None if wanted.has_categories else _numbers(rows, is_table=True)) or list(map(_record, rows))
+
+
+def _predictions(part: Any, count: int, wanted: Wanted) -> Sequence[Any]:
+    """`count` is the request's number of rows. XGBoost answers for them all in one line."""
+    has_path = "predictions" in wanted.paths[PREDICTION]
+    table = None if has_path else _of_all(part, wanted.classes)
+    if table and (table.form.widths == (1,) or len(table) == 1 < count):
+        return Grid(Form(None, (SCALAR,)), table.parts, len(table.parts[0]))
+    rows = _rows(part, "endpointOutput")
+    if len(rows) == 1 < count and isinstance(rows[0], str | list):
+        rows = rows[0].split(",") if isinstance(rows[0], str) else rows[0]
+    if has_path:
+        return within_rows(rows, wanted.paths[PREDICTION], "predictions")
+    if (numbers := _numbers(rows)) and (not wanted.classes or 0 < min(numbers.parts[0]) <= max(numbers.parts[0]) < 1):
+        return numbers
+    return rows if wanted.classes else [row.get("score", row) if isinstance(row, dict) else row for row in rows]
+
+
+def _of_all(part: Any, probabilities: bool) -> Grid | None:
+    """The CSV of many messages that are alike, if that is what `part` stands for."""
+    if not isinstance(part, dict) or type(gap := part.get("data")) is not Gap:
+        return None
+    is_base64 = _is_base64(part)
+
+    def read(values: list[Any]) -> tuple[Floats, Bools]:
+        numbers, fits = csv_numbers.of_texts([_as_bytes(value, is_base64) for value in values])
+        return numbers, fits & ((numbers > 0) & (numbers < 1)).all(axis=(1, 2)) if probabilities else fits
+
+    return gap.as_table(read)
+
+
+def _is_base64(part: Document) -> bool:
+    return str(part.get("encoding")).upper() == "BASE64"
+
+
+def _as_bytes(value: Any, is_base64: bool) -> bytes:
+    """Empty if it cannot be decoded."""
+    try:
+        return base64.b64decode(value, validate=True) if is_base64 else str.encode(value)
+    except (TypeError, ValueError):
+        return b""
 
 
 def of_truth(document: Document, wanted: Wanted) -> Content:
@@ -70,7 +108,7 @@ def _rows(part: Any, name: str) -> Sequence[Any]:
     if not isinstance(text := part["data"], str):
         return _json_rows(text)
     try:
-        if str(part.get("encoding")).upper() == "BASE64":
+        if _is_base64(part):
             text = base64.b64decode(text, validate=True).decode("utf-8-sig")
         lines = list(filter(str.strip, text.splitlines()))
         if not text.lstrip().startswith(("{", "[")):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from consumer.decoding.field_values import as_id, ids_of
 from consumer.decoding.json.template import _TOKEN
-from consumer.decoding.messages import kserve
+from consumer.decoding.messages import kserve, sagemaker
 from tests.support import messages
 from tests.support.fast_paths import assert_same, records_of, taken
 from tests.support.messages import Sent
@@ -24,6 +24,7 @@ WAYS = {
     "sagemaker JSON": (lambda call: messages.sagemaker(call, "JSON"), {"format": "sagemaker", **LATE}),
 }
 ODD = [None, True, "red", "7", 3, 2**53 + 1, 1e39, 10**400, float("nan"), float("inf"), [1], {"double": 1}, "\ud800"]
+IN_CSV = ["", *',\n\r\0 \t"-.0e1é\ufeff\x1c', "\r\n", "null", "nan", "e99", "e999", "9" * 17, ",1", "\n1", "\n1,2"]
 
 
 def batch(write, calls):
@@ -75,6 +76,40 @@ def test_any_difference_between_messages_that_are_alike_means_what_it_means_in_o
             headers[at][place] = headers[at][place][0], (b"", b"other", None)[rng.integers(3)]
     keys = {"filter": {"model_name": "price"}} if seed % 3 == 0 else {}
     assert_same([records_of(payloads, headers)], **WAYS["kserve V1"][1], **keys)
+
+
+def captures(texts, encoding):
+    def part(text):
+        return {"encoding": encoding, "data": messages._base64(text.encode()) if encoding == "BASE64" else text}
+
+    bodies = [{"endpointInput": part(rows), "endpointOutput": part(answer)} for rows, answer in texts]
+    events = [{"captureData": body, "eventMetadata": {"eventId": f"r{n}"}} for n, body in enumerate(bodies)]
+    return records_of([json.dumps(each).encode() for each in events])
+
+
+@pytest.mark.parametrize("encoding", ["CSV", "BASE64"])
+@pytest.mark.parametrize("answer", ["0.{0}1\n0.5\n", "0.{0}1,0.5", "0.{0}1\r\n5e-1"])
+@pytest.mark.parametrize("keys", [{}, {"classes": ["ok", "fraud"]}], ids=["regressor", "classifier"])
+def test_the_csv_of_captures_that_are_alike_is_read_once(monkeypatch, encoding, answer, keys):
+    batches = [captures([(f"{n},-0\n2.5,0.1234567890123456789", answer.format(n)) for n in range(40)], encoding)]
+    assert_same(batches, format="sagemaker", **LATE, **keys)
+    lines, numbers = [], sagemaker._numbers
+    monkeypatch.setattr(sagemaker, "_numbers", lambda *given, **_: lines.append(given) or numbers(*given, **_))
+    taken(batches, True, format="sagemaker", **LATE, **keys)
+    assert len(lines) < 8
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(st.integers(0, 29), st.integers(0, 1), st.integers(0, 14), st.sampled_from(IN_CSV)), max_size=4),
+    st.sampled_from(["CSV", "BASE64"]),
+    st.sampled_from([{}, {"classes": ["ok", "fraud"]}]),
+)
+def test_any_change_to_the_csv_of_a_capture_means_what_it_means_in_one(changes, encoding, keys):
+    texts = [[f"{n},1.5\n-2,{n}e-2", f"0.{n}1\n0.5"] for n in range(30)]
+    for capture, side, at, piece in changes:
+        texts[capture][side] = texts[capture][side][:at] + piece + texts[capture][side][at + at % 2 :]
+    assert_same([captures(texts, encoding)], format="sagemaker", **LATE, **keys)
 
 
 @pytest.mark.parametrize("datatype", ["FP16", "FP32", "INT64", "UINT64", "BOOL"])
