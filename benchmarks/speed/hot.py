@@ -62,7 +62,9 @@ def main() -> None:
     ]
     heads = ["A scorer, events a second", "CPU microseconds", "The owner, events a second", "CPU microseconds"]
     print(table(["Monitor", *heads, "Bytes per event", "The owner's MB"], lines))
-    conclude([Target(f"{name}: the owner, millions a second", each[1].rate / 1e6, 1) for name, each in found.items()])
+    targets = [Target(f"{name}: the owner, millions a second", each[1].rate / 1e6, 1) for name, each in found.items()]
+    scorer, owner = found["Three forests"][:2]
+    conclude([*targets, Target("Three forests: the owner's rate over a scorer's", owner.rate / scorer.rate, 10)])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from consumer.config.paths import FieldPath
 from consumer.decoding.class_values import Classes
 from consumer.decoding.columnar.matcher import Matcher
 from consumer.decoding.columnar.matches import Matches, gaps_of
-from consumer.decoding.field_columns import convert_all, convert_one
+from consumer.decoding.field_columns import convert_one, convert_runs
 from consumer.decoding.field_values import (
     LARGEST_NUMBER,
     as_number,
@@ -44,7 +44,8 @@ class Decoded(NamedTuple):
 class _Columns(NamedTuple):
     positions: Ints
     numbers: Floats
-    others: Sequence[Sequence[Any]]
+    others: Sequence[tuple[Sequence[Any], Ints | None]]
+    """As `Matches.runs` gives them."""
 
 
 class Decoder:
@@ -129,7 +130,7 @@ class Decoder:
         if not present.all():
             numbers, found = np.full((count, len(present)), np.nan), numbers
             numbers[:, present] = found
-        others = [[None] * count if gap is ABSENT else matches.values(gap) for gap in gaps[len(self._numbers) :]]
+        others = [([None] * count, None) if gap is ABSENT else matches.runs(gap) for gap in gaps[len(self._numbers) :]]
         return _Columns(matches.positions, numbers, others)
 
     def _parse(self, payloads: Sequence[Payload], positions: Ints, errors: dict[int, BadEventError]) -> _Columns:
@@ -141,13 +142,14 @@ class Decoder:
                 errors[position] = error.bare()
                 rows.append((None,) * len(self._fields))
         columns = list(zip(*rows, strict=True))
-        return _Columns(positions, np.array(columns[:count], np.float64).reshape(count, len(rows)).T, columns[count:])
+        numbers = np.array(columns[:count], np.float64).reshape(count, len(rows)).T
+        return _Columns(positions, numbers, [(each, None) for each in columns[count:]])
 
     def _fill(self, columns: _Columns, numbers: Floats, others: Objects, errors: dict[int, BadEventError]) -> None:
         rows = slice(None) if len(columns.positions) == len(numbers) else columns.positions
         numbers[rows] = columns.numbers
-        for converted, field, values in zip(others, self._others.values(), columns.others, strict=True):
-            converted[rows] = convert_all(field, values, columns.positions, errors)
+        for converted, field, (values, counts) in zip(others, self._others.values(), columns.others, strict=True):
+            converted[rows] = convert_runs(field, values, counts, columns.positions, errors)
 
     def _values(self, payload: Payload) -> tuple[Any, ...]:
         if isinstance(payload, BadEventError):

@@ -17,6 +17,18 @@ _TEXT = {str, type(None)}
 _WHOLE = ({int}, {bool}, {float})
 
 
+def convert_runs(field: Field, values: Sequence[Any], counts: Ints | None, positions: Ints, errors: Errors) -> Any:
+    """`convert_all`, where each value may stand for `counts` events in a row."""
+    if counts is None:
+        return convert_all(field, values, positions, errors)
+    failed: Errors = {}
+    converted, ends = convert_all(field, values, np.arange(len(values)), failed), np.cumsum(counts)
+    for run, error in failed.items():
+        for position in positions[ends[run] - counts[run] : ends[run]].tolist():
+            errors.setdefault(position, error)
+    return converted if len(converted) == 1 else converted.astype(object).repeat(counts)
+
+
 def convert_all(field: Field, values: Sequence[Any], positions: Ints, errors: Errors) -> Any:
     """An array. If all values are equal it has one element, to be broadcast."""
     assert field.convert

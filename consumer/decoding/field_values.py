@@ -5,9 +5,11 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 
 import numpy as np
 
+from consumer.decoding import id_digests
 from consumer.decoding.records import BadEventError, Reason
 from consumer.tables.cells import text_cell
 from detectors.common.arrays import Ints
@@ -67,7 +69,13 @@ def as_category(value: object, name: str) -> str:
 def as_version(value: object, name: str) -> str:
     if len(version := as_text(value, name)) > LONGEST_VERSION:
         raise BadEventError(Reason.OUT_OF_RANGE, f"{name} is longer than {LONGEST_VERSION} characters")
-    return version or UNVERSIONED
+    return _shared(version or UNVERSIONED)
+
+
+@lru_cache(256)
+def _shared(text: str) -> str:
+    """One object for equal texts, so that columns of them compare by address."""
+    return text
 
 
 def as_segment(value: object, name: str) -> str:
@@ -82,17 +90,12 @@ def as_id(value: object, name: str) -> int:
 
 
 def ids_of(values: Sequence[str] | Sequence[int]) -> Ints | None:
-    """`as_id` of each, or None unless all are already spelt as `as_text` would."""
+    """`as_id` of each, or None unless all are short, and already spelt as `as_text` would."""
     text = "\n".join(values if isinstance(values[0], str) else map(str, values)).encode(errors="surrogatepass")  # type: ignore[arg-type]
     lowered = b"\n%b\n" % text.lower()
     if text.translate(None, _UNSPACED) != b"\n" * (len(values) - 1) or any(map(lowered.__contains__, _RESPELT)):
         return None
-    digests, fresh = [], hashlib.blake2b(digest_size=8).copy
-    for line in text.split(b"\n"):
-        digest = fresh()
-        digest.update(line)
-        digests.append(digest.digest())
-    return np.frombuffer(b"".join(digests), ">i8").astype(np.int64)
+    return id_digests.of_lines(text)
 
 
 def row_ids(ids: Ints, rows: Ints) -> Ints:

@@ -21,7 +21,7 @@ from detectors.common.arrays import Ints
 
 _MOST_MESSAGES = 10_000
 _MESSAGES_AT_ONCE = 500  # few enough to stay in the processor's cache while they are taken apart
-_USUAL_BYTES = 4 << 20
+_USUAL_BYTES, _DENSE_BYTES = 4 << 20, 2 << 20
 _STALLED, _MOST_STALLS = "the broker has records that the client does not fetch", 4
 # After one of these the client fetches the same batch for ever, or skips it.
 _UNREADABLE = {
@@ -45,14 +45,19 @@ class Reading(NamedTuple):
 class Source:
     """A consumer with manually assigned partitions, which commits no offsets."""
 
-    def __init__(self, clients: Clients, inputs: Inputs, log: Logger, with_envelopes: bool = False) -> None:
-        """`with_envelopes` puts the messages' keys and headers into the records."""
+    def __init__(
+        self, clients: Clients, inputs: Inputs, log: Logger, with_envelopes: bool = False, many_rows: bool = False
+    ) -> None:
+        """`with_envelopes` puts the messages' keys and headers into the records.
+
+        Messages that hold `many_rows` are dense, so a batch of them has fewer bytes.
+        """
         self._clients, self._inputs, self._log, self._with_envelopes = clients, inputs, log, with_envelopes
         self.consumer = clients.consumer()
         self._assigned: set[int] = set()
         self._stalls: dict[tuple[int, int], int] = {}
         self._last_loss = clients.membership.lost_at
-        self._mean_bytes, self._most_bytes = 0, _USUAL_BYTES
+        self._mean_bytes, self._most_bytes = 0, _DENSE_BYTES if many_rows else _USUAL_BYTES
 
     def close(self) -> None:
         discard(self.consumer)

@@ -59,7 +59,7 @@ class WorkerContext:
 
     def input_source(self) -> Source:
         with_envelopes = self.settings.reads_keys_and_headers or self.wire_format is not None
-        return Source(self.clients, Inputs.of(self.settings), self.log, with_envelopes)
+        return Source(self.clients, Inputs.of(self.settings), self.log, with_envelopes, bool(self.settings.format))
 
     def as_json(self, records: Records, heartbeat: Heartbeat) -> Records:
         try:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from consumer.config.monitor import FieldSettings, MonitorSettings
+from consumer.decoding import id_digests
 from consumer.decoding.columnar.joined import Joined
 from consumer.decoding.columnar.program import REFUSE, Node, Program, binary_scanner
 from consumer.decoding.columnar.shape import Shape
@@ -38,6 +39,8 @@ def warm_up(monitors: Sequence[MonitorSettings], has_registry: bool = False) -> 
         monitor.finish()
         if any(each.pairs_messages(each.bundle is not None) for each in monitors):
             Pairing(settings.requests).add(scored[0], 0, 0.0, Counter())
+    if any(each.labels or each.dedupe_window or each.pairs_messages(each.bundle is not None) for each in monitors):
+        id_digests.of_lines(b"id")
     for labels in [monitor.labels for monitor in monitors if monitor.labels][:1]:
         Join(labels).add(scored[0], 0.0, Counter())
     if has_registry:

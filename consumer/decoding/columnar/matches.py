@@ -83,6 +83,14 @@ class Matches:
         values[spelt] = np.fromiter(self._parse(starts[spelt]), object, len(spelt))
         return list(values.tolist())
 
+    def runs(self, gap: Any) -> tuple[list[Any], Ints | None]:
+        """`values`, but once for rows that share their text, as a message's do. Also how many rows each is for."""
+        starts = self.starts[:, gap] if isinstance(gap, int) else self.positions[:0]
+        if len(starts) < 2 or starts[0] != starts[1] or starts.min() == NO_TEXT:
+            return self.values(gap), None
+        firsts = np.flatnonzero(np.diff(starts, prepend=NO_TEXT))
+        return self._parse(self.starts[firsts, gap]), np.diff(firsts, append=len(starts))
+
     def first_values(self) -> list[Any]:
         """Of each gap, for a table whose cells are all spelt in JSON."""
         return self._parse(self.starts[0].copy())

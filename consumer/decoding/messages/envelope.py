@@ -1,6 +1,6 @@
 """A message's key and headers, as the members `$key` and `$headers` of its event."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -9,11 +9,11 @@ import numpy as np
 from consumer.config.paths import HEADERS, KEY, FieldPath
 from consumer.decoding.columnar.matcher import Batch, Matcher, take
 from consumer.decoding.columnar.matches import Matches, renumbered
+from consumer.decoding.messages.grid import flat
 from consumer.decoding.records import Headers, Payload, Records
 from detectors.common.arrays import Ints
 
 _encode = msgspec.json.Encoder().encode
-_NO_HEADERS: dict[str, bytes | None] = {}
 _NOT_SENT: Any = object()
 
 
@@ -56,16 +56,14 @@ class Envelope:
 
     def of_all(self, records: Records, places: Ints) -> tuple[list[dict[str, Any]], Ints]:
         """The distinct `members` of the records at these indexes, and which of them each has."""
-        columns, none = list[Iterable[Any]](), [None] * len(places)
+        none = [None] * len(places)
         keys, headers = (_at(each, places) if each else none for each in (records.keys, records.headers))
-        by_name = [dict(pairs) if pairs else _NO_HEADERS for pairs in headers] if self._names else []
-        for name in self._names:
-            if None in (column := [each.get(name, _NOT_SENT) for each in by_name]):  # then an earlier one counts
-                column = [headers_by_name(pairs).get(name, _NOT_SENT) for pairs in headers]
-            columns.append(column)
+        columns = [keys if self._has_key else none, *(_columns(headers, self._names) if self._names else ())]
         codes: dict[tuple[Any, ...], int] = {}
-        raws = zip(keys if self._has_key else none, *columns, strict=True)
-        which = np.array([codes.setdefault(raw, len(codes)) for raw in raws], np.int64)
+        if len(places) and all(column.count(column[0]) == len(column) for column in columns):
+            codes[tuple(column[0] for column in columns)], which = 0, np.zeros(len(places), np.int64)
+        else:
+            which = np.array([codes.setdefault(raw, len(codes)) for raw in zip(*columns, strict=True)], np.int64)
         sent = ([pair for pair in zip(self._names, raw[1:], strict=True) if pair[1] is not _NOT_SENT] for raw in codes)
         return [
             self.members(text_of(raw[0]), headers_by_name(pairs)) for raw, pairs in zip(codes, sent, strict=True)
@@ -98,6 +96,18 @@ class Enveloped(Batch):
                 parts = mine, envelopes.take(rows[self._which[mine.positions]])
                 found += [Matches.beside(shape, mine.positions, parts)] if len(mine.positions) else []
         return found
+
+
+def _columns(headers: Sequence[Headers | None], names: list[str]) -> list[Sequence[Any]]:
+    """Each message's value under each of the names. Most often all messages have the same names in the same order."""
+    if headers and None not in headers and len(counts := set(map(len, headers))) == 1:  # type: ignore[arg-type]
+        parts, step = flat(flat(headers)), 2 * counts.pop()  # type: ignore[arg-type]
+        if all(parts[at::step].count(parts[at]) == len(headers) for at in range(0, step, 2)):
+            by_place = {parts[at]: parts[at + 1 :: step] for at in range(0, step, 2) if parts[at] in names}
+            if not any(None in column for column in by_place.values()):
+                return [by_place.get(name) or [_NOT_SENT] * len(headers) for name in names]
+    by_name = [{name: raw for name, raw in pairs or () if raw is not None} for pairs in headers]
+    return [[each.get(name, _NOT_SENT) for each in by_name] for name in names]
 
 
 def _at(entries: Sequence[Any], places: Ints) -> Sequence[Any]:

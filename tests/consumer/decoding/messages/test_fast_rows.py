@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from consumer.decoding import id_digests
 from consumer.decoding.field_values import as_id, ids_of
 from consumer.decoding.json.template import _TOKEN
 from consumer.decoding.messages import kserve, sagemaker
@@ -129,4 +130,11 @@ def test_raw_tensors_mean_the_same_in_a_table(datatype):
 )
 def test_many_ids_get_the_digests_that_each_would_get(values):
     assert (ids := ids_of(values)) is None or ids.tolist() == [as_id(value, "id") for value in values]
-    assert ids_of(["a", "b"]).tolist() == [as_id("a", ""), as_id("b", "")]
+
+
+def test_ids_of_every_length_get_the_digests_of_hashlib():
+    rng = np.random.default_rng(0)
+    ids = [f"id-{rng.bytes(64).hex()}"[:size] for size in range(1, 129)] + ["é" * 64]
+    assert ids_of(ids[:-1]).tolist() == [as_id(each, "id") for each in ids[:-1]]
+    assert id_digests.of_lines(ids[-1].encode()).tolist() == [as_id(ids[-1], "id")]
+    assert ids_of(["x" * 129]) is None
