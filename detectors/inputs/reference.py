@@ -155,26 +155,27 @@ def _rank(
 ) -> None:
     """The kernel of `Reference.rank`: fills `p_values` and `constant`, and adds to `counts`."""
     cells, edges = np.empty(len(thetas), np.int64), np.empty(marks.shape[1] + LANES, np.float32)
+    column = np.empty(len(thetas), np.float32)
     for signal in range(len(signals)):
         source, aspect = signals[signal, 0], signals[signal, 1]
         size, is_category = sizes[source], categorical[source]
-        for k in range(len(edges)):
-            edges[k] = marks[source, k] if k < size else np.inf
-        for i in range(len(cells)):
-            value, cell = values[i, source], 0
-            missing = value != value or (value >= FIRST_CODE and not is_category)  # or text among numbers
-            if aspect == MISSING:
-                cell += missing
-            elif missing:
-                cell = -1
-            elif is_category:
-                while cell < size and edges[cell] != value:
-                    cell += 1
-                cell = int(cell == size) if aspect == UNSEEN else cell if cell < size else -1
-            else:
+        if aspect == VALUE:  # an input's first signal
+            for k in range(len(edges)):
+                edges[k] = marks[source, k] if k < size else np.inf
+            for i in range(len(cells)):
+                value = values[i, source]
+                column[i] = np.nan if value >= FIRST_CODE and not is_category else value  # text counts as missing
+        if aspect == MISSING:
+            for i in range(len(cells)):
+                cells[i] = column[i] != column[i]
+        elif is_category:
+            _place_levels(column, edges[:size], aspect, cells)
+        else:
+            for i in range(len(cells)):
+                value, cell = column[i], 0
                 for k in range(0, size, LANES):
                     cell += LANES - above(load(edges, k), spread(value))
-            cells[i] = cell
+                cells[i] = cell if value == value else -1
         mine = counts[signal, : size + 1 if aspect == VALUE else 2]
         constant[signal] = _rows_before_a_second_value(cells, mine)
         if aspect == MISSING and 0 < constant[signal] == len(cells):  # as for most features: all are ties
@@ -183,6 +184,16 @@ def _rank(
                 p_values[signal, i] = thetas[i]
         else:
             rank(cells, thetas, mine, p_values[signal])
+
+
+@compiled
+def _place_levels(column: Values, levels: Values, aspect: int, cells: Ints) -> None:
+    for i in range(len(cells)):
+        cell = 0
+        while cell < len(levels) and levels[cell] != column[i]:
+            cell += 1
+        is_unseen = cell == len(levels)
+        cells[i] = -1 if column[i] != column[i] else int(is_unseen) if aspect == UNSEEN else -1 if is_unseen else cell
 
 
 @compiled

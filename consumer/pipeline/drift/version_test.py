@@ -28,7 +28,7 @@ from detectors.inputs.input_detectors import Finding
 from detectors.martingales.bets import SKIPPED, Bins, bins_of, weights
 from detectors.martingales.mixture import gain_log10
 
-_VALUES_AT_ONCE = 1 << 16
+_VALUES_AT_ONCE = 1 << 18
 
 
 class VersionTest:
