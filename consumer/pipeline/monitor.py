@@ -170,6 +170,9 @@ class Monitor:
             clock, left_out = Clock(now, flush or is_over, self.joins_tail, self.trainer), test.shuffle.left_out
             share = shares.get(test, none)
             ready = labelled.pop(test.version, none) if stages.join else share
+            if not len(share) and not len(ready) and test.is_idle(clock):
+                continue
+            versions.note_step(test)
             tested, decisions = test.step(share, ready, Feeding(names, clock, self.tracer))
             self.counts.update({"tested": tested, PARTIAL_WINDOW: test.shuffle.left_out - left_out})
             events += [event for decision in decisions if (event := self._event(decision, replaced))]

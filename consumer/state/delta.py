@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.common.arrays import QUEUE_START
+from detectors.common.arrays import QUEUE_START, Sealed
 
 Array = NDArray[Any]
 
@@ -28,6 +28,11 @@ NOTHING: Any = object()
 
 _SCALARS = (str, int, float, type(None))
 _LEAST_FOR_PLANES = 256
+
+
+class _Entries(dict[str, Any]):
+    equals: Sealed | None = None
+    """What it was last found equal to, unless it has been edited since."""
 
 
 class _Rows:
@@ -78,13 +83,18 @@ def difference(old: Any, new: Any, data: list[bytes], dropped: int = 0) -> Any:
     if isinstance(new, np.ndarray):
         return _array_difference(old.array if isinstance(old, _Rows) else None, new, data, dropped)
     if isinstance(new, dict):
-        before = old if isinstance(old, dict) else {}
+        before = old if isinstance(old, _Entries) else _Entries()
+        if before.equals is new:
+            return UNCHANGED
         if QUEUE_START in new and QUEUE_START in before:
             dropped = new[QUEUE_START] - before[QUEUE_START]
         edits = {key: difference(before.get(key, NOTHING), value, data, dropped) for key, value in new.items()}
         edits = {key: edit for key, edit in edits.items() if edit is not UNCHANGED}
         edits |= {key: ["delete"] for key in before if key not in new}
-        return edits if edits or before is not old else UNCHANGED
+        if edits or before is not old:
+            return edits
+        before.equals = new if isinstance(new, Sealed) else None
+        return UNCHANGED
     if isinstance(new, list | tuple):
         items = old if isinstance(old, list) else []
         same_length = items is old and len(items) == len(new)
@@ -102,7 +112,8 @@ def difference(old: Any, new: Any, data: list[bytes], dropped: int = 0) -> Any:
 def apply(old: Any, edit: Any, data: Reader) -> Any:
     """The edited state. It reuses `old`, which must not be used again."""
     if isinstance(edit, dict):
-        entries = old if isinstance(old, dict) else {}
+        entries = old if isinstance(old, _Entries) else _Entries()
+        entries.equals = None
         for key, change in edit.items():
             if change == ["delete"]:
                 del entries[key]
@@ -136,6 +147,9 @@ def copy_of(state: Any) -> Any:
 
 
 def array_bytes(state: Any) -> int:
+    if isinstance(state, Sealed):
+        state.array_bytes = state.array_bytes or array_bytes(list(state.values()))
+        return state.array_bytes
     if isinstance(state, dict | list | tuple):
         return sum(map(array_bytes, state.values() if isinstance(state, dict) else state))
     return state.array.nbytes if isinstance(state, _Rows) else getattr(state, "nbytes", 0)

@@ -20,6 +20,13 @@ State = dict[str, Any]
 QUEUE_START = "queue_start"
 """In a `State` whose arrays are queues: how many rows have left their front. Saving then skips the rows that stay."""
 
+
+class Sealed(dict[str, Any]):
+    """A part of a `State` that stands for the same values for as long as it is handed out, so saving can skip it."""
+
+    array_bytes: int | None = None
+
+
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 

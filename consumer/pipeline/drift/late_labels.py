@@ -55,6 +55,9 @@ class LateLabelsTest(VersionTest):
         count, decisions = super().step(arrived, labelled, feeding)
         return count, decisions or ([early] if early else [])
 
+    def is_idle(self, clock: Clock) -> bool:
+        return self._early.is_idle(clock) and super().is_idle(clock)
+
     def _watch(self, rows: Rows, names: Sequence[str], clock: Clock) -> Decision | None:
         _, decision = self._early.feed(rows, names, clock, None)
         if not decision or self._alarm:

@@ -41,6 +41,9 @@ class Test(Protocol):
     def step(self, arrived: Rows, labelled: Rows, feeding: Feeding) -> tuple[int, list[Decision]]:
         """How many observations were tested, and the decisions. Without late labels, the two sets of rows are one."""
 
+    def is_idle(self, clock: Clock) -> bool:
+        """Whether a step with no rows would do nothing."""
+
     @property
     def age(self) -> int:
         """How many observations have had their main signal tested."""

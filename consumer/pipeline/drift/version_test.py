@@ -64,6 +64,9 @@ class VersionTest:
         count, decision = self.feed(labelled, *feeding)
         return count, [decision] if decision else []
 
+    def is_idle(self, clock: Clock) -> bool:
+        return not self.gain_check and not self.shuffle.may_close(clock)
+
     def feed(
         self, rows: Rows, names: Sequence[str], clock: Clock, tracer: Tracer | None
     ) -> tuple[int, Decision | None]:
@@ -72,7 +75,7 @@ class VersionTest:
         The decision takes in the rest of the alarm's batch and nothing later, however many batches close at once.
         """
         count, decision = 0, None
-        if len(rows) or len(self.shuffle):
+        if len(rows) or self.shuffle.may_close(clock):
             batches = self.shuffle.add(rows, clock)
             if tracer:
                 tracer.tested(batches.rows)

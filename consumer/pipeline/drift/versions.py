@@ -8,7 +8,7 @@ import numpy as np
 
 from consumer.pipeline.drift.protocol import Test
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import State
+from detectors.common.arrays import Sealed, State
 
 _GAPS_KEPT = 16
 _LEAST_PATIENCE = 100
@@ -39,6 +39,10 @@ class Versions:
         self._limit, self._new_test = limit, new_test
         self.tests: dict[str, Test] = {}
         self._sightings: dict[str, deque[int]] = {}
+        self._slots: list[str] = []
+        """The order in which tests are saved. A new one takes an evicted one's slot, so that no other is rewritten."""
+        self._saved: dict[Test, Sealed] = {}
+        """The states of the tests that have been idle since they were last saved."""
         self._count = 0
         self._evicted: list[str] = []
         self._missed_at: int | None = None
@@ -58,13 +62,17 @@ class Versions:
         """Rows have come for a version that has no test."""
         self._missed_at = self._count if version in self._evicted else self._missed_at
 
+    def note_step(self, test: Test) -> None:
+        """Must be called whenever a test changes."""
+        self._saved.pop(test, None)
+
     def is_settled_on(self, versions: list[str]) -> bool:
         """Whether rows of these versions are sure to be accepted: there are none, or just the one in service."""
         return not versions or versions == [test.version for test in self.serving()] == versions[:1]
 
     def reset(self, version: str) -> None:
         """Drop all tests, and start one for this version."""
-        self.tests, self._sightings = {}, {}
+        self.tests, self._sightings, self._slots = {}, {}, []
         self._arm(version)
 
     def route(self, rows: Rows) -> Routing:
@@ -106,6 +114,8 @@ class Versions:
         return Routing(shares, retired, rows[np.array(members[None], np.int64)])
 
     def _arm(self, version: str) -> None:
+        free = next((slot for slot, name in enumerate(self._slots) if name not in self.tests), len(self._slots))
+        self._slots[free : free + 1] = [version]
         self.tests[version] = self._new_test(version)
         self._sightings[version] = deque(maxlen=_GAPS_KEPT + 1)
 
@@ -130,10 +140,15 @@ class Versions:
         )
 
     def state(self) -> State:
-        tests = [{**test.state(), "sightings": list(self._sightings[name])} for name, test in self.tests.items()]
-        return {"tracks": tests, "count": self._count, "evicted": self._evicted, "missed_at": self._missed_at}
+        self._saved = {
+            test: self._saved.get(test) or Sealed(test.state(), sightings=list(self._sightings[test.version]))
+            for test in map(self.tests.__getitem__, self._slots)
+        }
+        counts = {"count": self._count, "evicted": self._evicted, "missed_at": self._missed_at}
+        return {"tracks": list(self._saved.values()), "oldest_first": list(self.tests), **counts}
 
     def load_state(self, state: State, restore_test: Callable[[State], Test]) -> None:
-        self.tests = {saved["version"]: restore_test(saved) for saved in state["tracks"]}
+        tests = {saved["version"]: restore_test(saved) for saved in state["tracks"]}
+        self._slots, self.tests = list(tests), {name: tests[name] for name in state.get("oldest_first", tests)}
         self._sightings = {saved["version"]: deque(saved["sightings"], _GAPS_KEPT + 1) for saved in state["tracks"]}
         self._count, self._evicted, self._missed_at = state["count"], state.get("evicted", []), state.get("missed_at")

@@ -74,6 +74,13 @@ class Shuffle:
     def __len__(self) -> int:
         return len(self.pending)
 
+    def may_close(self, clock: Clock) -> bool:
+        """Whether a batch may close although no row has come."""
+        return len(self) > 0 and (self._opened is None or self._is_due(self._opened, clock))
+
+    def _is_due(self, opened: float, clock: Clock) -> bool:
+        return clock.flush or clock.now - opened >= self._settings.max_wait
+
     def add(self, rows: Rows, clock: Clock) -> Batches:
         """The batches that close now."""
         rows, size, windows = Rows.join([self.pending, rows]), self._settings.size, self._windows
@@ -81,7 +88,7 @@ class Shuffle:
         ends = full[: len(full) - clock.joins_tail]
         if len(ends) or self._opened is None:
             self._opened = clock.now
-        is_due = clock.flush or clock.now - self._opened >= self._settings.max_wait
+        is_due = self._is_due(self._opened, clock)
         if windows:
             ends, kept = self._close_windows(windows, rows.times, full if is_due else ends, is_due, clock)
         elif is_due:

@@ -16,7 +16,7 @@ from detectors.common.arrays import QUEUE_START
 from tests.stored import FOLDER
 from tests.support.late import deliver, label, observation
 from tests.support.state_topic import StateTopic
-from tests.support.streams import feed, monitor_settings
+from tests.support.streams import feed, judged, monitor_settings
 
 SCALARS = st.none() | st.booleans() | st.integers(-1, 2) | st.sampled_from([0.0, -0.0, 1.0, "delete", "\ud800", 2**64])
 ARRAYS = arrays.arrays(
@@ -68,6 +68,30 @@ def test_a_queue_that_moves_and_is_patched_in_place_is_restored_through_snapshot
         if commit % 97 == 0:
             assert exactly(topic.load()) == exactly(state)
     assert 3 <= snapshots <= 6
+
+
+@pytest.mark.parametrize("keys", [{}, {"fields": {"segment": "features.shop"}}, {"min_gain": 0.05}])
+def test_idle_versions_are_skipped_and_still_saved_as_they_are(keys):
+    settings, topic = monitor_settings(max_versions=1, batch={"size": 100, "max_wait": "5s"}, **keys), StateTopic()
+    monitor = Monitor(settings, None)
+    for second, version in enumerate([0, 1, 2, 2, 2, 2, 2, 3, 4, 2, 5, 6, 6, 6, 6, 6, 6, 7]):
+        feed(monitor, judged(330, seed=second, model_version=version, features={"shop": "a"}), second)
+        topic.save(monitor.state())
+        saved = Chunks().read(topic.values)
+        tests = {each["version"]: each for each in saved["versions"]["tracks"]}
+        for name, test in monitor.stages.versions.tests.items():
+            assert exactly({**test.state(), "sightings": tests[name]["sightings"]}) == exactly(tests[name])
+        assert list(Monitor.from_state(saved, settings, None).stages.versions.tests) == [*monitor.stages.versions.tests]
+    assert list(tests) == ["7", "5", "2", "6"]
+
+
+def test_evicting_a_version_does_not_write_the_others_again():
+    rng, topic, monitor, sizes = np.random.default_rng(0), StateTopic(), Monitor(monitor_settings(), None), []
+    for version in range(36):
+        feed(monitor, [b'{"model_version":%d,%b' % (version, each[1:]) for each in twelve_features(rng, 200)])
+        sizes.append(topic.save(monitor.state()))
+    assert len(monitor.stages.versions.tests) == 32
+    assert 0 < max(sizes[32:]) < 2 * max(sizes[:32])
 
 
 def test_a_state_that_is_changed_in_place_is_still_compared_with_the_saved_one():

@@ -60,7 +60,7 @@ def test_a_state_past_the_message_limit_is_split_and_shrinks_again(deployment):
         deployment.state_topic, config={"cleanup.policy": "compact", "max.message.bytes": "20000"}
     )
     batch = {"size": 20_000, "max_wait": "1h"}
-    run_over(deployment, events(np.random.default_rng(0), 19_999), batch=batch).stop()
+    run_over(deployment, events(np.random.default_rng(0), 19_999, width=60), batch=batch).stop()
     keys = {message.key() for message in deployment.cluster.read(deployment.state_topic)}
     assert len(keys) > 5
 

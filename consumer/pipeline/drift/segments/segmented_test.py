@@ -19,7 +19,7 @@ from consumer.pipeline.drift.protocol import Feeding
 from consumer.pipeline.drift.segments.gains import SegmentGains
 from consumer.pipeline.drift.segments.lane import Lane
 from consumer.pipeline.drift.segments.summary import coverage_of, status_of
-from consumer.pipeline.ordering.shuffle import Batches, Shuffle
+from consumer.pipeline.ordering.shuffle import Batches, Clock, Shuffle
 from consumer.pipeline.rows import Rows
 from detectors import Alarm, Lifespan
 from detectors.common.arrays import Ints, State
@@ -65,6 +65,10 @@ class SegmentedTest:
             for decision in next_up:
                 self._hold(self._gains, decision, 0)
         return self.age - age, decisions
+
+    def is_idle(self, clock: Clock) -> bool:
+        shuffles = [self.shuffle, *(self._early or ())[:1]]
+        return not (self._gains or self._ready or any(each.may_close(clock) for each in shuffles))
 
     def status(self) -> VersionStatus:
         return status_of(self.version, self.plan, self._lanes, self._errors, self._gains, self._decided)
