@@ -11,7 +11,7 @@ LOWEST := .venv/lowest
 LOWEST_TESTS := tests/consumer/service/test_main_job.py \
 	$(addprefix tests/consumer/,bundles commands common config decoding kafka tables pipeline/test_fuzz.py)
 
-.PHONY: demo test test-cluster test-image test-lowest lint kafka
+.PHONY: demo endurance test test-cluster test-image test-lowest lint kafka
 
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
@@ -36,6 +36,10 @@ test-lowest: .venv/.tools
 		-e '.[catboost,lightgbm,msk,registry,xgboost]' 'confluent-kafka[json]' \
 		hypothesis jsonschema openpyxl pytest pytest-timeout pytest-xdist
 	$(ENVIRONMENT) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest $(SIDE_BY_SIDE) $(or $(ARGS),$(LOWEST_TESTS))
+
+# 1,000 kills, and 10^9 events. ARGS may choose parts of it, and a --scale.
+endurance: .venv/.tools
+	$(ENVIRONMENT) $(BIN)/python -m benchmarks.endurance $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Repeat the paper's experiments, print the tables of docs/paper.md and docs/thresholds.md, and draw the plots.
+"""Repeat the paper's experiments, and make the tables and plots of docs/method/paper.md and thresholds.md.
 
 Run from the root of the checkout: python -m benchmarks.reproduce_paper
 """

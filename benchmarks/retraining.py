@@ -2,7 +2,7 @@
 
     .venv/bin/python -m benchmarks.retraining [others]
 
-docs/retraining.md has the yardstick. `others` runs the same files backwards, and with another column as the label.
+docs/how-to/retraining.md has the yardstick. `others` runs the files backwards, and with another column as the label.
 """
 
 import sys

@@ -14,6 +14,7 @@ from tests.support.programs import UnavailableError
 from tests.support.registry import StandInRegistry
 
 _WAITING = ("three_brokers", "outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
+_IN_NEW_PROCESSES = ("test_crashes", "test_main_job", "test_upgrade")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -55,8 +56,8 @@ def own_broker():
 
 
 @pytest.fixture
-def deployment(broker, tmp_path):
-    with Deployment(Cluster(broker), tmp_path) as made:
+def deployment(broker, tmp_path, request):
+    with Deployment(Cluster(broker), tmp_path, forks=request.path.stem not in _IN_NEW_PROCESSES) as made:
         yield made
 
 

@@ -1,6 +1,7 @@
 """The installed product, outside the checkout."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -24,7 +25,7 @@ print((importlib.resources.files("retrainwatch") / "py.typed").is_file(), result
 
 
 def run(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env={**os.environ, "NUMBA_OPT": "1"})
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 

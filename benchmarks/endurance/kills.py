@@ -1,7 +1,6 @@
 """1,000 kills at random moments, spread over five monitors, each beside an unbroken run on the same topics."""
 
 import json
-import multiprocessing
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +23,6 @@ from tests.support.commands import COMMAND
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
 
 KILLS, _PARTITIONS, _SPAN = 1000, 2, 1000
-_FORKS = multiprocessing.get_context("forkserver")
 
 
 class Result(NamedTuple):
@@ -37,30 +35,16 @@ class Result(NamedTuple):
     """Among the events, the dead letters and the last evidence of each version."""
 
 
-def _serve(config: Path, log: Path) -> None:
-    from benchmarks.endurance.forked import serve
-
-    serve(config, log)
-
-
 def live_and_die(deployment: Deployment, rng: np.random.Generator) -> None:
     """One life in five ends while the service starts or restores. The others end 5 ms to 2 s into its work."""
-    log = deployment.folder / f"{deployment.name}-life.log"
-    log.write_text("")
-    process = _FORKS.Process(target=_serve, args=(deployment.config, log), daemon=True)
-    process.start()
+    service = deployment.launch()
     if rng.random() < 0.2:
         time.sleep(rng.uniform(0, 2.5))
     else:
-        began = time.monotonic()
-        while "monitor_started" not in log.read_text():
-            assert process.is_alive(), log.read_text()
-            assert time.monotonic() < began + 120, log.read_text()
-            time.sleep(0.02)
+        service.wait(lambda: "monitor_started" in service.output(), seconds=120)
         time.sleep(np.exp(rng.uniform(np.log(0.005), np.log(2))))
-    assert process.is_alive(), log.read_text()
-    process.kill()
-    process.join()
+    assert service.process.poll() is None, service.output()
+    service.kill()
 
 
 def outcome(deployment: Deployment, messages: int, rows: int) -> dict[str, list[Any]]:
@@ -88,7 +72,7 @@ def _is_settled(deployment: Deployment) -> bool:
 
 def endure(cluster: Cluster, folder: Path, lives: int, seed: int, kind: Kind) -> Result:
     rng, began, with_work_open = np.random.default_rng(seed), workloads.hour_ago(), 0
-    with Deployment(cluster, folder) as killed, Deployment(cluster, folder) as calm:
+    with Deployment(cluster, folder, forks=True) as killed, Deployment(cluster, folder) as calm:
         sent = {killed.topic: 0, f"{killed.name}-labels": 0}
         keys = {"topic": killed.topic, "max_versions": 8, **kind.keys(list(sent)[1])}
         for topic in sent:
@@ -97,10 +81,7 @@ def endure(cluster: Cluster, folder: Path, lives: int, seed: int, kind: Kind) ->
         killed.configure(QUICK_TAKEOVER, **keys)
         calm.configure(**keys)
         labels: list[bytes] = []
-        looking = {
-            "group.id": killed.name,
-            "isolation.level": "read_uncommitted",
-        }  # so as not to wait for a transaction
+        looking = {"group.id": killed.name, "isolation.level": "read_uncommitted"}  # it must not wait for a commit
         with closing(Consumer({**cluster.properties, **looking})) as onlooker:
             partitions = [TopicPartition(killed.topic, number) for number in range(_PARTITIONS)]
             for life in range(lives + 1):  # a slice's labels come with the next one
@@ -133,7 +114,6 @@ def endure(cluster: Cluster, folder: Path, lives: int, seed: int, kind: Kind) ->
 
 
 def run(scale: float) -> list[Target]:
-    _FORKS.set_forkserver_preload(["benchmarks.endurance.forked", __name__])
     with workloads.stage() as (cluster, folder), ThreadPoolExecutor(len(KINDS)) as pool:
         one = partial(endure, cluster, folder, round(scale * KILLS / len(KINDS)))
         results = dict(zip(KINDS, pool.map(one, range(len(KINDS)), KINDS.values()), strict=True))

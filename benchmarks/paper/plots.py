@@ -1,4 +1,4 @@
-"""The plots of docs/paper.md."""
+"""The plots of docs/method/paper.md."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

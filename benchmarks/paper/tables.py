@@ -1,4 +1,4 @@
-"""Results as the Markdown tables of docs/paper.md and docs/thresholds.md."""
+"""Results as the Markdown tables of docs/method/paper.md and docs/method/thresholds.md."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""A monitor's configuration keys, with their defaults. docs/configuration.md explains them."""
+"""A monitor's configuration keys, with their defaults. docs/reference/configuration.md explains them."""
 
 from dataclasses import dataclass
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The configuration of the whole service, around its monitors. docs/configuration.md explains the keys."""
+"""The configuration of the whole service, around its monitors. docs/reference/configuration.md explains the keys."""
 
 import re
 from dataclasses import dataclass

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from deploy.generate.dashboard import dashboard
+from deploy.generate.flags import flags_page
 from deploy.generate.grafana_alerts import provisioning
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -19,6 +20,7 @@ def generated_files() -> dict[Path, str]:
     board = json.dumps(dashboard(), indent=2) + "\n"
     alerts = json.dumps(provisioning(rules), indent=2) + "\n"
     return {
+        ROOT / "docs/reference/flags.md": flags_page(),
         ROOT / "deploy/grafana/dashboards/retrainwatch.json": board,
         ROOT / "deploy/grafana/provisioning/alerting/retrainwatch.json": alerts,
         ROOT / "helm/retrainwatch/files/dashboard.json": board,

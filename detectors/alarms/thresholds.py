@@ -49,7 +49,7 @@ SIMULATED: dict[str, list[Simulated]] = {
     ],
 }
 """The last row holds the paper's thresholds. The others are the lowest whose 99.9% Clopper-Pearson interval lies
-within `RISK` on the 100,000 paths of `benchmarks/reproduce_paper.py`. docs/thresholds.md gives every row's interval.
+within `RISK` on the 100,000 paths of `benchmarks/reproduce_paper.py`. docs/method/thresholds.md has the intervals.
 """
 
 

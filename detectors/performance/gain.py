@@ -1,4 +1,4 @@
-"""The gain: the share of a model's error that retraining would remove. docs/retraining.md explains the method.
+"""The gain: the share of a model's error that retraining would remove. docs/method/gain.md explains the method.
 
 >>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
 >>> def sample(part, slope):  # the model predicts x, and the label is slope * x plus noise

@@ -1,4 +1,4 @@
-# docs/deployment.md explains these values, and examples/ holds complete sets of them.
+# docs/how-to/deploy.md explains these values, and examples/ holds complete sets of them.
 
 # Build deploy/Dockerfile and push it where your cluster can pull it.
 image:

@@ -1,4 +1,4 @@
-"""The ACLs that docs/operations.md lists, read from its table, and granting them."""
+"""The ACLs that docs/reference/kafka.md lists, read from its table, and granting them."""
 
 import re
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Acl(NamedTuple):
 
 
 def documented(command):
-    table = re.search(r"^\| Resource \| Name \|.*?\n\n", (ROOT / "docs/operations.md").read_text(), re.M | re.S)[0]
+    table = re.search(r"^\| Resource \| Name \|.*?\n\n", (ROOT / "docs/reference/kafka.md").read_text(), re.M | re.S)[0]
     header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in table.strip().splitlines())
     return [
         Acl(row[0].lower(), row[1].partition("`")[0], operation)

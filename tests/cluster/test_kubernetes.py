@@ -1,11 +1,14 @@
 """The chart against a real Kubernetes API server, with the Prometheus Operator's definitions."""
 
+import shlex
+
 import pytest
 import yaml
 
 from tests.cluster.control_plane import control_plane
 from tests.deploy.chart import CHART, example
 from tests.deploy.tools import alert_rules
+from tests.docs.pages import tutorial_steps
 from tests.support.cluster import wait_until
 from tests.support.data import data_file
 
@@ -70,6 +73,15 @@ def test_an_example_installs_upgrades_and_rolls_back(plane, tmp_path, name):
     assert admitted_checksum(plane, name) == first
     assert len(plane.get(name, kinds)) == objects
     assert not [event for event in plane.get(name, "events") if event["reason"] == "FailedCreate"]
+
+
+def test_the_tutorials_release_installs(plane, tmp_path):
+    _, (_, write_values), (_, install) = tutorial_steps()[4]
+    (tmp_path / "values.yaml").write_text("\n".join(write_values.splitlines()[1:-1]))
+    paths = {"helm/retrainwatch": CHART, "values.yaml": tmp_path / "values.yaml"}
+    plane.run(*(paths.get(word, word) for word in shlex.split(install.replace("$REGISTRY", "local"))))
+    assert admitted_checksum(plane, "ml")
+    assert len(plane.get("ml", "servicemonitors,prometheusrules")) == 2
 
 
 def test_this_server_refuses_a_privileged_pod_and_a_malformed_service_monitor(plane):

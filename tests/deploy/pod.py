@@ -87,7 +87,9 @@ class Pod:
     def __init__(self, release, folder, existing, suffix=""):
         self._spec = release.get("Deployment", suffix)["spec"]["template"]["spec"]
         self._folder, self._existing, self._started = folder, existing, []
-        self._volumes = {}
+        self._volumes, self._kernels = {}, folder.parents[1] / "kernels"  # shared, or each pod would compile its own
+        if not self._kernels.exists():
+            make_volume(self._kernels)
         for volume in self._spec["volumes"]:
             match volume:
                 case {"configMap": {"name": name}}:
@@ -122,6 +124,7 @@ class Pod:
             mount["mountPath"]: (self._volumes[mount["name"]], mount.get("readOnly", False))
             for mount in container["volumeMounts"]
         }
+        mounts |= {"/tmp/numba": (self._kernels, False)} if "/tmp" in mounts else {}
         env = {}
         for source in container.get("envFrom", []):
             env |= self._existing[source["secretRef"]["name"]]

@@ -14,6 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.cluster import wait_until
 from tests.support.commands import COMMAND, json_of
+from tests.support.forks import Fork
 
 QUICK_TAKEOVER = {"session.timeout.ms": 1500, "heartbeat.interval.ms": 300}
 
@@ -23,7 +24,9 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class Deployment:
     """The monitor is named `m`. Its topics' names begin with `name`."""
 
-    def __init__(self, cluster, folder):
+    def __init__(self, cluster, folder, forks=False):
+        """With `forks`, a service starts sooner, but all share one seed for the hashes of strings."""
+        self.forks = forks
         self.cluster, self.folder, self.name = cluster, folder, f"t{uuid.uuid4().hex[:8]}"
         self.topic, self.retrain_topic, self.dead_letter_topic = (f"{self.name}-{n}" for n in ("in", "retrain", "dead"))
         self.state_topic, self.scores_topic = f"{self.name}-state-m", f"{self.name}-scores"
@@ -54,7 +57,11 @@ class Deployment:
 
     def launch(self, env=None, command="run", cwd=None):
         log = self.folder / f"{self.name}-{len(self._instances)}.log"
-        self._instances.append(Instance([*COMMAND, command, "--config", self.config], log, env or {}, cwd))
+        arguments = [command, "--config", self.config]
+        if self.forks and not (env or cwd):
+            self._instances.append(ForkedInstance(arguments, log))
+        else:
+            self._instances.append(Instance([*COMMAND, *arguments], log, env or {}, cwd))
         return self._instances[-1]
 
     def start(self, env=None, command="run", cwd=None):
@@ -150,3 +157,8 @@ class Instance:
         assert self.process.wait(60) == 2, self.output()
         assert "Traceback" not in self.output()
         return self.output().splitlines()[-1]
+
+
+class ForkedInstance(Instance):
+    def __init__(self, arguments, log):
+        self._log, self.process = log, Fork(arguments, log)

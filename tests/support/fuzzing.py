@@ -11,13 +11,11 @@ import numpy as np
 from consumer.bundles.bundle import decode_bundle
 from consumer.common.errors import UserError
 from consumer.config.loader import load_settings
-from consumer.decoding.records import Records
+from consumer.decoding.columnar.matcher import FEW
 from consumer.offline.row_events import RowEvents
-from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.intake import Intake
 from consumer.tables import open_table
 from consumer.tables.dates import ORDERS, read_date
-from tests.support.streams import monitor_settings
+from tests.support.fast_paths import assert_same, records_of
 
 EVENT = b'{"id": "e1", "features": {"a": 1.5, "b": "red"}, "prediction": 2, "label": -3.25, "model_version": "v1"}'
 
@@ -57,19 +55,8 @@ def bundle(content, _folder):
 
 
 def event(content, _folder):
-    """The JSON template is only a fast path, so it must agree with the parser."""
-    assert _taken(content, templates=True) == _taken(content, templates=False)
-
-
-def _taken(content, templates):
-    settings = monitor_settings(dedupe_window=9)
-    intake = Intake(settings, Plan.make(settings, None), None, 0)
-    if not templates:
-        intake._observations.decoder._templates.learn = lambda _: None
-    for batch in ([EVENT], [content]):
-        rows, _, errors, _ = intake.take(Records(batch, *[np.zeros(1, np.int64)] * 3), np.arange(1))
-    reasons = [(error.reason, error.detail) for error in errors.values()]
-    return repr([rows.ids.tolist(), rows.scores.tolist(), rows.inputs.tolist(), rows.versions.tolist(), reasons])
+    """The fast paths must agree with the parser."""
+    assert_same([records_of([EVENT] * FEW), records_of([content] * FEW)], dedupe_window=9)
 
 
 def _npy():

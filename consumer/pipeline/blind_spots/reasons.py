@@ -1,4 +1,4 @@
-"""Why a monitor cannot judge. docs/blind-spots.md has a remedy for each reason."""
+"""Why a monitor cannot judge. docs/reference/cannot-judge.md has a remedy for each reason."""
 
 from collections.abc import Sequence
 from enum import StrEnum

@@ -1,4 +1,4 @@
-# Amazon MSK with IAM access control, from EKS. docs/operations.md lists the actions that the role needs.
+# Amazon MSK with IAM access control, from EKS. docs/how-to/deploy.md lists the actions that the role needs.
 config:
   kafka:
     bootstrap.servers: your-msk-broker:9098

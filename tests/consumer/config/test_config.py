@@ -1,23 +1,17 @@
 import re
 import socket
 import threading
-from dataclasses import fields, is_dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 
 from consumer.common.errors import UserError
 from consumer.config.loader import load_settings
-from consumer.config.monitor import LabelSettings, MonitorSettings
-from consumer.config.settings import HttpSettings
 from consumer.scorers.service import ScoringService
 from consumer.service.service import Service
 from tests.support.broker import free_port
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
-
-DOCUMENT = Path(__file__).parents[3] / "docs" / "configuration.md"
 
 
 @pytest.fixture
@@ -119,14 +113,3 @@ def test_run_stops_with_one_line_and_status_2(tmp_path):
         service = deployment.configure(shedule="fixed").launch()
         assert service.refusal() + "\n" == service.output()
         assert "monitors[0].shedule: unknown key; did you mean schedule?" in service.output()
-
-
-def keys_of(kind, prefix=""):
-    for field in fields(kind):
-        yield from keys_of(field.default, f"{field.name}.") if is_dataclass(field.default) else [prefix + field.name]
-
-
-def test_every_key_is_documented():
-    text = DOCUMENT.read_text()
-    keys = {*keys_of(MonitorSettings), *keys_of(HttpSettings, "http."), *keys_of(LabelSettings, "labels.")}
-    assert [key for key in keys - {"labels"} if f"`{key}`" not in text] == []

@@ -76,11 +76,14 @@ def test_a_quiet_stream_stays_quiet_whoever_is_slowed_or_killed(deployment):
     owner = hot(deployment, schedule="ville", merge_wait="2s", kafka={"session.timeout.ms": 6000}).launch()
     slow, doomed = deployment.start_scorers(2)
 
+    produce()
+    settle()  # so that nothing has to be compiled while a scorer is frozen
+
     slow.process.send_signal(signal.SIGSTOP)  # for less than its session timeout, so it keeps its partitions
     produce()
-    owner.wait(lambda: owner.metric("events_read_total"))
+    owner.wait(lambda: owner.metric("events_read_total") > per_round + 1)
     time.sleep(2.5)
-    assert owner.metric("observations_tested_total") == 0
+    assert owner.metric("observations_tested_total") == per_round
     slow.process.send_signal(signal.SIGCONT)
     settle()
 
