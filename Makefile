@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-# Many tests wait on a broker, so three workers pay even on two cores. BLAS threads would only spin beside them.
+# Many tests wait on a broker, so four workers pay even on two cores. BLAS threads would only spin beside them.
 # The tests start the service hundreds of times, so its bytecode must be kept.
-SIDE_BY_SIDE := --numprocesses 3 --no-loadscope-reorder --dist loadfile
+SIDE_BY_SIDE := --numprocesses 4 --no-loadscope-reorder --dist loadfile
 ENVIRONMENT := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 LOWEST := .venv/lowest

@@ -44,10 +44,9 @@ def _table(parameters: list[Any]) -> str:
 
 def _cells(parameter: Any) -> tuple[str, str, str]:
     is_flag = getattr(parameter, "is_flag", False)
+    choices = "|".join(each.value for each in getattr(parameter.type_descriptor.annotation, "__members__", {}).values())
     name = parameter.opts[0] if parameter.param_type_name == "option" else ""
-    value = (
-        "" if is_flag else parameter.metavar or "|".join(each.value for each in parameter.type_descriptor.annotation)
-    )
+    value = "" if is_flag else parameter.metavar or choices or "N"
     default = (
         "" if is_flag or parameter.default is None else f"`{getattr(parameter.default, 'value', parameter.default)}`"
     )

@@ -69,7 +69,7 @@ def test_the_configuration_page_lists_every_key_with_its_default():
     listed = {key: row[1] for row in rows(page("reference/configuration")) for key in re.findall(r"`(.+?)`", row[0])}
     assert listed.keys() == keys.keys()
     for key, (field, value) in keys.items():
-        if isinstance(value, str | int | float) and value != "" and field.default is not MISSING:
+        if type(value) in (str, int, float, bool) and value != "" and field.default is not MISSING:
             assert value in values_in(listed[key], field.metadata["parser"]), key
 
 

@@ -74,7 +74,8 @@ def test_the_pod_raises_the_alert(deployment, folder):
     )
     follow([make_data, write_values], folder)
     values = yaml.safe_load((folder / "values.yaml").read_text())
-    values["config"]["http"] = {"host": "127.0.0.1", "port": port}
+    values["config"]["http"] = {"host": "${POD_IP}", "port": port}
+    values["env"] = [{"name": "POD_IP", "value": "127.0.0.1"}]
     values["config"]["kafka"]["group.id"] = deployment.name
     with closing(Pod(Release(values), folder / "pod", {})) as pod, closing(Prometheus(folder, [port])) as prometheus:
         [service] = pod.start()
