@@ -39,6 +39,7 @@ test-lowest: .venv/.tools
 
 # 1,000 kills, and 10^9 events. ARGS may choose parts of it, and a --scale.
 endurance: .venv/.tools
+	$(INSTALL) -r benchmarks/requirements.txt
 	$(ENVIRONMENT) $(BIN)/python -m benchmarks.endurance $(ARGS)
 
 lint: .venv/.tools
