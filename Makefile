@@ -16,12 +16,14 @@ LOWEST_TESTS := tests/consumer/service/test_main_job.py \
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
+# The kernels are compiled first, or else each worker would compile them.
 test: .venv/.tools
+	$(ENVIRONMENT) $(BIN)/python -m tests.support.preloaded
 	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 # Three brokers, ACLs, Apicurio and a Kubernetes API server. It needs a JDK, Maven, openssl and micromamba.
 test-cluster: .venv/.tools
-	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) tests/cluster $(ARGS)
+	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) --numprocesses 3 tests/cluster $(ARGS)
 
 # Builds the image and runs the demo in it. It needs root, buildah and debootstrap.
 test-image: .venv/.tools

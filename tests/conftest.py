@@ -20,6 +20,11 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_ignore_collect(collection_path):
+    """The search for doctests would import the helpers, and some of those are programs of their own."""
+    return True if collection_path.suffix == ".py" and not collection_path.name.startswith("test_") else None
+
+
 def pytest_collection_modifyitems(items):
     """The files that mostly wait go first, so that the others fill the cores meanwhile."""
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _WAITING)
