@@ -40,7 +40,10 @@ class CompactedSize:
 
 
 def pairs() -> list[tuple[Batch, Batch]]:
-    """Record batches of observations and of their labels. One label in a thousand never comes."""
+    """Record batches of observations and of their labels. One label in a thousand never comes.
+
+    They are sent again and again, which is not exchangeable, so now and then a segment raises an alarm.
+    """
     events, rng = encodings.parsed(workloads.gaussian(2).events(version="v#####")), np.random.default_rng(0)
     observations = [
         as_json({**encodings.without(each, "label"), "shop": f"s%%%%%-{rng.integers(_SEGMENTS)}"}) for each in events
