@@ -15,7 +15,7 @@ from benchmarks.speed.targets import Target, conclude
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
 
-COUNT, SEGMENTS = 4_000_000, 1000
+COUNT, SEGMENTS = 10_000_000, 1000  # a large state is saved seldom, and timing needs several commits
 BY_SEGMENT = {"fields": {"segment": "tenant"}}
 
 
