@@ -7,7 +7,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic, OffsetSpec
 
 
-def wait_until(condition, seconds=120, describe=lambda: ""):
+def wait_until(condition, seconds=60, describe=lambda: ""):
     """Returns the condition's first true value. A long wait asks less often, to spare the cores."""
     began = time.monotonic()
     while not (value := condition()):

@@ -133,7 +133,7 @@ class Instance:
         values = [s.value for s in self.samples() if s.name == f"retrainwatch_{name}" and wanted <= s.labels.items()]
         return sum(values) if values else None
 
-    def wait(self, condition, seconds=120):
+    def wait(self, condition, seconds=60):
         def met():
             value = condition()
             assert value or self.process.poll() is None, f"the service has exited\n{self.output()}"
@@ -141,7 +141,7 @@ class Instance:
 
         return wait_until(met, seconds, self.output)
 
-    def wait_for(self, name, value, seconds=120, **labels):
+    def wait_for(self, name, value, seconds=60, **labels):
         self.wait(lambda: self.metric(name, **labels) == value, seconds)
 
     def stop(self):
