@@ -77,14 +77,8 @@ class Versions:
 
     def route(self, rows: Rows) -> Routing:
         present = rows.distinct_versions()
-        if len(present) == 1 < len(rows) and present[0] not in self.tests:
-            first, rest = self._route_one_by_one(rows[:1]), rows[1:]
-            if first.shares:
-                return first._replace(shares=dict.fromkeys(self.route(rest).shares, rows))
-            others = self._route_one_by_one(rest)
-            return others._replace(refused=Rows.join([first.refused, others.refused]))
         if not self.tests.keys() >= set(present):
-            return self._route_one_by_one(rows)
+            return self._route_in_order(rows)
         shares = {}
         for version in present:
             mine = (
@@ -97,21 +91,26 @@ class Versions:
         self._count += len(rows)
         return Routing(shares, [], Rows.none())
 
-    def _route_one_by_one(self, rows: Rows) -> Routing:
-        members: dict[Test | None, list[int]] = {None: []}
-        retired: list[Test] = []
-        for index, version in enumerate(rows.versions):
-            self._count += 1
-            if version not in self.tests and self._make_room(retired):
-                self.note_rows_of(version)
-                self._arm(version)
-            if test := self.tests.get(version):
-                self._sightings[version].append(self._count)
-            else:
-                self._missed_at = self._count
-            members.setdefault(test, []).append(index)
-        shares = {test: rows[np.array(indexes)] for test, indexes in members.items() if test}
-        return Routing(shares, retired, rows[np.array(members[None], np.int64)])
+    def _route_in_order(self, rows: Rows) -> Routing:
+        """For rows with a version that has no test. Whether there is room for it depends on the rows before it."""
+        numbers, retired = dict[Test | None, int]({None: 0}), list[Test]()
+        members, versions, start = np.zeros(len(rows), np.int64), rows.versions, 0
+        for end in [*(np.flatnonzero(versions[1:] != versions[:-1]) + 1).tolist(), len(rows)]:  # runs of one version
+            version = versions[start]
+            while start < end:
+                self._count += 1
+                if version not in self.tests and self._make_room(retired):
+                    self.note_rows_of(version)
+                    self._arm(version)
+                if test := self.tests.get(version):
+                    counts = range(self._count, self._count + end - start)
+                    self._sightings[version].extend(counts[-_GAPS_KEPT - 1 :])
+                    members[start:end] = numbers.setdefault(test, len(numbers))
+                    self._count, start = counts[-1], end
+                else:
+                    self._missed_at, start = self._count, start + 1
+        shares = {test: rows[members == number] for test, number in numbers.items() if test}
+        return Routing(shares, retired, rows[members == 0])
 
     def _arm(self, version: str) -> None:
         free = next((slot for slot, name in enumerate(self._slots) if name not in self.tests), len(self._slots))

@@ -1,6 +1,7 @@
 """Model versions that come and go, and the ids of their events."""
 
 import copy
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from consumer.bundles.bundle import load_bundle
 from consumer.decoding.records import Records
 from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.rows import Rows, no_values
 from consumer.state import saved_state
 from tests.support.changes import decision
 from tests.support.late import deliver, label, observation
@@ -33,6 +35,30 @@ def test_versions_that_arrive_in_runs_keep_their_evidence_or_the_monitor_says_th
     crowded = monitor(max_versions=2)
     feed(crowded, in_runs(10, [0, 0]))
     assert "`max_versions`" in blind_spots(crowded)["versions"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_are_routed_together_as_they_are_one_at_a_time(seed):
+    rng = np.random.default_rng(seed)
+    runs = np.repeat(rng.integers(12, size=200), rng.choice([1, 2, 30, 150], size=200))
+    at, none = np.arange(len(runs)), no_values(len(runs))
+    rows = Rows(at, at, at, at, runs.astype(str).astype(object), none, none, none)
+
+    def routed(cuts):
+        versions, shares, retired, refused = monitor(max_versions=2).stages.versions, {}, [], []
+        for start, end in pairwise([0, *cuts, len(rows)]):
+            routing = versions.route(rows[start:end])
+            for test, share in routing.shares.items():
+                shares.setdefault(test, []).extend(share.offsets.tolist())
+            retired += [test.version for test in routing.retired]
+            refused += routing.refused.offsets.tolist()
+        state = versions.state()
+        sightings = [track["sightings"] for track in state.pop("tracks")]
+        return retired, refused, [(test.version, share) for test, share in shares.items()], sightings, state
+
+    singly = routed(at[1:])
+    assert all(singly)
+    assert routed(np.sort(rng.choice(at[1:], 15, replace=False))) == singly
 
 
 @pytest.mark.parametrize(("places", "tested"), [(8, 4000), (2, 1600)])
