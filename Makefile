@@ -11,18 +11,16 @@ LOWEST := .venv/lowest
 LOWEST_TESTS := tests/consumer/service/test_main_job.py \
 	$(addprefix tests/consumer/,bundles commands common config decoding kafka tables pipeline/test_fuzz.py)
 
-.PHONY: demo endurance test test-cluster test-image test-lowest lint kafka
+.PHONY: demo endurance kernels test test-cluster test-image test-lowest lint kafka
 
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
-# The kernels are compiled first, or else each worker would compile them.
-test: .venv/.tools
-	$(ENVIRONMENT) $(BIN)/python -m tests.support.preloaded
+test: kernels
 	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 # Three brokers, ACLs, Apicurio and a Kubernetes API server. It needs a JDK, Maven, openssl and micromamba.
-test-cluster: .venv/.tools
+test-cluster: kernels
 	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) --numprocesses 3 tests/cluster $(ARGS)
 
 # Builds the image and runs the demo in it. It needs root, buildah and debootstrap.
@@ -43,6 +41,10 @@ test-lowest: .venv/.tools
 endurance: .venv/.tools
 	$(INSTALL) -r benchmarks/requirements.txt
 	$(ENVIRONMENT) $(BIN)/python -m benchmarks.endurance $(ARGS)
+
+# Before the tests, or else each worker and container would compile them.
+kernels: .venv/.tools
+	$(ENVIRONMENT) $(BIN)/python -m tests.support.kernels
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack, closing
 
@@ -14,8 +15,10 @@ from tests.support.programs import UnavailableError
 from tests.support.registry import StandInRegistry
 
 _WAITING = ("three_brokers", "outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
+_LONG = ("reproduction", "gain", "tune", "main_job", "pod", "tutorial", "demo", "secured")
 _IN_NEW_PROCESSES = ("test_crashes", "test_main_job", "test_upgrade")
 
+gc.set_threshold(50_000)  # by default, collecting takes a twentieth of the time
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
@@ -26,8 +29,9 @@ def pytest_ignore_collect(collection_path):
 
 
 def pytest_collection_modifyitems(items):
-    """The files that mostly wait go first, so that the others fill the cores meanwhile."""
-    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _WAITING)
+    """The files that mostly wait go first, so that the others fill the cores meanwhile. Then come the long ones."""
+    ranks = {f"test_{name}": rank for rank, names in enumerate((_WAITING, _LONG)) for name in names}
+    items.sort(key=lambda item: ranks.get(item.path.stem, 2))
     for item in items:
         if {"broker", "own_broker"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("kafka")

@@ -1,7 +1,6 @@
 """The installed product, outside the checkout."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -12,6 +11,7 @@ import pytest
 from packaging.version import Version
 
 from tests.consumer.tables.test_workbook import workbook
+from tests.support.kernels import copy_kernels
 from tests.support.lowest import lower_bounds
 from tests.support.streams import linear_rows
 
@@ -25,7 +25,7 @@ print((importlib.resources.files("retrainwatch") / "py.typed").is_file(), result
 
 
 def run(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env={**os.environ, "NUMBA_OPT": "1"})
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -53,7 +53,7 @@ def environment(tmp_path_factory):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_copy_runs_the_command_and_the_functions(source, environment, tmp_path, way):
+def test_an_installed_copy_runs_the_command_and_the_functions(source, environment, tmp_path, monkeypatch, way):
     pip = [environment / "python", "-m", "pip", "--quiet"]
     target = f"git+file://{source}"
     if way == "wheel":
@@ -61,6 +61,8 @@ def test_an_installed_copy_runs_the_command_and_the_functions(source, environmen
         [target] = tmp_path.glob("*.whl")
     run(*pip, "uninstall", "--yes", "retrainwatch", cwd=tmp_path)
     run(*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", target, cwd=tmp_path)
+    [installed] = environment.parent.glob("lib/*/site-packages")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(copy_kernels(tmp_path / "kernels", installed)))
 
     event = json.loads(run(environment / "retrainwatch", "demo", "--json", cwd=tmp_path))
     assert event["type"] == "retrainwatch.retrain.v1"

@@ -16,6 +16,7 @@ from pathlib import Path
 from tests.deploy.tools import DEPLOY, ROOT, SEARCH_PATH, program
 from tests.support.data import unavailable
 from tests.support.deployment import Instance
+from tests.support.kernels import copy_kernels
 
 _SYSTEM = ["/usr", "/bin", "/lib", "/lib64", "/etc/ld.so.cache", "/etc/hosts", "/etc/ssl", "/sys"]
 _IMAGE = [*_SYSTEM, sys.base_prefix, sys.prefix, ROOT / "consumer", ROOT / "detectors"]
@@ -87,9 +88,7 @@ class Pod:
     def __init__(self, release, folder, existing, suffix=""):
         self._spec = release.get("Deployment", suffix)["spec"]["template"]["spec"]
         self._folder, self._existing, self._started = folder, existing, []
-        self._volumes, self._kernels = {}, folder.parents[1] / "kernels"  # shared, or each pod would compile its own
-        if not self._kernels.exists():
-            make_volume(self._kernels)
+        self._volumes, self.kernels = {}, copy_kernels(make_volume(folder / "kernels"))
         for volume in self._spec["volumes"]:
             match volume:
                 case {"configMap": {"name": name}}:
@@ -124,7 +123,7 @@ class Pod:
             mount["mountPath"]: (self._volumes[mount["name"]], mount.get("readOnly", False))
             for mount in container["volumeMounts"]
         }
-        mounts |= {"/tmp/numba": (self._kernels, False)} if "/tmp" in mounts else {}
+        mounts |= {"/tmp/numba": (self.kernels, False)} if "/tmp" in mounts else {}
         env = {}
         for source in container.get("envFrom", []):
             env |= self._existing[source["secretRef"]["name"]]

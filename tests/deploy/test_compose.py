@@ -9,6 +9,7 @@ import yaml
 from tests.deploy.chart import Release, values
 from tests.deploy.pod import Container, make_volume
 from tests.deploy.tools import DEPLOY, ROOT, alert_rules, read_yaml, run
+from tests.support.kernels import copy_kernels
 
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 SERVICES = read_yaml(DEPLOY / "compose.yaml")["services"]
@@ -73,7 +74,8 @@ def test_the_demo_is_quiet_until_its_sensor_goes_wrong(deployment, tmp_path):
     config["monitors"][0] |= {"topic": deployment.topic, "retrain_topic": deployment.retrain_topic}
     files = {"config.yaml": yaml.safe_dump(config), "demo.py": (DEPLOY / "compose/demo.py").read_text()}
     volumes = {"./compose": make_volume(tmp_path / "demo", files), "bundles": make_volume(tmp_path / "bundles")}
-    scratch = make_volume(tmp_path / "tmp")  # shared, so that the monitor finds the kernels that `fit` compiled
+    scratch = make_volume(tmp_path / "tmp")
+    copy_kernels(make_volume(scratch / "numba"))
 
     def up(name, *more):
         service = SERVICES[name]

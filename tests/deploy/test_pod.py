@@ -60,13 +60,15 @@ def test_a_restricted_pod_alarms_and_takes_its_next_model_from_s3(install, deplo
     old, new = bundles
     store.put("m.bundle", old.read_bytes())
     release, pod = install(bundles={"urls": {"m.bundle": store.url("s3", "m.bundle")}, "refreshSeconds": 1})
+    for compiled in pod.kernels.rglob("logarithm.*"):  # the pod must compile this kernel itself
+        compiled.unlink()
     service, sidecar = pod.start()
 
     assert int(service.status("Uid")) == (os.geteuid() or 10001)
     assert int(service.status("CapEff"), 16) == 0
     places = "/ /bundles /etc/retrainwatch /secrets/kafka /tmp"
     assert pod.execute("find", *places.split(), "-maxdepth", "0", "-writable").finish().split() == ["/tmp"]
-    assert pod.execute("find", "/tmp/numba", "-name", "*.nbc").finish()
+    assert pod.execute("find", "/tmp/numba", "-name", "logarithm.*.nbc").finish()
     assert "Credential=reader/" in store.requests[0]["Authorization"]
 
     deployment.produce(linear_events(300) + linear_events(300, shift=3, seed=1))

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,11 +12,19 @@ from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.release import FIRST_RELEASE, unpack_release
 
 KEYS = {"kafka": QUICK_TAKEOVER, "dedupe_window": 100, "triggers": ["errors", "features"]}
+WARM_UP = """
+from consumer.config.settings import MonitorSettings
+from consumer.service.rehearsal import rehearse
+rehearse([MonitorSettings("m", "m")])
+"""
 
 
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
-    return unpack_release(FIRST_RELEASE, tmp_path_factory.mktemp("release"))
+    """With its kernels compiled, so that no wait for the service includes that."""
+    folder = unpack_release(FIRST_RELEASE, tmp_path_factory.mktemp("release"))
+    subprocess.run([sys.executable, "-c", WARM_UP], cwd=folder, check=True)
+    return folder
 
 
 def stream():
