@@ -29,12 +29,13 @@ def warm_up(monitors: Sequence[MonitorSettings], has_registry: bool = False) -> 
     """Those that every monitor needs come first."""
     events = ({"features": {"x": n}, "prediction": 0, "label": n / 7, "model_version": "v"} for n in range(_EVENTS))
     payloads = [json.dumps(event).encode() for event in events]
+    rows = np.arange(_EVENTS)
     for betting, segment in {(monitor.betting, monitor.fields.segment and ("s",)) for monitor in monitors}:
         settings = MonitorSettings("warm-up", "warm-up", betting=betting, fields=FieldSettings(segment=segment))
         monitor, scored = Monitor(settings, None, seed=0), list[Rows]()
         monitor.on_scored = scored.append
         for start in (0, _EVENTS):  # the second batch is decoded with a JSON template, and its times go back
-            offsets = np.arange(start, start + _EVENTS)
+            offsets = start + rows
             monitor.accept(Records(payloads, 0 * offsets, offsets, offsets - 2 * start))
         monitor.finish()
         if any(each.pairs_messages(each.bundle is not None) for each in monitors):
@@ -45,9 +46,9 @@ def warm_up(monitors: Sequence[MonitorSettings], has_registry: bool = False) -> 
         Join(labels).add(scored[0], 0.0, Counter())
     if has_registry:
         for kernel in (avro_scan.scan, protobuf_scan.scan):
-            binary_scanner(kernel, Program.of(Node(REFUSE)), Shape([]))(Joined(payloads), offsets[:0], offsets)
+            binary_scanner(kernel, Program.of(Node(REFUSE)), Shape([]))(Joined(payloads), rows[:0], rows)
     if any(monitor.format == "sagemaker" for monitor in monitors):
         csv_numbers.of_texts([b"1"])
     Grid(Form(None, (SCALAR,)), [["text"]], 1).tables()
     tokens.varying(Joined(payloads).data, np.zeros((1, 0), np.int64))
-    JsonByKey().scanner(Shape([]))(Joined(payloads), offsets[:0], offsets)
+    JsonByKey().scanner(Shape([]))(Joined(payloads), rows[:0], rows)
