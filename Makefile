@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+TOOLS := -e '.[dev]' -r deploy/requirements-dev.txt
 
 # Many tests wait on a broker, so four workers pay even on two cores. BLAS threads would only spin beside them.
 # The tests start the service hundreds of times, so its bytecode must be kept.
@@ -64,6 +65,8 @@ $(BIN)/python:
 	@$(INSTALL) -e . >&2
 	@touch $@
 
+# uv is ten times as fast as pip here. It does not read pip's settings, so behind a mirror pip may have to do it.
 .venv/.tools: pyproject.toml constraints.txt deploy/requirements-dev.txt | $(BIN)/python
-	$(INSTALL) --no-compile -e '.[dev]' -r deploy/requirements-dev.txt
+	$(INSTALL) uv
+	$(BIN)/python -m uv pip install --quiet -c constraints.txt $(TOOLS) || $(INSTALL) --no-compile $(TOOLS)
 	@touch $@ .venv/.product

@@ -14,7 +14,7 @@ from tests.support.deployment import Deployment
 from tests.support.programs import UnavailableError
 from tests.support.registry import StandInRegistry
 
-_WAITING = ("three_brokers", "outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
+_WAITING = ("three_brokers", "failed_monitors", "outages", "crashes", "packaging", "replicas", "scorers", "upgrade")
 _LONG = ("reproduction", "gain", "tune", "main_job", "pod", "tutorial", "demo", "secured")
 _IN_NEW_PROCESSES = ("test_crashes", "test_main_job", "test_upgrade")
 

@@ -13,6 +13,7 @@ from packaging.version import Version
 from tests.consumer.tables.test_workbook import workbook
 from tests.support.kernels import copy_kernels
 from tests.support.lowest import lower_bounds
+from tests.support.programs import pip_install
 from tests.support.streams import linear_rows
 
 ROOT = Path(__file__).parents[1]
@@ -45,10 +46,11 @@ def source(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def environment(tmp_path_factory):
+def environment(source, tmp_path_factory):
     """It gets only what the product declares, so a missing dependency shows."""
     folder = tmp_path_factory.mktemp("environment")
     run(sys.executable, "-m", "venv", folder, cwd=folder)
+    pip_install("-c", ROOT / "constraints.txt", source, python=folder / "bin/python", failure="it cannot be installed")
     return folder / "bin"
 
 

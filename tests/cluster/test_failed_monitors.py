@@ -37,7 +37,7 @@ def test_a_topic_that_takes_no_event_fails_its_monitor_steadily_until_it_is_mend
     assert service.metric("retrain_events_total", monitor="other") == 1
 
     deployment.cluster.set(deployment.retrain_topic, "max.message.bytes", "100000")
-    service.wait_for("monitor_failed", 0)
+    service.wait_for("monitor_failed", 0, 40 + 60)  # it tries again after 30 s, and must then work for 10 s
     assert (service.metric("model_age_observations"), len(deployment.events())) == (700, 1)
 
 

@@ -16,7 +16,7 @@ from consumer.pipeline.monitor import Monitor
 from tests.support.broker import free_port
 from tests.support.cluster import wait_until
 from tests.support.messages import Sent, send
-from tests.support.programs import cached, run_or_give_up
+from tests.support.programs import cached, pip_install
 from tests.support.streams import monitor_settings
 
 HERE = Path(__file__).parent
@@ -24,8 +24,8 @@ HERE = Path(__file__).parent
 
 def install(scratch):
     """Beside our packages and not among them, since it pins many to other versions."""
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--target", scratch / "packages"]
-    run_or_give_up([*command, "-r", HERE / "mlserver-requirements.txt"], "MLServer cannot be installed")
+    wanted = HERE / "mlserver-requirements.txt"
+    pip_install("--target", scratch / "packages", "-r", wanted, failure="MLServer cannot be installed")
     return scratch / "packages"
 
 

@@ -1,10 +1,12 @@
 """Compiling the kernels once for all tests. `python -m tests.support.kernels` does it.
 
-Compiling them takes up to a minute of CPU time. So a container or an installed copy gets this checkout's, as a
+Compiling them takes about two minutes of CPU time. So a container or an installed copy gets this checkout's, as a
 restarted container finds its own. numba takes them only if the source files have the same content.
 """
 
 import shutil
+import subprocess
+import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +14,7 @@ from pathlib import Path
 from numba.core.caching import UserProvidedCacheLocator
 
 _ROOT = Path(__file__).parents[2]
+_SCANNERS = "from consumer.service.warm_up import warm_up; warm_up([], has_registry=True)"
 
 
 def copy_kernels(cache, root=_ROOT):
@@ -27,6 +30,12 @@ def copy_kernels(cache, root=_ROOT):
 
 
 def main():
+    with subprocess.Popen([sys.executable, "-c", _SCANNERS]) as on_another_core:
+        _compile_the_rest()
+    sys.exit(on_another_core.returncode)
+
+
+def _compile_the_rest():
     from tests.support.commands import succeed, write_csv
     from tests.support.streams import linear_rows
 

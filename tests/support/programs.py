@@ -4,6 +4,7 @@ import fcntl
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -35,6 +36,13 @@ def cached(name, fill):
             with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
                 fill(Path(scratch)).rename(folder)
     return folder
+
+
+def pip_install(*arguments, python=sys.executable, failure):
+    """With uv, for its speed. If that fails, pip is tried, since only pip may know of a mirror."""
+    quick = [sys.executable, "-m", "uv", "pip", "install", "--python", python, *arguments]
+    if subprocess.run(quick, capture_output=True).returncode:
+        run_or_give_up([python, "-m", "pip", "install", "--quiet", "--no-compile", *arguments], failure)
 
 
 def maven(*arguments, failure):

@@ -100,7 +100,7 @@ def test_a_monitor_that_cannot_run_leaves_the_others_running(deployment, tmp_pat
     assert (service.get("/healthz")[0], service.get("/readyz")[0]) == (200, 200)
 
     absent.write_bytes((tmp_path / "m.bundle").read_bytes())
-    service.wait_for("observations_tested_total", 300, monitor="unbundled")
+    service.wait_for("observations_tested_total", 300, 30 + 60, monitor="unbundled")  # it tries again after 30 s
     assert service.metric("monitor_failed", monitor="unbundled") == 0
 
 
