@@ -33,13 +33,18 @@ _SENDS_PER_VERSION = 24
 _VERSION = b"v000"
 
 
-def send(deployment: Deployment, rate: float, start: float) -> int:
-    """Send the events and return their number. Offset n is due n * PARTITIONS / rate seconds after `start`."""
-    size, sent = round(rate * VERSION_SECONDS / _SENDS_PER_VERSION / PARTITIONS), 0
-    quiet, shifted = (
-        cycle([Batch.of(events[at : at + size]) for at in range(0, len(events) - size, size)])
+def prepare(rate: float) -> list[list[Batch]]:
+    """The quiet batches and the shifted ones. Making them takes seconds, so it is done before the clock starts."""
+    size = round(rate * VERSION_SECONDS / _SENDS_PER_VERSION / PARTITIONS)
+    return [
+        [Batch.of(events[at : at + size]) for at in range(0, len(events) - size, size)]
         for events in (workloads.wine().events(shift, _VERSION.decode()) for shift in (0, 2))
-    )
+    ]
+
+
+def send(deployment: Deployment, prepared: list[list[Batch]], rate: float, start: float) -> int:
+    """Send the events and return their number. Offset n is due n * PARTITIONS / rate seconds after `start`."""
+    (quiet, shifted), size, sent = map(cycle, prepared), prepared[0][0].size, 0
     with closing(RawProducer(deployment.cluster.address, deployment.topic)) as producer:
         for version, turn in product(range(ALARMS), range(_SENDS_PER_VERSION)):
             batches = islice(quiet if turn < 0.75 * _SENDS_PER_VERSION else shifted, PARTITIONS)
@@ -65,13 +70,14 @@ def waits(deployment: Deployment, rate: float, start: float) -> list[float]:
 
 def under_load(cluster: Cluster, folder: Path, rate: float, code: Path | None = None) -> tuple[list[float], float]:
     """The alarms' latencies at this rate, and the cores that the service used."""
+    prepared = prepare(rate)
     with Deployment(cluster, folder) as deployment:
         deployment.configure(**DEFAULTS).create_topic(PARTITIONS)
         instance = deployment.start({"NUMBA_CACHE_DIR": str(folder / deployment.name)}, cwd=code)
         instance.wait(lambda: instance.logs("warmed_up"))
         start, cpu = time.perf_counter() + 3, cpu_seconds(instance)
         with ThreadPoolExecutor(1) as pool:
-            sending = pool.submit(send, deployment, rate, start)
+            sending = pool.submit(send, deployment, prepared, rate, start)
             seconds = waits(deployment, rate, start)
         cores = (cpu_seconds(instance) - cpu) / (time.perf_counter() - start)
         instance.wait_for("events_read_total", sending.result())
