@@ -31,6 +31,8 @@ def folder(tmp_path):
 def localised(step, deployment, port):
     def here(text):
         text = re.sub(r"(localhost|kafka):9092", deployment.cluster.address, text)
+        # Other tests share the broker, so the default group must stay unused.
+        text = re.sub(r"(?m)^( +)bootstrap\.servers: .*", r"\g<0>\n\1group.id: deliveries", text)
         text = text.replace("port: 9464", f"{{host: 127.0.0.1, port: {port}}}").replace(
             "localhost:9464", f"127.0.0.1:{port}"
         )
@@ -76,7 +78,6 @@ def test_the_pod_raises_the_alert(deployment, folder):
     values = yaml.safe_load((folder / "values.yaml").read_text())
     values["config"]["http"] = {"host": "${POD_IP}", "port": port}
     values["env"] = [{"name": "POD_IP", "value": "127.0.0.1"}]
-    values["config"]["kafka"]["group.id"] = deployment.name
     with closing(Pod(Release(values), folder / "pod", {})) as pod, closing(Prometheus(folder, [port])) as prometheus:
         [service] = pod.start()
         follow([send], folder)

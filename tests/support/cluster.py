@@ -30,6 +30,9 @@ class Cluster:
     def partitions(self, topic):
         return len(self.admin.list_topics(topic, timeout=10).topics[topic].partitions)
 
+    def groups(self):
+        return {each.group_id for each in self.admin.list_consumer_groups().result().valid}
+
     def delete(self, topic):
         self.admin.delete_topics([topic])[topic].result()
         wait_until(lambda: not self.partitions(topic))

@@ -87,8 +87,9 @@ def test_on_a_broker_it_disturbs_no_group_and_its_output_runs_unchanged(deployme
     deployment.create_topic(3)
     assert "is empty" in refusal("init", *flags)
     deployment.produce(encoded(tenants(6000, 5)), partitions=np.arange(6000) % 3, times=1.7e12 + 100 * np.arange(6000))
+    before = cluster.groups()
     printed = succeed("init", *flags).out
-    assert "retrainwatch" not in [each.group_id for each in cluster.admin.list_consumer_groups().result().valid]
+    assert cluster.groups() <= before
     [keys] = yaml.safe_load(printed)["monitors"]
     assert (keys["fields"]["segment"], keys["lifespan"], "newest 3,000 messages" in printed) == (
         "tenant",
