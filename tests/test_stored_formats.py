@@ -8,6 +8,8 @@ from consumer.bundles import bundle
 from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
 from tests.stored import FIXED, FOLDER, LATER_MONITORS, MONITORS, SAVED_AT, chunks_in, outcome
+from tests.stored.alarms import SAVED
+from tests.support.scenarios import read
 from tests.support.streams import monitor_settings
 
 FOLDERS = sorted(FOLDER.glob("bundle-*"))
@@ -27,10 +29,32 @@ def test_a_stored_bundle(path):
     assert outcome(monitor, 0) == expected(path.parent, path.stem)
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.state")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("bundle-*/*.state")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_a_stored_state(path):
     folder, name = path.parent, path.stem
     keys, saved = (MONITORS | LATER_MONITORS)[name], chunks.Chunks().read(chunks_in(path))
     fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
     monitor = saved_state.resume(saved, monitor_settings(**keys), fitted)
     assert outcome(monitor, SAVED_AT) == expected(folder, name)
+
+
+def flattened(value, path=""):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {inner: each for key, item in items for inner, each in flattened(item, f"{path}/{key}").items()}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("alarms-*/*.state")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_a_stored_alarm_goes_on_to_the_events_that_its_release_published(path):
+    scenario, saved_after = SAVED[path.stem]
+    monitor = saved_state.resume(chunks.Chunks().read(chunks_in(path)), scenario.settings(), None)
+    events = read(monitor, scenario.records()[saved_after:], 20)
+    published = expected(path.parent, path.stem)
+    assert len(events) == len(published) > 0
+    found, wanted = flattened(events), flattened(published)
+    assert {key: found.get(key) for key in wanted} == pytest.approx(wanted, abs=1e-3)

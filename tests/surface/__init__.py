@@ -31,7 +31,7 @@ from consumer.service.metrics import owner_samples
 from consumer.state import admin, saved_state
 from tests.support.commands import json_of, write_csv
 from tests.surface import walking
-from tests.surface.examples import example_monitor, example_settings
+from tests.surface.examples import example_monitors, example_settings
 from tests.surface.walking import ROOT
 
 RECORDS = Path(__file__).parent
@@ -95,10 +95,9 @@ def log_events():
 
 
 def metrics():
-    worker = MagicMock()
-    worker.committed.status = example_monitor().status()
+    workers = [MagicMock(**{"committed.status": monitor.status()}) for monitor in example_monitors()]
     for samples in (owner_samples, scorer_samples):
-        for family in Metrics([worker], samples).collect():
+        for family in Metrics(workers, samples).collect():
             for sample in family.samples:
                 yield f"{sample.name} is a {family.type}"
                 yield from (f"{sample.name} has the label {name}" for name in sample.labels)
@@ -133,10 +132,14 @@ def json_output():
             labels = noise + shift * (np.arange(600) > 300)
             write_csv(path := Path(folder, "rows.csv"), ["x", "prediction", "label"], np.c_[labels, zeros, labels])
             yield from walking.key_paths(json_of(command, path), f"{command}: ")
-    settings, monitor = example_settings(), example_monitor()
-    with patch.multiple(admin, Clients=DEFAULT, topics=DEFAULT, StateStore=DEFAULT) as mocks:
-        mocks["StateStore"].return_value.load.return_value = saved_state.of(monitor)
-        yield from walking.key_paths(admin.StateAdmin(settings, settings.monitors[0]).show(), "state show: ")
+        rows = np.c_[np.tile(noise, 2), np.tile(noise, 2) + np.arange(1200) / 100]
+        flags = "--label", "y", "--retrain-window", "100", "--model", "nearest-neighbour", "--min-gain", "0.05"
+        yield from walking.key_paths(json_of("backtest", write_csv(path, ["x", "y"], rows), *flags), "backtest: ")
+    settings = example_settings()
+    for monitor in example_monitors():
+        with patch.multiple(admin, Clients=DEFAULT, topics=DEFAULT, StateStore=DEFAULT) as mocks:
+            mocks["StateStore"].return_value.load.return_value = saved_state.of(monitor)
+            yield from walking.key_paths(admin.StateAdmin(settings, settings.monitors[0]).show(), "state show: ")
 
 
 def helm_values():

@@ -11,6 +11,7 @@ from pathlib import Path
 import typer
 
 import detectors
+import retrainwatch
 from consumer.cli import app
 from consumer.common.errors import UserError
 
@@ -90,26 +91,31 @@ def schema_fields(file):
 
 
 def api_members():
-    """Each name that `detectors` exports, and each public method, property and field of its classes."""
-    for name in detectors.__all__:
-        yield name, (member := getattr(detectors, name))
+    """Each name that `detectors` and `retrainwatch` export, and each public method, property and field of a class."""
+    exported = {name: getattr(detectors, name) for name in detectors.__all__}
+    exported |= {f"retrainwatch.{name}": getattr(retrainwatch, name) for name in retrainwatch.__all__}
+    for name, member in exported.items():
+        yield name, member
         if inspect.isclass(member):
             fields = [field.name for field in dataclasses.fields(member)] if dataclasses.is_dataclass(member) else []
             fields += _assigned_attributes(member)
-            for attribute in {*dir(member), *fields} - {*dir(tuple)}:
+            for attribute in {*dir(member), *fields} - {*dir(tuple), *dir(Exception)}:
                 if not attribute.startswith("_"):
                     yield f"{name}.{attribute}", getattr(member, attribute, None)
 
 
 def parameters(member):
+    """Users catch `InputError` and are handed the results, so the constructors of those are not public."""
     if not (inspect.isroutine(member) or inspect.isclass(member)):
+        return []
+    if inspect.isclass(member) and member.__module__.startswith("retrainwatch"):
         return []
     return [each for each in inspect.signature(member).parameters.values() if each.name != "self"]
 
 
 def _assigned_attributes(kind):
     """The attributes that the methods of a class and of its bases set on `self`."""
-    for base in (each for each in kind.__mro__ if each.__module__.startswith("detectors")):
+    for base in (each for each in kind.__mro__ if each.__module__.startswith(("detectors", "retrainwatch."))):
         for node in ast.walk(ast.parse(inspect.getsource(base))):
             if (
                 isinstance(node, ast.Attribute)
