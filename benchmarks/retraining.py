@@ -28,7 +28,6 @@ from consumer.offline.backtest.closed_loop import ClosedLoop
 from consumer.offline.backtest.history import History
 from consumer.offline.backtest.schedules import Score, Yardstick
 from consumer.offline.backtest.slots import SLOTS, Slots, make_slots
-from consumer.pipeline.drift.performance import BRIER_SCORE
 from detectors.common.arrays import Floats
 from tests.support.data import data_file, numeric_features
 
@@ -77,8 +76,8 @@ def adwin(slots: Slots, labels: Floats) -> list[int]:
     found, detector, unit = [0], ADWIN(), slots.errors([])[0]
     for slot in range(SLOTS - 1):
         (start, end), first = slots.edges[slot : slot + 2], slots.edges[found[-1]]
-        residuals = labels[start:end] - slots.outputs[found[-1]][start - first : end - first, 0]
-        for loss in (np.abs(residuals) ** (2 if slots.metric == BRIER_SCORE else 1) / unit).tolist():
+        outcomes = slots.metric.model.outcomes(slots.outputs[found[-1]][start - first : end - first], labels[start:end])
+        for loss in (slots.metric.losses(outcomes) / unit).tolist():
             before = detector.estimation
             detector.update(loss)
             if detector.drift_detected and detector.estimation > before:

@@ -157,9 +157,9 @@ class FoundFeatures:
         return {"names": list(self.names), "seen": sorted(self._seen), "unread": self.unread}
 
     def load_state(self, state: State) -> None:
-        """A state without `unread` has seen nested features, and has given them no column."""
-        self.names, self.unread = list(state["names"]), list(state.get("unread", ()))
-        self._seen = set(state["seen"] if "unread" in state else self.names)
+        self.names = list(state["names"])
+        self.unread = list(state["unread"])
+        self._seen = set(state["seen"])
 
 
 def _with_any(matches: Matches, gaps: list[int]) -> Matches:

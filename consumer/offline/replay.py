@@ -15,7 +15,7 @@ from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.row_events import RowEvents
 from consumer.offline.time_order import TimeOrder
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why
-from consumer.pipeline.drift.decision import VersionStatus
+from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.monitor import PARTIAL_WINDOW, Monitor, Outcome
 from consumer.pipeline.ordering.progress import FINISHED
 from consumer.pipeline.output.retrain_event import RetrainEvent
@@ -119,7 +119,7 @@ def conclude(result: Replayed, monitor: Monitor, passed: dict[Why, BlindSpot], s
         result.cautions.append(Caution(text, hides_alarm=result.rejected >= _MANY_REJECTED * result.rows))
     if left_out := status.counts[PARTIAL_WINDOW]:
         result.cautions.append(Caution(f"{counted(left_out, 'row')} of incomplete windows could not be tested."))
-    if any(version.segments and version.segments.pooled_observations for version in status.versions):
+    if any(version.segments and version.segments.overflow_observations for version in status.versions):
         result.cautions.append(Caution("There are more segments than --max-segments, so the rest share one test."))
     if any(version.deferred and not version.gain for version in status.versions):
         text = "A change was found, but too few rows follow it to tell whether retraining would pay; see --min-gain."

@@ -37,6 +37,7 @@ class BadShare:
     def state(self) -> State:
         return {"total": self.total, "bad": self.bad, "recent": self._recent}
 
-    def load_state(self, state: State | None) -> None:
-        if state:
-            self.total, self.bad, self._recent = state["total"], state["bad"], state["recent"]
+    def load_state(self, state: State) -> None:
+        self.total = state["total"]
+        self.bad = state["bad"]
+        self._recent = state["recent"]

@@ -13,9 +13,10 @@ import numpy as np
 from consumer.bundles.bundle import Bundle
 from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import LABELS, Reason, Records, Rejection
-from consumer.pipeline.drift.decision import Decision, Tracer
+from consumer.pipeline.drift.context import StepContext, Tracer
+from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.drift.driver import drive
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.protocol import Feeding
 from consumer.pipeline.intake.block import Block, DeadLetter
 from consumer.pipeline.ordering.cursor import Cursor
 from consumer.pipeline.ordering.progress import Progress
@@ -72,10 +73,9 @@ class Monitor:
         return sum(test.shuffle.cut_short for test in self.stages.versions.tests.values())
 
     @property
-    def estimates(self) -> tuple[int, int]:
-        """How many estimates of the gain are done, and how many are due."""
-        checks = [check for test in self.stages.versions.tests.values() for check in test.gain_checks]
-        return sum(check.estimates for check in checks), sum(len(check.requests) for check in checks)
+    def estimates_due(self) -> int:
+        """How many estimates of the gain have yet to come in."""
+        return self.stages.versions.estimates_due
 
     def status(self) -> Status:
         return Status.of(self.stages, self._finished)
@@ -167,15 +167,16 @@ class Monitor:
         labelled, events, names, none = self._labelled(rows), [], stages.intake.scorer.input_names, rows[:0]
         for test in [*retired, *versions.tests.values()]:
             is_over = test in retired or (test.shuffle.overdue and versions.is_replaced(test.version))
-            clock, left_out = Clock(now, flush or is_over, self.joins_tail, self.trainer), test.shuffle.left_out
+            clock, left_out = Clock(now, flush or is_over, self.joins_tail), test.shuffle.left_out
             share = shares.get(test, none)
             ready = labelled.pop(test.version, none) if stages.join else share
             if not len(share) and not len(ready) and test.is_idle(clock):
                 continue
             versions.note_step(test)
-            tested, decisions = test.step(share, ready, Feeding(names, clock, self.tracer))
-            self.counts.update({"tested": tested, PARTIAL_WINDOW: test.shuffle.left_out - left_out})
-            events += [event for decision in decisions if (event := self._event(decision, replaced))]
+            age = test.age
+            decisions = drive(test, share, ready, StepContext(clock, names, self.trainer, self.tracer))
+            self.counts.update({"tested": test.age - age, PARTIAL_WINDOW: test.shuffle.left_out - left_out})
+            events += [self._event(decision, replaced) for decision in decisions]
         for version, orphans in labelled.items():
             versions.note_rows_of(version)
             self.counts["replaced"] += len(orphans)
@@ -185,9 +186,8 @@ class Monitor:
         places = dict.fromkeys(zip(refused.partitions.tolist(), refused.offsets.tolist(), strict=True))
         return Outcome(events, [Rejection(*place, Reason.TOO_MANY_VERSIONS, detail) for place in places])
 
-    def _event(self, decision: Decision, replaced: bool) -> RetrainEvent | None:
-        if (identity := self.stages.announcer.announce(decision)) is None:
-            return None
+    def _event(self, decision: Decision, replaced: bool) -> RetrainEvent:
+        identity = self.stages.announcer.announce(decision)
         name = None if decision.class_code is None else self.stages.intake.classes.name_of(decision.class_code)
         context = Context(identity, name, replaced or self.stages.versions.is_replaced(decision.version))
         return retrain_event(self.settings, decision, context)

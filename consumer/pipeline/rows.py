@@ -87,7 +87,7 @@ class Rows:
 
     @classmethod
     def from_state(cls, state: State) -> "Rows":
-        state = {"outcomes": no_values(len(state["offsets"])), "segments": None, **state}  # format 1 has neither
+        state = dict(state)
         for name in ("version", "segment"):
             if state[f"{name}s"] is not None:
                 state[f"{name}s"] = np.array(state[f"{name}_names"], object)[state[f"{name}s"]]

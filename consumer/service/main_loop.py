@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
@@ -39,7 +39,6 @@ _MOST_ESTIMATES_DUE = 32  # then the partitions are paused, which bounds the row
 
 class Committed(NamedTuple):
     status: Status
-    positions: Mapping[int, int]
     state_bytes: int
 
 
@@ -84,7 +83,7 @@ class MainLoop:
         self._identity = InputIdentity(context.clients, self._settings, saved if resumed else None, self._heartbeat)
         self._identity.check(self._monitor.cursor.positions)
         self._monitor.trainer = _TRAINER
-        saved_state.inherit(self._monitor, saved)
+        saved_state.keep_earlier_ids(self._monitor, saved)
         self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
         with self._refusing_if_cut_back():
             if bundle and saved and saved.get("bundle") not in (None, bundle.version):
@@ -109,7 +108,7 @@ class MainLoop:
         for partition in (ends.now.keys() - monitor.cursor.positions.keys()) if ends else ():
             monitor.cursor.move(partition, 0)
         backlog = bool(ends and ends.lag(monitor.cursor.positions) > BACKLOG)
-        may_read = self._has_turn(backlog) and monitor.estimates[1] < _MOST_ESTIMATES_DUE
+        may_read = self._has_turn(backlog) and monitor.estimates_due < _MOST_ESTIMATES_DUE
         paused = monitor.merge.paused if may_read else frozenset(monitor.cursor.positions)
         if self._feed.read(monitor, paused, self._context.clients.limits.pace):
             self._unread.reset()
@@ -140,7 +139,7 @@ class MainLoop:
         self._context.write_timer.note_commit(positions)
         self._schedule.note_commit(self._progress(), saving_seconds)
         status = monitor.status()
-        self._report(Committed(status, positions, self._store.chunks.size))
+        self._report(Committed(status, self._store.chunks.size))
         self._notices.log(status, self._events)
         self._events = []
 
@@ -208,4 +207,4 @@ class MainLoop:
 
     def _progress(self) -> object:
         monitor = self._monitor
-        return dict(monitor.cursor.positions), +monitor.counts, len(monitor.merge), monitor.estimates[0]
+        return dict(monitor.cursor.positions), +monitor.counts, len(monitor.merge), monitor.estimates_due

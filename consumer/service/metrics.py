@@ -5,8 +5,7 @@ from itertools import accumulate
 
 from consumer.decoding.records import SKIPS, Reason
 from consumer.pipeline.blind_spots.reasons import Why
-from consumer.pipeline.drift.decision import VersionStatus
-from consumer.pipeline.drift.performance import BRIER_SCORE
+from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.labels.join import DEFAULTED, EXPIRIES, JOINED
 from consumer.pipeline.monitor import PARTIAL_WINDOW
 from consumer.pipeline.ordering.pairing import SINGLES
@@ -25,7 +24,7 @@ def owner_samples(worker: OwnerWorker) -> Iterator[Sample]:
         if (min_gain := worker.context.settings.min_gain) is not None:
             yield "min_gain", {}, min_gain
         if ends := worker.context.topic_watch.ends:
-            yield "consumer_lag", {}, ends.lag(committed.positions)
+            yield "consumer_lag", {}, ends.lag(committed.status.positions)
 
 
 def _monitor_samples(committed: Committed) -> Iterator[Sample]:
@@ -71,14 +70,15 @@ def _version_samples(version: VersionStatus) -> Iterator[Sample]:
             yield statistic, {**signal, "fold": str(fold)}, value
     for name, level in plan.levels_log10(version.age).items():
         yield "threshold_log10", {"rule": name}, level
-    for name, headroom in plan.headroom_log10(version.evidence, version.age).items() if plan.budget.main_share else ():
-        yield "headroom_log10", {**signal, "rule": name}, headroom
+    if plan.budget.main_share:
+        for name, headroom in plan.headroom_log10(version.evidence, version.age).items():
+            yield "headroom_log10", {**signal, "rule": name}, headroom
     yield from _change_samples(version)
     yield from _error_samples(version)
     if segments := version.segments:
         yield "segments", {}, segments.tested
         yield "segments_alarmed", {}, segments.alarmed
-        yield "segment_overflow_observations_total", {}, segments.pooled_observations
+        yield "segment_overflow_observations_total", {}, segments.overflow_observations
         yield from (("segment_headroom_log10", {"segment": each.name}, each.headroom_log10) for each in segments.worst)
     cumulative = list(accumulate(version.p_value_counts.sum(axis=0).tolist()))
     for index, count in enumerate(cumulative, 1):
@@ -92,22 +92,23 @@ def _error_samples(version: VersionStatus) -> Iterator[Sample]:
     for bound, value in version.gain._asdict().items() if version.gain else ():
         yield "retrain_gain", {"bound": bound}, value
     if version.recent:
-        metric, baseline, recent = version.recent
+        baseline, recent = version.recent
         values = {
             "error_recent": recent.error,
             "error_baseline": baseline.error,
-            "error_bias": recent.mean(recent.bias),
+            "error_bias": recent.bias,
+            "accuracy_recent": recent.accuracy,
+            "accuracy_baseline": baseline.accuracy,
         }
-        if metric == BRIER_SCORE:
-            values |= {"accuracy_recent": recent.accuracy, "accuracy_baseline": baseline.accuracy}
-        yield from ((name, {"metric": metric}, value) for name, value in values.items() if value is not None)
+        for name, figure in values.items():
+            if figure is not None:
+                yield name, {"metric": version.recent.metric.name}, figure
 
 
 def _change_samples(version: VersionStatus) -> Iterator[Sample]:
     changes = version.changes
-    for signal, headroom in {"inputs": version.input_headroom_log10, "classes": version.class_headroom_log10}.items():
-        if headroom is not None:
-            yield "headroom_log10", {"signal": signal, "rule": Ville.name}, headroom
+    for signal, headroom in version.headrooms_log10.items():
+        yield "headroom_log10", {"signal": signal, "rule": Ville.name}, headroom
     for part, changed in {"errors": changes.errors, "inputs": changes.inputs}.items():
         if changed is not None:
             yield "changed", {"part": part}, changed

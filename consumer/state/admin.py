@@ -6,7 +6,6 @@ from typing import Any
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.config.settings import Settings
-from consumer.decoding.records import LABELS, REQUESTS
 from consumer.kafka import topics
 from consumer.kafka.clients import Clients
 from consumer.kafka.transaction import Transactions
@@ -37,7 +36,6 @@ class StateAdmin:
         if saved is None or saved["monitor"] is None:
             return {**summary, "state": "none" if saved is None else "reset"}
         monitor = saved_state.bare_monitor(saved, self.monitor)
-        status, positions = monitor.status(), monitor.cursor.positions.items()
         return {
             **summary,
             "state": "saved",
@@ -45,28 +43,7 @@ class StateAdmin:
             "settings": {key: value for key, value in saved["settings"].items() if value is not None},
             "bundle": saved["bundle"],
             "seed": monitor.seed,
-            "retrain_required": status.retrain_required,
-            "buffered": status.buffered,
-            "counts": dict(status.counts),
-            "offsets": {number: offset for number, offset in positions if number < REQUESTS},
-            "label_offsets": {number - LABELS: offset for number, offset in positions if number >= LABELS},
-            "models": [
-                {
-                    "model_version": version.version,
-                    "age": version.age,
-                    "alarm": version.alarm
-                    and {"rule": version.alarm.rule.name, "observation": version.alarm.observation},
-                    "changed": {"errors": version.changes.errors, "inputs": version.changes.inputs},
-                    "features": [finding._asdict() for finding in version.changes.features],
-                    "evidence": [evidence._asdict() for evidence in version.evidence],
-                    **(
-                        {"worst_segments": [each._asdict() for each in version.segments.worst]}
-                        if version.segments
-                        else {}
-                    ),
-                }
-                for version in status.versions
-            ],
+            **monitor.status().as_json(),
         }
 
     def reset(self, keep_offsets: bool) -> None:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 from consumer.state import format_1
 from consumer.state.errors import DamagedStateError
 from consumer.state.journal import Journal
+from consumer.state.migration import migrate
 from detectors.common.arrays import State
 
-FORMAT = 2
+FORMAT = 3
 """The version of the chunks and of all that they hold."""
 
 _START = struct.Struct(">4sH")  # every format begins with the magic and its version, so any release can name it
@@ -30,23 +31,25 @@ class Head(NamedTuple):
     snapshot_bytes: int = 0
     digest: bytes = b""
 
-    def encode(self) -> bytes:
-        content = _HEAD.pack(format_1.MAGIC, FORMAT, *self)
+    def encode(self, version: int = FORMAT) -> bytes:
+        content = _HEAD.pack(format_1.MAGIC, version, *self)
         return content + zlib.crc32(content).to_bytes(_CRC_BYTES)
 
     @classmethod
     def decode(cls, value: bytes) -> "Head":
-        head = cls(*_HEAD.unpack_from(value)[2:]) if len(value) == _HEAD.size + _CRC_BYTES else None
-        if head is None or head.encode() != value:
-            raise DamagedStateError("its checksum does not match")
-        return head
+        """It is the same from format 2 on."""
+        if len(value) == _HEAD.size + _CRC_BYTES:
+            _, version, *fields = _HEAD.unpack_from(value)
+            if (head := cls(*fields)).encode(version) == value:
+                return head
+        raise DamagedStateError("its checksum does not match")
 
 
 def format_of(first: bytes) -> int:
     """`first` is value 0."""
     if len(first) < _START.size or not first.startswith(format_1.MAGIC):
         raise DamagedStateError("chunk 0 was not written by retrainwatch")
-    if (version := int(_START.unpack_from(first)[1])) not in (1, FORMAT):
+    if (version := int(_START.unpack_from(first)[1])) not in range(1, FORMAT + 1):
         raise DamagedStateError(f"it has format {version} and this release reads {FORMAT}, so upgrade retrainwatch")
     return version
 
@@ -68,8 +71,12 @@ class Chunks:
         if 0 not in values:
             return None
         self.format = format_of(values[0])
-        if self.format == 1:
-            return format_1.read(values)
+        saved = format_1.read(values) if self.format == 1 else self._replay(values)
+        if self.format < FORMAT:
+            self.start_anew()
+        return migrate(saved, self.format)
+
+    def _replay(self, values: Mapping[int, bytes]) -> Any:
         head = Head.decode(values[0])
         if missing := next((index for index in range(1, head.chunks + 1) if index not in values), None):
             raise DamagedStateError(f"chunk {missing} is missing")

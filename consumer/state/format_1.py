@@ -14,7 +14,7 @@ _HEADER = struct.Struct(">4sHII32s")  # magic, format, index, count, SHA-256 of 
 
 
 def read(chunks: Mapping[int, bytes]) -> State:
-    """The state as format 2 holds it. `chunks` has the latest value for each index."""
+    """`chunks` has the latest value for each index."""
     count, digest = _header(chunks, 0)
     for index in range(1, count):
         if _header(chunks, index) != (count, digest):
@@ -23,14 +23,9 @@ def read(chunks: Mapping[int, bytes]) -> State:
     if hashlib.sha256(content).digest() != digest:
         raise DamagedStateError("its checksum does not match")
     try:
-        saved = archive.unpack(content)
+        return archive.unpack(content)
     except archive.ArchiveError as error:
         raise DamagedStateError(str(error)) from None
-    for test in saved["monitor"]["versions"]["tracks"] if saved.get("monitor") else ():
-        for part in (test, *([test["early"]] if "early" in test else [])):
-            # Format 2 keeps the inputs' recent p-values as a queue, with a row for each observation.
-            part["inputs"]["recent"] = {"bins": part["inputs"]["recent"].T}
-    return saved
 
 
 def _header(chunks: Mapping[int, bytes], index: int) -> tuple[int, bytes]:

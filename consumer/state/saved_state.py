@@ -10,10 +10,9 @@ from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.monitor import Monitor
 from consumer.state.errors import refusal
+from consumer.state.migration import KIND
 from detectors import Lifespan
 from detectors.common.arrays import State
-
-KIND = "retrainwatch.state"
 
 
 def of(monitor: Monitor) -> State:
@@ -24,13 +23,14 @@ def of(monitor: Monitor) -> State:
 def of_reset(settings: MonitorSettings, cursor: State | None, before: State | None = None) -> State:
     """Stands for a reset that an operator asked for. Reading goes on at `cursor`, or else where `start` says."""
     reset = {"kind": KIND, "settings": _topics(settings), "monitor": None, "cursor": cursor}
-    return {**reset, "bequest": before and _bequest(before, settings)}
+    return {**reset, "earlier_ids": _earlier_ids(before, settings) if before else None}
 
 
-def inherit(monitor: Monitor, saved: State | None) -> None:
+def keep_earlier_ids(monitor: Monitor, saved: State | None) -> None:
     """Let a monitor that starts after a reset give the decisions that it reaches again their earlier ids."""
-    if saved and (bequest := saved.get("bequest")) and _is_same_test(bequest, monitor.settings):
-        monitor.stages.announcer.inherited = bequest["events"]
+    earlier = saved["earlier_ids"] if saved and saved["monitor"] is None else None
+    if earlier and _is_same_test(earlier, monitor.settings):
+        monitor.stages.announcer.earlier_ids = earlier["events"]
 
 
 def bare_monitor(saved: State, settings: MonitorSettings) -> Monitor:
@@ -38,15 +38,18 @@ def bare_monitor(saved: State, settings: MonitorSettings) -> Monitor:
     return Monitor.from_state(saved["monitor"], MonitorSettings(settings.name, settings.topic), None)
 
 
-def _bequest(saved: State, settings: MonitorSettings) -> State | None:
+def _earlier_ids(saved: State, settings: MonitorSettings) -> State | None:
     if saved["monitor"] is None:
-        return saved.get("bequest")
-    stages, tracks = bare_monitor(saved, settings).stages, saved["monitor"]["versions"]["tracks"]
-    alarms = {version: test.status().alarm for version, test in stages.versions.tests.items()}
-    by_lifespan = {version: isinstance(alarm.rule, Lifespan) for version, alarm in alarms.items() if alarm}
-    times = [int(each["history"]["kept"]["times"].max(initial=0)) for each in tracks if "history" in each]
-    events = stages.announcer.bequest(by_lifespan, max(times, default=0))
-    return events and {"events": events, "settings": saved["settings"]}
+        earlier: State | None = saved["earlier_ids"]
+        return earlier
+    stages = bare_monitor(saved, settings).stages
+    tests = stages.versions.tests.values()
+    alarms = {test.version: test.alarms.whole.first_alarm for test in tests}
+    events = stages.announcer.ids_to_keep(
+        by_lifespan={version: isinstance(alarm.rule, Lifespan) for version, alarm in alarms.items() if alarm},
+        last_time=max((test.labelled.history.latest_time for test in tests), default=0),
+    )
+    return {"events": events, "settings": saved["settings"]} if events else None
 
 
 def _is_same_test(saved: State, settings: MonitorSettings) -> bool:
@@ -80,7 +83,7 @@ def resume(
     _check_settings(saved, settings, _binding_settings(settings) if old == new else _topics(settings))
     chosen: list[tuple[str, object, object]] = [("seed", settings.seed, state["seed"])]
     if old == new:
-        chosen += [("betting", settings.betting, version["plan"]["betting"]) for version in state["versions"]["tracks"]]
+        chosen += [("betting", settings.betting, test["plan"]["betting"]) for test in state["versions"]["tests"]]
     for key, now, then in chosen:
         if now is not None and now != then:
             raise _changed(saved, settings, key, then, now)

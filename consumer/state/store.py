@@ -12,9 +12,9 @@ from consumer.kafka.offsets import offsets_at
 from consumer.kafka.transaction import Transactions
 from consumer.kafka.waiting import once_known
 from consumer.kafka.writer import Outgoing
-from consumer.state.chunks import FORMAT, Chunks, Head, format_of
+from consumer.state.chunks import Chunks, Head, format_of
 from consumer.state.errors import DamagedStateError, refusal
-from consumer.state.saved_state import KIND
+from consumer.state.migration import KIND
 from detectors.common.arrays import State
 
 _FIRST_WINDOW = 16
@@ -95,6 +95,6 @@ class StateStore:
 def _head(first: bytes | None) -> Head:
     """An empty head where nothing earlier is needed: format 1 wrote value 0 first, and damage is reported later."""
     with suppress(DamagedStateError):
-        if first and format_of(first) == FORMAT:
+        if first and format_of(first) > 1:
             return Head.decode(first)
     return Head()

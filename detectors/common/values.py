@@ -43,6 +43,12 @@ def of_category(text: str) -> float:
     return FIRST_CODE * (1 + zlib.crc32(text.encode()) % 2**23 / 2**23) if text else math.nan
 
 
+def commonest_codes(values: Values, limit: int) -> Values:
+    """The categories among these values, from the commonest down."""
+    codes, counts = np.unique(values[values >= FIRST_CODE], return_counts=True)
+    return codes[np.argsort(-counts, kind="stable")[:limit]]
+
+
 def of_features(features: Features) -> Values:
     """The coded features, of shape (rows, columns), in the columns' order."""
     is_number = np.array([column.kind == "number" for column in features.columns], bool)

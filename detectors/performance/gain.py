@@ -1,9 +1,10 @@
 """The gain: the share of a model's error that retraining would remove. docs/method/gain.md explains the method.
 
+>>> from detectors.performance.metrics import MEAN_ABSOLUTE_ERROR
 >>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
 >>> def sample(part, slope):  # the model predicts x, and the label is slope * x plus noise
 ...     return Sample(part[:, :1], np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]]))
->>> round(estimate_gain(sample(x[0], 3), sample(x[1], 3), sample(x[2], 1)).value, 1)
+>>> round(estimate_gain(sample(x[0], 3), sample(x[1], 3), sample(x[2], 1), MEAN_ABSOLUTE_ERROR).value, 1)
 0.6
 """
 
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.common.arrays import Floats
+from detectors.performance.metrics import Metric
 from detectors.performance.shadow import Encoding, Problem, Sample, Shadow, train_shadows, winsorised
 
 _Z = 1.96
@@ -65,49 +67,44 @@ class GainCusum:
 
 
 def estimate_gain(
-    training: Sample, judging: Sample, reference: Sample, classes: bool = False, drift: float = 0.0, seed: int = 0
+    training: Sample, judging: Sample, reference: Sample, metric: Metric, drift: float = 0.0, seed: int = 0
 ) -> Estimate:
     """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
 
     `reference` holds the model's first observations. What a shadow removes there too is a weakness that the model
     always had, and does not count. `drift` is the part of the reference's squared error that is known to be change.
     """
-    encoding = Encoding(training, classes)
-    learnt, now, first = map(encoding.problem, (training, judging, reference))
-    labels = learnt.outputs + learnt.residuals
-    kind = _Kind(classes or (_are_bits(labels) and _are_bits(now.outputs + now.residuals)), _are_bits(learnt.outputs))
-    linear, trees = (_net_gain(shadow, now, first, kind, drift) for shadow in train_shadows(learnt, seed))
-    return trees if trees.value - _Z * trees.standard_error > max(linear.value, 0) + _TREES_LEAD else linear
+    encoding = Encoding(training, metric.model)
+    problems = _Problems(*map(encoding.problem, (training, judging, reference)))
+    labels = [problem.outputs + problem.residuals for problem in (problems.training, problems.judging)]
+    metric = metric.suited_to(np.concatenate(labels))
+    shadows = train_shadows(problems.training.matrix, metric.shadow_targets(problems.training), seed)
+    linear, trees = (_net_gain(shadow, problems, metric, drift) for shadow in shadows)
+    trees_lead = trees.value - _Z * trees.standard_error > max(linear.value, 0) + _TREES_LEAD
+    return trees if trees_lead else linear
 
 
-class _Kind(NamedTuple):
-    probabilities: bool
-    """Labels are 0 or 1. The loss is then squared, since the absolute error would reward overconfidence."""
-    rounded: bool
-    """The model gives only classes, and so would a retrained one."""
-
-    def correction(self, shadow: Shadow, problem: Problem) -> Floats:
-        correction: Floats = shadow(problem.matrix).reshape(problem.outputs.shape)
-        if not self.probabilities:
-            return correction
-        mended = problem.outputs + correction
-        if self.rounded:
-            mended = np.eye(mended.shape[1])[mended.argmax(axis=1)] if mended.shape[1] > 1 else mended.round()
-        return np.asarray(mended.clip(0, 1) - problem.outputs)
-
-    def losses(self, residuals: Floats) -> Floats:
-        return np.asarray((residuals**2 if self.probabilities else np.abs(residuals)).sum(axis=1))
+class _Problems(NamedTuple):
+    training: Problem
+    judging: Problem
+    reference: Problem
 
 
-def _net_gain(shadow: Shadow, now: Problem, first: Problem, kind: _Kind, drift: float) -> Estimate:
-    correction = kind.correction(shadow, now)
-    old, new = kind.losses(now.residuals), kind.losses(now.residuals - correction)
+def _net_gain(shadow: Shadow, problems: _Problems, metric: Metric, drift: float) -> Estimate:
+    def correction_of(problem: Problem) -> Floats:
+        predicted = shadow(problem.matrix).reshape(problem.outputs.shape)
+        return metric.correction(predicted, problem, problems.training)
+
+    judging, reference = problems.judging, problems.reference
+    correction = correction_of(judging)
+    old = metric.residual_losses(judging.residuals)
+    new = metric.residual_losses(judging.residuals - correction)
     if not old.any():
         return Estimate(0.0, 0.0)
     gain = max(1 - new.mean() / old.mean(), -1.0)
     standard_error = min(_standard_error((old - new - gain * old) / old.mean()), 1.0)
-    if gain > 0 and (weakness := _weakness(first, kind.correction(shadow, first), drift)):
-        explained, influence = _explained(now, correction)
+    if gain > 0 and (weakness := _weakness(reference, correction_of(reference), drift)):
+        explained, influence = _explained(judging, correction)
         gain *= 1 - (weakness / max(explained - _margin(influence), weakness)) ** 2
     return Estimate(float(gain), standard_error)
 
@@ -140,7 +137,3 @@ def _standard_error(values: Floats) -> float:
     """Of the mean. The means of consecutive pieces give a larger one when the rows are autocorrelated."""
     means = [piece.mean() for piece in np.array_split(values, _PIECES)]
     return math.sqrt(max(values.var() / len(values), np.var(means, ddof=1) / _PIECES))
-
-
-def _are_bits(values: Floats) -> bool:
-    return bool((np.minimum(np.abs(values), np.abs(values - 1)) < 1e-6).all())

@@ -1,42 +1,64 @@
-"""An observation's outcome, which is the model's output with the label, and the errors that follow from it.
+"""An observation's outcome: the model's output together with the label. Each kind of model lays it out its own way.
 
-A regressor's outcome is its prediction and its residual. A classifier's is the true class, and then its output as
-`detectors.common.classes.likeliest` lays it out.
-
->>> errors_of(outcomes_of(np.array([[5.5]]), np.array([5.0]), classes=False), classes=False).tolist()
-[[0.5, -0.5, 0.0, 0.25]]
+>>> REGRESSOR.outcomes(outputs=np.array([[5.5]]), labels=np.array([5.0])).tolist()
+[[5.5, -0.5]]
 """
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from detectors.common.arrays import Floats
-from detectors.common.values import FIRST_CODE, Values, of_numbers
+from detectors.common.values import Values, commonest_codes, of_numbers
 
-LOSS, BIAS, CORRECT, SQUARED = range(4)
-"""The columns of `errors_of`."""
+_MOST_CLASSES = 20
+
+Residuals = Callable[[Values], tuple[Floats, Floats]]
+"""From outcomes to the model's outputs and its residuals, each of shape (rows, outputs)."""
 
 
-def outcomes_of(outputs: Floats, labels: Floats, classes: bool) -> Values:
-    if classes:
+class ModelKind(ABC):
+    @abstractmethod
+    def outcomes(self, outputs: Floats, labels: Floats) -> Values: ...
+
+    @abstractmethod
+    def residuals_like(self, training: Values) -> Residuals:
+        """Gives any outcomes the columns that these training outcomes call for."""
+
+
+class Regressor(ModelKind):
+    """Its outcome is its prediction and its residual."""
+
+    def outcomes(self, outputs: Floats, labels: Floats) -> Values:
+        return of_numbers(np.column_stack([outputs[:, 0], labels - outputs[:, 0]]))
+
+    def residuals_like(self, training: Values) -> Residuals:
+        return _residuals_of_numbers
+
+
+class Classifier(ModelKind):
+    """Its outcome is the true class, and then its output as `detectors.common.classes.likeliest` lays it out."""
+
+    def outcomes(self, outputs: Floats, labels: Floats) -> Values:
         return np.column_stack([labels, outputs]).astype(np.float32)
-    return of_numbers(np.column_stack([outputs[:, 0], labels - outputs[:, 0]]))
+
+    def residuals_like(self, training: Values) -> Residuals:
+        """There is a column for each of the classes that are most often true or likeliest."""
+        named = np.concatenate([training[:, 0], training[:, 1]])
+        return partial(_residuals_of_classes, commonest_codes(named, _MOST_CLASSES))
 
 
-def errors_of(outcomes: Values, classes: bool) -> Floats:
-    """Per row: the loss, the bias, whether the likeliest class was right, and the squared error.
+REGRESSOR = Regressor()
+CLASSIFIER = Classifier()
 
-    A regressor's loss is the absolute error, and its bias the residual. A classifier's loss is the Brier score (Brier,
-    1950). As in scikit-learn, that is halved for two classes, so that it is the squared error of one probability.
-    Its bias is how much more often it is right than it claims to be.
-    """
-    errors = np.zeros((4, len(outcomes)))
-    if not classes:
-        errors[BIAS] = outcomes[:, 1]
-        errors[LOSS], errors[SQUARED] = np.abs(errors[BIAS]), errors[BIAS] ** 2
-        return errors.T
-    listed, chances = outcomes[:, 1::2], np.nan_to_num(outcomes[:, 2::2]).astype(np.float64)
-    is_true = listed == outcomes[:, :1]
-    errors[SQUARED] = ((is_true - chances) ** 2).sum(axis=1) + ~is_true.any(axis=1)
-    errors[LOSS] = errors[SQUARED] / np.where((listed >= FIRST_CODE).sum(axis=1) > 2, 1, 2)
-    errors[CORRECT], errors[BIAS] = is_true[:, 0], is_true[:, 0] - chances[:, 0]
-    return errors.T
+
+def _residuals_of_numbers(outcomes: Values) -> tuple[Floats, Floats]:
+    return outcomes[:, :1].astype(np.float64), outcomes[:, 1:2].astype(np.float64)
+
+
+def _residuals_of_classes(classes: Values, outcomes: Values) -> tuple[Floats, Floats]:
+    chances = np.where(outcomes[:, 1::2, None] == classes, outcomes[:, 2::2, None], 0)
+    outputs = chances.sum(axis=1, dtype=np.float64)
+    return outputs, (outcomes[:, :1] == classes) - outputs

@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detectors.common.arrays import Floats
-from detectors.common.values import FIRST_CODE, Values
+from detectors.common.values import FIRST_CODE, Values, commonest_codes
+from detectors.performance.outcomes import ModelKind
 
-_MOST_LEVELS, _MOST_CLASSES, _MOST_COLUMNS = 16, 20, 64
-_TREES, _MOST_TREE_ROWS = 8, 2000
+_MOST_LEVELS = 16
+_MOST_COLUMNS = 64
+_TREES = 8
+_MOST_TREE_ROWS = 2000
 _OUTLIERS = 0.002
 
 Shadow = Callable[[Floats], Floats]
@@ -39,10 +42,9 @@ class Encoding:
     Values are clipped to the training range, so that a linear shadow does not extrapolate.
     """
 
-    def __init__(self, training: Sample, classes: bool) -> None:
-        features, outcomes = training
-        named = np.concatenate([outcomes[:, 0], outcomes[:, 1]])
-        self._classes = _commonest(named, _MOST_CLASSES) if classes else None
+    def __init__(self, training: Sample, model: ModelKind) -> None:
+        features = training.features
+        self._residuals = model.residuals_like(training.outcomes)
         self._numbers = [
             (column, float(np.median(values[values < FIRST_CODE])))
             for column, values in enumerate(features.T)
@@ -52,15 +54,17 @@ class Encoding:
         self._levels = [
             (column, level)
             for column in np.flatnonzero((features >= FIRST_CODE).any(axis=0))
-            for level in _commonest(features[:, column], _MOST_LEVELS)
+            for level in commonest_codes(features[:, column], _MOST_LEVELS)
         ]
         matrix, outputs, residuals = self._raw(training)
         self._range = np.quantile(matrix, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")
         matrix = matrix.clip(*self._range)
-        self._means, self._scales = matrix.mean(axis=0), np.where(np.ptp(matrix, axis=0), matrix.std(axis=0), np.inf)
+        self._means = matrix.mean(axis=0)
+        self._scales = np.where(np.ptp(matrix, axis=0), matrix.std(axis=0), np.inf)
         # Of very many columns, those that correlate most with the residuals are kept, which bounds the training time.
         strengths = np.abs(((matrix - self._means) / self._scales).T @ winsorised(residuals)).max(axis=1)
-        strengths[np.isinf(self._scales)], strengths[: outputs.shape[1]] = -1, np.inf
+        strengths[np.isinf(self._scales)] = -1  # constant columns are left out
+        strengths[: outputs.shape[1]] = np.inf  # and the model's outputs are always kept
         self._kept = np.sort(np.argsort(-strengths, kind="stable")[: min(_MOST_COLUMNS, np.sum(strengths >= 0))])
 
     def problem(self, sample: Sample) -> Problem:
@@ -68,12 +72,8 @@ class Encoding:
         return Problem(((matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept], outputs, residuals)
 
     def _raw(self, sample: Sample) -> Problem:
-        features, outcomes = sample
-        outputs, residuals = outcomes[:, :1].astype(np.float64), outcomes[:, 1:2].astype(np.float64)
-        if self._classes is not None:
-            chances = np.where(outcomes[:, 1::2, None] == self._classes, outcomes[:, 2::2, None], 0)
-            outputs = chances.sum(axis=1, dtype=np.float64)
-            residuals = (outcomes[:, :1] == self._classes) - outputs
+        features = sample.features
+        outputs, residuals = self._residuals(sample.outcomes)
         numbers = [np.where(features[:, at] < FIRST_CODE, features[:, at], median) for at, median in self._numbers]
         levels = [features[:, at] == level for at, level in self._levels]
         matrix = np.column_stack([outputs, *numbers, np.isnan(features[:, self._gaps]), *levels])
@@ -88,14 +88,14 @@ def learners() -> tuple[Any, Any]:
     return Ridge, ExtraTreeRegressor
 
 
-def train_shadows(training: Problem, seed: int) -> tuple[Shadow, Shadow]:
+def train_shadows(matrix: Floats, targets: Floats, seed: int) -> tuple[Shadow, Shadow]:
     """A linear shadow, and one of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006).
 
     The trees are made one by one, since scikit-learn's forest holds the interpreter's lock for as long again.
     """
     ridge, tree = learners()
-    matrix, targets = training.matrix, winsorised(training.residuals)
-    rows, rng = matrix.astype(np.float32), np.random.default_rng(seed)
+    rows = matrix.astype(np.float32)
+    rng = np.random.default_rng(seed)
     trees = []
     for state in rng.integers(2**32, size=_TREES).tolist():
         some = rng.permutation(len(rows))[:_MOST_TREE_ROWS]
@@ -112,8 +112,3 @@ def train_shadows(training: Problem, seed: int) -> tuple[Shadow, Shadow]:
 def winsorised(values: Floats) -> Floats:
     """With the most extreme values of each column pulled in, so that one wild label cannot steer a shadow."""
     return np.asarray(values.clip(*np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")))
-
-
-def _commonest(values: Values, limit: int) -> Values:
-    levels, counts = np.unique(values[values >= FIRST_CODE], return_counts=True)
-    return levels[np.argsort(-counts, kind="stable")[:limit]]

@@ -9,7 +9,7 @@ from consumer.offline.backtest.history import History
 from consumer.offline.backtest.policies import Backtest
 from consumer.offline.report.plot import LATEST_TIME, Axis, Plot, time_text
 from consumer.offline.report.templates import render
-from consumer.pipeline.output.message import METRIC_NAMES, figure
+from consumer.pipeline.output.message import figure
 
 _KINDS = {  # each kind of policy's class in the style sheet, and its name in the legend
     "never": ("never", "never"),
@@ -30,7 +30,7 @@ def render_backtest(file: str, history: History, result: Backtest, keys: dict[st
         table=summary.table(result),
         legend=summary.legend(retrain_cost),
         pasted=summary.pasted(result, keys),
-        metric=METRIC_NAMES[result.slots.metric],
+        metric=result.slots.metric.title,
         trade_off=_trade_off(result),
         timeline=timeline,
         retrains=retrains,

@@ -8,10 +8,9 @@ import numpy as np
 from consumer.common.errors import UserError
 from consumer.config.values import RetrainWindow
 from consumer.offline.backtest.history import History
-from consumer.pipeline.drift.performance import BRIER_SCORE, MEAN_ABSOLUTE_ERROR
 from detectors.common.arrays import Floats, Ints
 from detectors.common.values import of_category
-from detectors.performance.outcomes import LOSS, errors_of, outcomes_of
+from detectors.performance.metrics import BRIER_SCORE, MEAN_ABSOLUTE_ERROR, Metric
 
 SLOTS = 48
 
@@ -31,7 +30,7 @@ class Slots(NamedTuple):
     """By the slot at which a model takes over, its outputs from there on."""
     losses: Floats
     """[m, n] is model m's part of the whole history's mean loss, from slot n. It is 0 for n < m."""
-    metric: str
+    metric: Metric
 
     def errors(self, retrains: list[int]) -> Floats:
         """Each slot's mean loss under a schedule."""
@@ -53,10 +52,12 @@ def make_slots(
             f"--retrain-window leaves {max(len(labels) - first, 0):,} of the {len(labels):,} rows to judge the "
             f"policies on, and {SLOTS * _FEWEST_SLOT_ROWS} are needed"
         )
-    classes, edges = labels.dtype == object, np.linspace(first, len(labels), SLOTS + 1).astype(np.int64)
-    bits = not classes and bool(np.isin(labels, (0, 1)).all())
-    truths = np.array(list(map(of_category, labels))) if classes else labels
-    outputs, losses = list[Any](), np.zeros((SLOTS, SLOTS))
+    edges = np.linspace(first, len(labels), SLOTS + 1).astype(np.int64)
+    has_classes = labels.dtype == object
+    truths = np.array(list(map(of_category, labels))) if has_classes else labels
+    metric = BRIER_SCORE if has_classes else MEAN_ABSOLUTE_ERROR.suited_to(labels)
+    outputs: list[Any] = []
+    losses = np.zeros((SLOTS, SLOTS))
     on_model = stage(f"Training {SLOTS} models", SLOTS)
     for slot, start in enumerate(edges[:-1].tolist()):
         oldest = start - window.rows
@@ -65,8 +66,8 @@ def make_slots(
         found = train(slice(max(min(oldest, start - _FEWEST_TRAINING_ROWS), 0), start), slice(start, None))
         if not np.isfinite(found).all():
             raise UserError("the model predicts NaN or infinity for some of the rows")
-        outputs.append(found.astype(np.float32) if classes else found.clip(0, 1) if bits else found)
-        loss = errors_of(outcomes_of(outputs[-1], truths[start:], classes), classes)[:, LOSS] ** (2 if bits else 1)
+        outputs.append(found.astype(np.float32) if has_classes else metric.bounded(found))
+        loss = metric.losses(metric.model.outcomes(outputs[-1], truths[start:]))
         losses[slot, slot:] = np.add.reduceat(loss, edges[slot:-1] - start) / np.ptp(edges)
         on_model()
-    return Slots(edges, outputs, losses, BRIER_SCORE if classes or bits else MEAN_ABSOLUTE_ERROR)
+    return Slots(edges, outputs, losses, metric)

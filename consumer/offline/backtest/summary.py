@@ -4,7 +4,7 @@ from typing import Any
 
 from consumer.common.words import counted
 from consumer.offline.backtest.policies import Backtest
-from consumer.pipeline.output.message import METRIC_NAMES, figure
+from consumer.pipeline.output.message import figure
 
 
 def as_data(result: Backtest, keys: dict[str, Any]) -> dict[str, Any]:
@@ -24,12 +24,12 @@ def as_data(result: Backtest, keys: dict[str, Any]) -> dict[str, Any]:
         for each in result.policies
     ]
     settings = {"min_gain": result.advised.min_gain, **keys}
-    return {"rows": edges[-1], "metric": result.slots.metric, "policies": policies, "settings": settings}
+    return {"rows": edges[-1], "metric": result.slots.metric.name, "policies": policies, "settings": settings}
 
 
 def conclusion(result: Backtest) -> list[str]:
     advised, never = result.advised, result.policies[0].score
-    score, name = advised.score, METRIC_NAMES[result.slots.metric]
+    score, name = advised.score, result.slots.metric.title
     sentences = [
         f"With min_gain {advised.min_gain:g}, the monitor asks for {counted(len(score.retrains), 'retrain')}. The "
         f"{name} is then {figure(score.error)}, against {figure(never.error)} with none."
@@ -41,7 +41,7 @@ def conclusion(result: Backtest) -> list[str]:
 
 
 def table(result: Backtest) -> list[list[str]]:
-    header = ["Policy", METRIC_NAMES[result.slots.metric].capitalize(), "Retrains", "Wasted", "Cost"]
+    header = ["Policy", result.slots.metric.title.capitalize(), "Retrains", "Wasted", "Cost"]
     return [header] + [
         [name, figure(score.error, 4), str(len(score.retrains)), str(score.wasted), f"{score.cost:.3f}"]
         for _, name, score, _ in result.policies

@@ -16,8 +16,7 @@ from consumer.offline.report.templates import render
 from consumer.offline.report.timeline import error_timeline
 from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
-from consumer.pipeline.drift.performance import BRIER_SCORE
-from consumer.pipeline.output.message import DIRECTIONS, METRIC_NAMES
+from consumer.pipeline.output.message import DIRECTIONS
 
 
 def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: Payoff) -> str:
@@ -60,17 +59,20 @@ def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: P
 
 def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> dict[str, Any]:
     monitor, event, status = opened.monitor, subject.event, subject.status
-    segment = subject.segment
-    title = [f"model {status.version}"] * (status.version != UNVERSIONED) + [f"segment {segment}"] * bool(segment)
-    metric = subject.performance and subject.performance["metric"]
-    metric_name, classes = METRIC_NAMES.get(metric or "", ""), metric == BRIER_SCORE
-    by_class, more_classes = class_figures(subject, names.of_class) if classes else ([], 0)
+    segment, plan = subject.segment, status.plan
+    title = []
+    if status.version != UNVERSIONED:
+        title.append(f"model {status.version}")
+    if segment:
+        title.append(f"segment {segment}")
+    has_errors = subject.performance is not None
+    by_class, more_classes = class_figures(subject, names.of_class) if has_errors and plan.is_classifier else ([], 0)
     reference = monitor.bundle.reference if monitor.bundle and not segment else None
     return {
         "subject": subject,
         "title": ", ".join(title),
-        "metric": metric_name,
-        "timeline": metric and error_timeline(subject, metric_name, classes, clock),
+        "metric": plan.metric.title,
+        "timeline": error_timeline(subject, plan.metric, clock) if has_errors else None,
         "classes": by_class,
         "more_classes": more_classes,
         "distributions": distributions(subject, monitor.stages.intake.scorer.input_names, reference, names.of_value),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from consumer.common.words import counted
 from consumer.config.values import ERRORS
 from consumer.offline.replay import Replayed
-from consumer.pipeline.drift.gain.check import DEFAULT_WINDOW
+from consumer.pipeline.drift.gain.rule import DEFAULT_WINDOW
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.output.message import describe_gain
 from detectors.performance.gain import Gain

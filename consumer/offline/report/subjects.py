@@ -6,9 +6,9 @@ from consumer.bundles.bundle import Bundle
 from consumer.offline.replay import Replayed
 from consumer.offline.report.observations import Observations
 from consumer.offline.report.trace import Trace
-from consumer.pipeline.drift.decision import VersionStatus
-from consumer.pipeline.drift.performance import ErrorSums
+from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.output.retrain_event import performance_data
+from detectors.performance.metrics import Metric
 
 MOST_SUBJECTS = 8
 
@@ -47,28 +47,56 @@ def subjects_of(result: Replayed, trace: Trace, bundle: Bundle | None) -> tuple[
 
 
 def _subject(status: VersionStatus, data: dict[str, Any] | None, trace: Trace, bundle: Bundle | None) -> Subject:
-    held = status.segments.deferred if status.segments else ()
-    segment = data["segment"] if data else held[0] if held else None
-    whose = status, segment, Observations(trace.spool, status.version, segment), data
-    trained, changes = None if segment else _training_error(bundle), status.changes
-    parts = ([each._asdict() for each in found if each.changed] for found in (changes.features, changes.others))
-    by_the_end = [] if segment else _findings(*parts)
+    segment = status.held.segment if status.held else None
     if data:
-        point, told = data["change_point"], _findings(data["features"], data["signals"])
-        change, interval = (point["observation"], tuple(point["interval"])) if point else (None, None)
-        findings = [each for each in told if each["changed"]]
-        # The errors often raise the alarm before a feature's own test has seen enough.
-        for each in (*({**each, "is_later": True} for each in by_the_end), *told):
-            findings += [each] * all(each["input"] != other["input"] for other in findings)
-        return Subject(
-            *whose, data["changed"], findings, data["performance"], change, interval, data["observation"], trained
-        )
-    since, alarm = status.since_change if status.deferred else None, status.alarm.observation if status.alarm else None
-    performance = performance_data(compared) if (compared := since or status.recent) else None
-    counted_to = alarm if segment and alarm else status.age  # a segment's errors are summed only up to its alarm
-    change = max(counted_to - since.after.observations + 1, 1) if since else None
-    changed = {"errors": changes.errors, "inputs": changes.inputs}
-    return Subject(*whose, changed, by_the_end, performance, change, None, alarm, trained)
+        segment = data["segment"]
+    features, others = (
+        [each._asdict() for each in found if each.changed] for found in (status.changes.features, status.changes.others)
+    )
+    subject = Subject(
+        status=status,
+        segment=segment,
+        observations=Observations(trace.spool, status.version, segment),
+        event=None,
+        changed={"errors": status.changes.errors, "inputs": status.changes.inputs},
+        findings=[] if segment else _findings(features, others),
+        performance=performance_data(status.recent) if status.recent else None,
+        change=None,
+        interval=None,
+        alarm=status.alarm.observation if status.alarm else None,
+        training_error=None if segment else _training_error(bundle, status.plan.metric),
+    )
+    return _with_event(subject, data) if data else _with_held_alarm(subject)
+
+
+def _with_event(subject: Subject, data: dict[str, Any]) -> Subject:
+    told = _findings(data["features"], data["signals"])
+    findings = {each["input"]: each for each in told if each["changed"]}
+    for each in subject.findings:  # the errors often raise the alarm before a feature's own test has seen enough
+        findings.setdefault(each["input"], {**each, "is_later": True})
+    for each in told:
+        findings.setdefault(each["input"], each)
+    point = data["change_point"]
+    return subject._replace(
+        event=data,
+        changed=data["changed"],
+        findings=list(findings.values()),
+        performance=data["performance"],
+        change=point["observation"] if point else None,
+        interval=tuple(point["interval"]) if point else None,
+        alarm=data["observation"],
+    )
+
+
+def _with_held_alarm(subject: Subject) -> Subject:
+    held, since = subject.status.held, subject.status.since_change
+    if not held or not since:
+        return subject
+    alarm = held.alarm.observation
+    counted_to = alarm if subject.segment else subject.status.age  # a segment's errors are summed only up to its alarm
+    return subject._replace(
+        performance=performance_data(since), change=max(counted_to - since.after.observations + 1, 1), alarm=alarm
+    )
 
 
 def _findings(features: list[dict[str, Any]], others: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -79,11 +107,10 @@ def _findings(features: list[dict[str, Any]], others: list[dict[str, Any]]) -> l
     ]
 
 
-def _training_error(bundle: Bundle | None) -> float | None:
+def _training_error(bundle: Bundle | None, metric: Metric) -> float | None:
     """The error on the bundle's held-out rows, where their scores give it."""
     if not bundle:
         return None
     fold = bundle.folds[0]
-    return ErrorSums.of_calibration(
-        bundle.measure, fold.calibration, len(getattr(fold.measure.model, "classes", ()))
-    ).error
+    classes = len(getattr(fold.measure.model, "classes", ()))
+    return metric.calibration_sums(bundle.measure, fold.calibration, classes).error

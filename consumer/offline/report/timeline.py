@@ -10,8 +10,7 @@ from consumer.offline.report.observations import Observations
 from consumer.offline.report.plot import Axis, Plot, time_text
 from consumer.offline.report.subjects import Subject
 from consumer.pipeline.output.message import figure
-from detectors.common.arrays import Floats
-from detectors.performance.outcomes import BIAS, CORRECT, LOSS, errors_of
+from detectors.performance.metrics import ErrorSums, Metric
 
 _MOST_POINTS, _FEWEST_PER_POINT = 80, 10
 
@@ -25,11 +24,12 @@ class Timeline(NamedTuple):
     """When the change very likely began."""
 
 
-def error_timeline(subject: Subject, metric: str, classes: bool, clock: Clock) -> Timeline:
+def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
     """Each point is the mean over about equally many observations, and none straddles the change."""
     observations, change = subject.observations, subject.change
     edges = _edges(observations.count, change)
-    sums, sizes = _sums(observations, edges, classes), np.diff(edges)
+    sums = _sums(observations, edges, metric)
+    errors = [metric.value(each) for each in sums]
     marked = [change or 1, *(subject.interval or (1, 1)), subject.alarm or 1]
     numbers = [*marked, *(number for start, end in pairwise(edges) for number in (start, (start + end) // 2, end - 1))]
     rows, known_times = observations.places(numbers)
@@ -43,35 +43,41 @@ def error_timeline(subject: Subject, metric: str, classes: bool, clock: Clock) -
     def name(place: int) -> str:
         return time_text(place, x.high - x.low) if timed else f"row {place:,}"
 
-    means, known = sums / sizes[:, None], subject.training_error
-    y = Axis(0.0, 1.08 * max(float(means[:, LOSS].max()), known or 0.0) or 1.0)
-    plot = Plot(f"The {metric} over time", x, y, x.time_ticks() if timed else x.ticks(1), y.ticks(most=5))
-    plot.x_title, plot.keys["error"] = "time, in UTC" if timed else "row", metric
-    plot.line("error", *((middles, means[:, LOSS]) if len(middles) > 1 else (x, [means[0, LOSS]] * 2)))
+    known = subject.training_error
+    y = Axis(0.0, 1.08 * max(*errors, known or 0.0) or 1.0)
+    plot = Plot(f"The {metric.title} over time", x, y, x.time_ticks() if timed else x.ticks(1), y.ticks(most=5))
+    plot.x_title = "time, in UTC" if timed else "row"
+    plot.keys["error"] = metric.title
+    if len(middles) > 1:
+        plot.line("error", middles, errors)
+    else:
+        plot.line("error", x, errors * 2)
     if known is not None:
         plot.line("level", x, [known] * 2)
         plot.keys["level"] = f"in training: {figure(known)}"
     if change:
-        for style, side, ends_at in (
-            ("before", edges[1:] <= change, (x.low, began)),
-            ("after", edges[1:] > change, (began, x.high)),
+        points_before = int(np.sum(edges[1:] <= change))
+        for style, title, side, span in (
+            ("mean before", "before", sums[:points_before], (x.low, began)),
+            ("mean after", "from the change to the end", sums[points_before:], (began, x.high)),
         ):
-            if side.any():
-                plot.line(f"mean {style}", ends_at, [level := sums[side, LOSS].sum() / sizes[side].sum()] * 2)
-                plot.keys[f"mean {style}"] = (
-                    f"{'before' if style == 'before' else 'from the change to the end'}: {figure(level)}"
-                )
+            if side:
+                level = metric.value(sum(side, metric.no_sums()))
+                plot.line(style, span, [level] * 2)
+                plot.keys[style] = f"{title}: {figure(level)}"
         plot.bar("band", earliest, latest)
         plot.rule("change", began, f"change: {name(began)}")
     if subject.alarm:
         plot.rule("alarm", alarm, f"alarm: {name(alarm)}")
-    tips = zip(starts, ends, means, sizes.tolist(), strict=True)
-    plot.hover(
-        middles,
-        [f"{name(start)} to {name(end)}\n{_figures(metric, mean, size, classes)}" for start, end, mean, size in tips],
+    points = zip(starts, ends, sums, strict=True)
+    plot.hover(middles, [f"{name(start)} to {name(end)}\n{_figures(each)}" for start, end, each in points])
+    return Timeline(
+        plot,
+        per_point=round(observations.count / len(sums)),
+        began=name(began) if change else None,
+        alarm=name(alarm) if subject.alarm else None,
+        between=(name(earliest), name(latest)) if subject.interval else None,
     )
-    moments = name(began) if change else None, name(alarm) if subject.alarm else None
-    return Timeline(plot, round(float(sizes.mean())), *moments, subject.interval and (name(earliest), name(latest)))
 
 
 def _edges(count: int, change: int | None) -> np.ndarray:
@@ -82,13 +88,17 @@ def _edges(count: int, change: int | None) -> np.ndarray:
     return np.unique(np.concatenate(runs).round().astype(np.int64))
 
 
-def _sums(observations: Observations, edges: np.ndarray, classes: bool) -> Floats:
-    sums = np.zeros((len(edges) - 1, 4))
+def _sums(observations: Observations, edges: np.ndarray, metric: Metric) -> list[ErrorSums]:
+    """Those of each point."""
+    sums = [metric.no_sums()] * (len(edges) - 1)
     for numbers, rows in observations.chunks():
-        np.add.at(sums, np.searchsorted(edges, numbers, side="right") - 1, errors_of(rows.outcomes, classes))
+        points = np.searchsorted(edges, numbers, side="right") - 1
+        for point in np.unique(points).tolist():
+            sums[point] += metric.sums(rows.outcomes[points == point])
     return sums
 
 
-def _figures(metric: str, means: Floats, size: int, classes: bool) -> str:
-    more = f"accuracy: {means[CORRECT]:.1%}" if classes else f"label less prediction: {means[BIAS]:+.3g}"
-    return f"{metric}: {figure(means[LOSS])}\n{more}\n{size:,} observations"
+def _figures(sums: ErrorSums) -> str:
+    metric = sums.metric
+    more = f"accuracy: {sums.accuracy:.1%}" if metric.has_accuracy else f"label less prediction: {sums.bias:+.3g}"
+    return f"{metric.title}: {figure(metric.value(sums))}\n{more}\n{sums.observations:,} observations"

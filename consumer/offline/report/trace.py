@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from consumer.offline.report.observations import Spool
-from consumer.pipeline.drift.decision import Tracer, VersionStatus
+from consumer.pipeline.drift.context import Tracer
+from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.monitor import Monitor
 from detectors import Evidence
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.drift.signals.rate_watch import are_errors
+from consumer.pipeline.drift.signals.error_rate import are_errors
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Bools
 from detectors.common.classes import CLASS_PROBABILITY

@@ -8,7 +8,9 @@ import numpy as np
 from consumer.config.monitor import BatchSettings
 from consumer.config.values import section
 from consumer.offline.tuning.changes import Change
+from consumer.pipeline.drift.context import StepContext
 from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.drift.driver import drive
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.intake.sample import sample
@@ -33,15 +35,11 @@ class Trial:
         """Test the rows. The default lifespan is so long that a false Shiryaev-Roberts alarm in them is unlikely."""
         seed, bundle = self._seed + attempt, self._monitor.bundle
         plan = Plan.make(replace(self._settings, lifespan=self._lifespan or max(1000 * len(rows), 10**6)), bundle)
-        test = VersionTest(
-            "",
-            plan,
-            self._settings.batch,
-            seed,
-            Scoring(plan, self._settings, bundle).calibration()._replace(reference=None),
-        )
+        start = Scoring(plan, self._settings, bundle).calibration()._replace(reference=None)
+        test = VersionTest("", plan, batch=self._settings.batch, seed=seed, start=start)
         rows = rows[sample(self._settings.sample, seed, rows.partitions, rows.offsets)]
-        return test.feed(rows, (), Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0), None)[1]
+        clock = Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0)
+        return next(iter(drive(test, rows, rows, StepContext(clock))), None)
 
     def stays_quiet(self, rows: Rows) -> bool:
         """Whether no run raises an alarm. The runs start and end at random rows, to vary the batch boundaries."""

@@ -1,5 +1,6 @@
 """The blind spots that concern fields: paths that are never found, and features that are not watched."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from consumer.config.monitor import FieldSettings
@@ -7,10 +8,10 @@ from consumer.config.values import FEATURES
 from consumer.decoding.field_values import NO_SEGMENT, UNVERSIONED
 from consumer.decoding.found_features import MOST_FEATURES
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
-from consumer.pipeline.drift.decision import Coverage
 from consumer.pipeline.drift.risk_budget import covers
 from consumer.pipeline.drift.segments.columns import MOST_INPUTS
-from consumer.pipeline.drift.signals.placing import COUNTER, FEWEST_VALUES, TOO_MANY, UNIQUE_TEXT
+from consumer.pipeline.drift.signals.warm_up import COUNTER, FEWEST_VALUES, TOO_MANY, UNIQUE_TEXT
+from consumer.pipeline.drift.status import Coverage
 from consumer.pipeline.stages import Stages
 from detectors.common.values import FEATURE
 from detectors.inputs.embeddings import LONGEST
@@ -24,9 +25,8 @@ def of_fields(stages: Stages, serving: Sequence[Coverage], finished: bool) -> It
         yield from _unwatched(stages, coverage)
     if sum(coverage.seen for coverage in serving) >= _ENOUGH:
         yield from _paths(stages)
-        if (path := stages.settings.fields.segment) and {name for each in serving for name in each.first_segments} == {
-            NO_SEGMENT
-        }:
+        segments = {name for coverage in serving for name in coverage.first_segments}
+        if (path := stages.settings.fields.segment) and segments == {NO_SEGMENT}:
             yield _never("segment", path, "all events share one test")
     if not stages.bundle and any(coverage.tested >= _ENOUGH for coverage in serving):
         yield from _features(stages, serving, finished)
@@ -41,8 +41,11 @@ def _paths(stages: Stages) -> Iterator[BlindSpot]:
 
 
 def _never(key: str, path: Sequence[str], consequence: str) -> BlindSpot:
-    hint = f" For a part of the message, write ${'.'.join(path)}." * (path[:1] in (("headers",), ("key",)))
-    return BlindSpot(Why.NEVER_FOUND, f"No event has `fields.{key}`, {'.'.join(path) or '.'}, so {consequence}.{hint}")
+    dotted = ".".join(path)
+    problem = f"No event has `fields.{key}`, {dotted or '.'}, so {consequence}."
+    if path[:1] in (("headers",), ("key",)):
+        problem += f" For a part of the message, write ${dotted}."
+    return BlindSpot(Why.NEVER_FOUND, problem)
 
 
 def _features(stages: Stages, serving: Sequence[Coverage], finished: bool) -> Iterator[BlindSpot]:
@@ -65,10 +68,11 @@ def _features(stages: Stages, serving: Sequence[Coverage], finished: bool) -> It
 
 
 def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
-    budget, unread = stages.plan.budget, [FEATURE + name for name in stages.intake.scorer.found.unread]
-    odd = {
-        kind: [name for name, each in coverage.odd.items() if each == kind] for kind in (COUNTER, UNIQUE_TEXT, TOO_MANY)
-    }
+    budget = stages.plan.budget
+    unread = [FEATURE + name for name in stages.intake.scorer.found.unread]
+    unsuitable = defaultdict[str, list[str]](list)
+    for name, flaw in coverage.unsuitable_inputs.items():
+        unsuitable[flaw].append(name)
     if names := coverage.vanishing:
         problem = (
             f"These features are null or absent much more often than before: {_bare(names)}. See `fields.features`."
@@ -81,19 +85,19 @@ def _unwatched(stages: Stages, coverage: Coverage) -> Iterator[BlindSpot]:
             f"must hold at most {LONGEST:,} numbers. Choose among them with `watch`.",
             any(map(budget.is_trigger, unread)),
         )
-    if names := odd[UNIQUE_TEXT]:
+    if names := unsuitable[UNIQUE_TEXT]:
         yield BlindSpot(
             Why.NOT_WATCHED,
             f"These features are text that never repeats, so a change in their values cannot be seen: {_bare(names)}. "
             "Send numbers as numbers, or leave them out of `watch`.",
             any(map(budget.is_trigger, names)),
         )
-    if names := odd[TOO_MANY]:
+    if names := unsuitable[TOO_MANY]:
         problem = (
             f"A segment tests at most {MOST_INPUTS} inputs, so these are left out: {_bare(names)}. See `triggers`."
         )
         yield BlindSpot(Why.NOT_WATCHED, problem, any(map(budget.is_trigger, names)))
-    if names := odd[COUNTER]:
+    if names := unsuitable[COUNTER]:
         problem = f"These features look like counters, and are watched only if `watch` names them: {_bare(names)}."
         yield BlindSpot(Why.NOT_WATCHED, problem, hides_alarm=False)
 

@@ -34,4 +34,5 @@ class BlindSpot(NamedTuple):
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    first = ", ".join(names[:_NAMED])
+    return f"{first} and {len(names) - _NAMED:,} more" if len(names) > _NAMED else first

@@ -7,9 +7,9 @@ from consumer.decoding.field_values import UNVERSIONED
 from consumer.decoding.records import FILTERED
 from consumer.pipeline.blind_spots.fields import of_fields
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
-from consumer.pipeline.drift.decision import Coverage
-from consumer.pipeline.drift.protocol import Test
 from consumer.pipeline.drift.segments.summary import FEWEST_OF_A_SEGMENT
+from consumer.pipeline.drift.status import Coverage
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.labels.join import DEFAULTED, JOINED
 from consumer.pipeline.stages import Stages
 
@@ -79,7 +79,7 @@ def _of_labels(stages: Stages) -> Iterator[BlindSpot]:
         )
 
 
-def _of_version(stages: Stages, test: Test, coverage: Coverage, finished: bool) -> Iterator[BlindSpot]:
+def _of_version(stages: Stages, test: VersionTest, coverage: Coverage, finished: bool) -> Iterator[BlindSpot]:
     if mismatch := coverage.mismatch:
         true, predicted = (listed([stages.intake.classes.name_of(code) for code in codes]) for codes in mismatch[:2])
         opening = "share no class" if mismatch.shares_none else "do not name the classes alike"
@@ -110,25 +110,37 @@ def _of_version(stages: Stages, test: Test, coverage: Coverage, finished: bool) 
         yield BlindSpot(Why.WINDOW, problem)
 
 
-def _too_few(stages: Stages, serving: dict[Test, Coverage], finished: bool) -> Iterator[BlindSpot]:
+def _too_few(stages: Stages, serving: dict[VersionTest, Coverage], finished: bool) -> Iterator[BlindSpot]:
     """A stream is compared with its own past, which takes two batches. A bundle brings a past of its own."""
-    window, tests = stages.settings.batch.window, stages.versions.tests.values()
-    batches = 1 if max(stages.plan.calibration_sizes) else 3 if window else 2
+    if not serving:
+        if finished:
+            yield BlindSpot(Why.TOO_FEW, "No observation was tested.")
+        return
+    window = stages.settings.batch.window
+    batches = 3 if window else 2
+    if max(stages.plan.calibration_sizes):
+        batches = 1
+    tests = stages.versions.tests.values()
     young = {test for test in tests if test.age < FEWEST_TESTED or test.shuffle.batches < batches}
-    if not young or not serving:
-        yield from [BlindSpot(Why.TOO_FEW, "No observation was tested.")] * (finished and not serving)
+    if not young:
         return
     seen = {test: (serving.get(test) or test.coverage()).seen for test in tests}
-    unjudged, newest = sum(seen[test] for test in young), max(serving, key=seen.__getitem__)
+    unjudged = sum(seen[test] for test in young)
     is_most = len(young) > 1 and 2 * unjudged > sum(seen.values())
-    if (young >= serving.keys() or is_most) and (finished or unjudged >= (1 if window else _OVERDUE)):
+    is_overdue = finished or unjudged >= (1 if window else _OVERDUE)
+    if not is_overdue or not (is_most or young >= serving.keys()):
+        return
+    if is_most:
+        problem = f"{len(young):,} model versions have too few observations each to show a change."
+    else:
+        largest = max(serving, key=seen.__getitem__)
         setting = "`batch.window`" if window else "`batch.size`"
         problem = (
-            f"{len(young):,} model versions have too few observations each to show a change."
-            if is_most
-            else f"Only {counted(newest.age, 'observation')} of {seen[newest]:,} could be tested, in "
-            f"{newest.shuffle.batches:,} of the batches that {setting} sets."
+            f"Only {counted(largest.age, 'observation')} of {seen[largest]:,} could be tested, in "
+            f"{largest.shuffle.batches:,} of the batches that {setting} sets."
         )
-        waiting = " The others wait for a label; see `labels.wait`." * bool(stages.join and stages.join.unjoined[0])
-        needed = f"{FEWEST_TESTED} observations" + f" in {batches} batches" * (batches > 1)
-        yield BlindSpot(Why.TOO_FEW, f"{problem} That is too few: a test needs at least {needed}.{waiting}")
+    in_batches = f" in {batches} batches" if batches > 1 else ""
+    problem += f" That is too few: a test needs at least {FEWEST_TESTED} observations{in_batches}."
+    if stages.join and stages.join.unjoined[0]:
+        problem += " The others wait for a label; see `labels.wait`."
+    yield BlindSpot(Why.TOO_FEW, problem)

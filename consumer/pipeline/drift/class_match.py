@@ -8,7 +8,9 @@ import numpy as np
 from detectors.common.arrays import State
 from detectors.common.values import Values
 
-_FIRST_ROWS, _FEWEST_ROWS, _FEWEST_OF_A_CLASS = 2000, 20, 5
+_FIRST_ROWS = 2000
+_FEWEST_ROWS = 20
+_FEWEST_OF_A_CLASS = 5
 _MOST_CLASSES = 200
 
 
@@ -24,20 +26,29 @@ class ClassMatch:
     """It counts a version's first rows, and goes on only while they do not match."""
 
     def __init__(self) -> None:
-        self._true, self._likeliest, self._listed = Counter[float](), Counter[float](), Counter[float]()
+        self._true = Counter[float]()
+        self._likeliest = Counter[float]()
+        self._listed = Counter[float]()
 
     def add(self, outcomes: Values) -> None:
-        count = _FIRST_ROWS - self._true.total()
-        if outcomes.size and len(self._true) + len(self._listed) < _MOST_CLASSES and (count > 0 or self.mismatch):
-            outcomes = outcomes[: count if count > 0 else None]
-            for counter, codes in zip(self._counters, (outcomes[:, 0], outcomes[:, 1], outcomes[:, 1::2]), strict=True):
-                distinct, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
-                counter.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+        if not outcomes.size or self._has_too_many_classes:
+            return
+        if (lacking := _FIRST_ROWS - self._true.total()) > 0:
+            outcomes = outcomes[:lacking]
+        elif not self.mismatch:
+            return
+        for counter, codes in zip(self._counters, (outcomes[:, 0], outcomes[:, 1], outcomes[:, 1::2]), strict=True):
+            distinct, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
+            counter.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+
+    @property
+    def _has_too_many_classes(self) -> bool:
+        return len(self._true) + len(self._listed) >= _MOST_CLASSES
 
     @property
     def mismatch(self) -> Mismatch | None:
         """Set if they share no class, or if some class is only ever true and another only ever predicted."""
-        if self._true.total() < _FEWEST_ROWS or len(self._true) + len(self._listed) >= _MOST_CLASSES:
+        if self._true.total() < _FEWEST_ROWS or self._has_too_many_classes:
             return None
         shares_none = not self._true.keys() & self._listed.keys()
         fewest = 1 if shares_none else max(_FEWEST_OF_A_CLASS, self._true.total() // 50)

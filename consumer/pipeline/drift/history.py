@@ -1,7 +1,7 @@
 """The last observations that a model version tested: their p-values, and where they are in the topic."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,15 @@ DEPTH = 4096
 _TIME_NEIGHBOURS = 7
 
 
+class PastBets(NamedTuple):
+    """A signal's last p-values, and how they were bet on."""
+
+    bins: Bins
+    """Shape (folds, observations)."""
+    stakes: Floats
+    tolerance: float
+
+
 class ChangePoint(NamedTuple):
     """Positions count this version's observations from 1, in the order in which they arrived."""
 
@@ -32,9 +41,15 @@ class ChangePoint(NamedTuple):
 
     def no_later_than(self, alarm: int) -> "ChangePoint":
         """An alarm counts observations after the shuffle, and so can precede its change within their batch."""
-        return self._replace(
-            observation=min(self.observation, alarm), interval=(min(self.interval[0], alarm), self.interval[1])
-        )
+        earliest, latest = self.interval
+        return self._replace(observation=min(self.observation, alarm), interval=(min(earliest, alarm), latest))
+
+    def state(self) -> State:
+        return {**self._asdict(), "safe_offsets": sorted(self.safe_offsets.items())}
+
+    @classmethod
+    def from_state(cls, state: State) -> "ChangePoint":
+        return cls(**{**state, "interval": tuple(state["interval"]), "safe_offsets": dict(state["safe_offsets"])})
 
 
 class History:
@@ -54,23 +69,27 @@ class History:
     def add(self, batches: Batches, bins: Bins) -> None:
         """`bins` has shape (folds, rows)."""
         rows = batches.rows
-        new: tuple[Any, ...] = (
-            rows.partitions.astype(np.int32),
-            rows.offsets,
-            rows.times,
-            batches.moves,
-            batches.opens,
-            bins.T,
-        )
-        joined = [np.concatenate(pair) for pair in zip(self._kept.values(), new, strict=True)]
-        opens = np.flatnonzero(np.concatenate([self._kept["opens"], batches.opens]))
-        first = max(min(len(joined[0]) - DEPTH, int(opens[-3:][0])), 0)
-        self._kept = {key: column[first:].copy() for key, column in zip(self._kept, joined, strict=True)}
+        new = {
+            "partitions": rows.partitions.astype(np.int32),
+            "offsets": rows.offsets,
+            "times": rows.times,
+            "moves": batches.moves,
+            "opens": batches.opens,
+            "bins": bins.T,
+        }
+        joined = {key: np.concatenate([column, new[key]]) for key, column in self._kept.items()}
+        third_last_batch = int(np.flatnonzero(joined["opens"])[-3:][0])
+        first = max(min(len(joined["opens"]) - DEPTH, third_last_batch), 0)
+        self._kept = {key: column[first:].copy() for key, column in joined.items()}
         self.offsets = offsets_after(self.offsets, rows)
         self.age += len(rows)
 
     def __len__(self) -> int:
         return len(self._kept["offsets"])
+
+    @property
+    def latest_time(self) -> int:
+        return int(self._kept["times"].max(initial=0))
 
     def from_offsets(self, offsets: Mapping[int, int]) -> Bools:
         """Which of the kept observations lie at or after these offsets."""
@@ -80,36 +99,48 @@ class History:
         """Shape (folds, observations), from the first batch that is kept whole."""
         return np.asarray(self._kept["bins"][np.argmax(self._kept["opens"]) :].T)
 
-    def change_point(self, bins: Bins, stakes: Floats, tolerance: float, seed: int) -> tuple[ChangePoint, Bools]:
-        """The change point of `bins`, and a mask of those after it. They cover the same rows as `self.bins()`."""
-        count = bins.shape[1]
+    def change_point(self, bets: PastBets, seed: int) -> tuple[ChangePoint, Bools]:
+        """A signal's change point, and a mask of the rows after it. Its bets cover the same rows as `self.bins()`."""
+        count = bets.bins.shape[1]
         kept = {key: column[-count:] for key, column in self._kept.items()}
         arrivals = np.arange(count) + kept["moves"]
-        found = locate(bins, arrivals, kept["opens"], stakes, tolerance, Uniforms(seed, 4))
-        safe, offsets = arrivals >= found.latest, dict(self.offsets)
-        for partition in np.unique(kept["partitions"][safe]).tolist():
-            mine = kept["partitions"] == partition
-            offset = int(kept["offsets"][safe & mine].min())
-            offsets[partition] = offset + int(offset in kept["offsets"][~safe & mine])  # a message may hold many rows
-        # A median, so that one wrongly dated event does not set the time.
-        at = min(found.latest, count - 1)
-        reach = min(_TIME_NEIGHBOURS, at, count - 1 - at)
-        time = int(np.sort(kept["times"][np.abs(arrivals - at) <= reach])[reach])
+        found = locate(bets.bins, arrivals, kept["opens"], bets.stakes, bets.tolerance, Uniforms(seed, 4))
         first = self.age - count + 1
-        interval = (first + found.earliest if found.earliest else 1, first + found.latest)
-        batch = int(np.argmax(np.append(kept["opens"][1:], True))) + 1
-        wanders = explains_shift(
-            normal_scores(bins[:, np.argsort(arrivals)]).mean(axis=0), found.estimate, batch, tolerance
+        scores = normal_scores(bets.bins[:, np.argsort(arrivals)]).mean(axis=0)
+        batch_size = int(np.argmax(np.append(kept["opens"][1:], True))) + 1
+        change_point = ChangePoint(
+            observation=first + found.estimate,
+            interval=(first + found.earliest if found.earliest else 1, first + found.latest),
+            safe_time=_time_around(kept["times"], arrivals, min(found.latest, count - 1)),
+            safe_offsets=self.offsets | _first_offsets(kept["partitions"], kept["offsets"], arrivals >= found.latest),
+            autocorrelation=explains_shift(scores, found.estimate, batch_size, bets.tolerance),
         )
-        return ChangePoint(first + found.estimate, interval, time, offsets, wanders), arrivals >= found.estimate
+        return change_point, arrivals >= found.estimate
 
     def state(self) -> State:
-        kept = {**self._kept, QUEUE_START: self.age - len(self._kept["offsets"])}
+        kept = {**self._kept, QUEUE_START: self.age - len(self)}
         return {"offsets": sorted(self.offsets.items()), "age": self.age, "kept": kept}
 
     def load_state(self, state: State) -> None:
-        self.offsets, self.age = dict(state["offsets"]), state["age"]
+        self.offsets = dict(state["offsets"])
+        self.age = state["age"]
         self._kept = {key: state["kept"][key] for key in self._kept}
+
+
+def _time_around(times: Ints, arrivals: Ints, place: int) -> int:
+    """A median, so that one wrongly dated event does not set the time."""
+    reach = min(_TIME_NEIGHBOURS, place, len(times) - 1 - place)
+    return int(np.sort(times[np.abs(arrivals - place) <= reach])[reach])
+
+
+def _first_offsets(partitions: Ints, offsets: Ints, is_safe: Bools) -> dict[int, int]:
+    """Per partition, the first message whose rows are all safe. A message may hold many."""
+    firsts = {}
+    for partition in np.unique(partitions[is_safe]).tolist():
+        mine = partitions == partition
+        offset = int(offsets[is_safe & mine].min())
+        firsts[partition] = offset + 1 if offset in offsets[~is_safe & mine] else offset
+    return firsts
 
 
 def at_or_after(partitions: Ints, offsets: Ints, starts: Mapping[int, int]) -> Bools:
@@ -122,4 +153,7 @@ def offsets_after(offsets: Mapping[int, int], rows: Rows) -> dict[int, int]:
     """Per partition, the later of its offset and that after its last row."""
     ends = np.zeros(rows.partitions.max(initial=0) + 1, np.int64)
     np.maximum.at(ends, rows.partitions, rows.offsets + 1)
-    return {**offsets, **{each: max(int(ends[each]), offsets.get(each, 0)) for each in np.flatnonzero(ends).tolist()}}
+    moved = dict(offsets)
+    for partition in np.flatnonzero(ends).tolist():
+        moved[partition] = max(int(ends[partition]), offsets.get(partition, 0))
+    return moved

@@ -22,8 +22,11 @@ from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
 from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.martingales.betting import DEFAULT_BETTING, SIMPLE_JUMPER
+from detectors.performance.metrics import METRICS, Metric, default_metric
 
 _PART = 0.2
+"""The part of the first rule's risk that each further test of the main signal takes."""
+
 _RULES: dict[str, Any] = {rule.name: rule for rule in (Ville, Cusum, ShiryaevRoberts, Barrier, Lifespan)}
 
 
@@ -32,79 +35,80 @@ class Plan:
     """The rules, votes and risk budget of a test. It is saved, so that new defaults never change a running test."""
 
     signal: str
+    """The conformity measure whose scores are the main signal."""
+    metric: Metric
     betting: str
     rules: tuple[Rule, ...]
     votes: int
     calibration_sizes: tuple[int, ...]
     budget: RiskBudget
     tolerance: float
-    class_risk: float = 0.0
-    rate_risk: float = 0.0
-    """The bounds on a false alarm by the tests of single classes, and by that of the rate of errors."""
-    segments: int = 0
+    class_risk: float
+    """The bound on a false alarm by the tests of single classes."""
+    rate_risk: float
+    """The same for the test of the rate of errors."""
+    segments: int
     """With `fields.segment`, how many tests share the risk equally. The rules are those of each."""
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
-        sizes = tuple(len(fold.calibration) for fold in bundle.folds) if bundle else (0,)
         segments = _segments(settings)
-        sizes = (0,) if segments else sizes  # a bundle's calibration scores are of all segments together
-        betting = settings.betting or DEFAULT_BETTING
-        votes = settings.votes or (1 if settings.schedule == "ville" else len(sizes) // 2 + 1)
-        if votes > len(sizes):
-            why = "for each segment" if segments else "without a bundle"
-            source = (
-                f"the bundle has {len(sizes)} folds" if bundle and not segments else f"{why} there is one martingale"
-            )
-            raise SettingError("votes", f"{votes} are asked for, but {source}")
-        signal = settings.measure or (bundle.measure if bundle else "residual")
-        if bundle and signal == PREDICTION and PREDICTION not in bundle.reference.names:
-            raise SettingError("measure", "this bundle holds no model, so it makes no prediction")
-        if settings.labels and signal not in (*RESIDUAL_MEASURES, CLASS_PROBABILITY):
-            why = "needs its label at once" if signal == "pit" else "reads no label"
-            raise SettingError("labels", f"the measure {signal} {why}")
+        sizes: tuple[int, ...] = (0,)
+        if bundle and not segments:  # a bundle's calibration scores are of all segments together
+            sizes = tuple(len(fold.calibration) for fold in bundle.folds)
+        votes = _votes(settings, bundle, folds=len(sizes))
+        signal = _signal(settings, bundle)
         budget = RiskBudget.make(settings, bundle, signal)
-        _check_format(settings, budget)
-        default_label(settings, bundle, Classes(settings.classes))
-        if settings.min_gain is not None and budget.main != ERRORS:
-            raise SettingError("min_gain", f"estimating the gain needs labels, and the measure {signal} reads none")
-        on_errors = _PART * (budget.main == ERRORS and budget.main_share > 0)
-        parts = [on_errors * (signal == CLASS_PROBABILITY), on_errors * (settings.tolerance > 0 and not segments)]
+        _check_labels(settings, bundle, budget, signal)
+
+        errors_trigger = budget.main == ERRORS and budget.main_share > 0
+        class_part = _PART if errors_trigger and signal == CLASS_PROBABILITY else 0.0
+        rate_part = _PART if errors_trigger and settings.tolerance > 0 and not segments else 0.0
+
+        def risk_of(part: float) -> float:
+            """A vote of the folds is wrong up to `folds / votes` times as often as one of them."""
+            return part * RISK * budget.main_share * len(sizes) / votes
+
         share = (budget.main_share or 1.0) / max(segments, 1)
-        first, *others = _schedule(settings)  # the first rule gives up those parts of its risk
-        fitted = [
-            *schedules.fitted([first], max(sizes), betting, share * (1 - sum(parts))),
-            *schedules.fitted(others, max(sizes), betting, share),
-        ]
-        rules = {rule.name: rule for rule in fitted}
-        for name, threshold in asdict(settings.thresholds).items():
-            if threshold is not None:
-                if name not in rules:
-                    raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
-                rules[name] = _RULES[name](threshold)
-        risks = [part * RISK * budget.main_share * len(sizes) / votes for part in parts]
         return cls(
-            signal,
-            betting,
-            tuple(rules.values()),
-            votes,
-            sizes,
-            budget,
-            settings.tolerance,
-            risks[0],
-            risks[1],
-            segments,
+            signal=signal,
+            metric=default_metric(signal),
+            betting=settings.betting or DEFAULT_BETTING,
+            rules=_rules(settings, max(sizes), share, given_up=class_part + rate_part),
+            votes=votes,
+            calibration_sizes=sizes,
+            budget=budget,
+            tolerance=settings.tolerance,
+            class_risk=risk_of(class_part),
+            rate_risk=risk_of(rate_part),
+            segments=segments,
         )
+
+    @property
+    def has_labels(self) -> bool:
+        return self.budget.main == ERRORS
+
+    @property
+    def is_classifier(self) -> bool:
+        return self.signal == CLASS_PROBABILITY
 
     @property
     def evidence_rules(self) -> list[EvidenceRule]:
         return [rule for rule in self.rules if isinstance(rule, EvidenceRule)]
 
     @property
+    def lifespan(self) -> Lifespan | None:
+        return next((rule for rule in self.rules if isinstance(rule, Lifespan)), None)
+
+    @property
     def guarantee(self) -> Guarantee:
-        sizes = self.calibration_sizes
-        rules = self.rules if self.budget.main_share else ()
-        main = guarantee(rules, folds=len(sizes), votes=self.votes, calibration_size=max(sizes), betting=self.betting)
+        main = guarantee(
+            self.rules if self.budget.main_share else (),
+            folds=len(self.calibration_sizes),
+            votes=self.votes,
+            calibration_size=max(self.calibration_sizes),
+            betting=self.betting,
+        )
         others = self.budget.input_risk + self.class_risk + self.rate_risk
         bound = main.false_alarm_bound * max(self.segments, 1) + others
         return replace(main, false_alarm_bound=min(round(bound, 8), 1.0))
@@ -127,9 +131,12 @@ class Plan:
         """The guarantee in plain words."""
         promised = self.guarantee
         if promised.false_alarm_bound >= 1:
-            return "No false-alarm bound is proved for these thresholds." + (self.betting == SIMPLE_JUMPER) * (
-                " If `retrainwatch calibrate` chose them, each rule is wrong with probability at most 1% per fold."
-            )
+            text = "No false-alarm bound is proved for these thresholds."
+            if self.betting == SIMPLE_JUMPER:
+                text += (
+                    " If `retrainwatch calibrate` chose them, each rule is wrong with probability at most 1% per fold."
+                )
+            return text
         bound = f"{100 * promised.false_alarm_bound:.3g}%"
         if promised.mean_lifespan is None:
             return f"If nothing changes, the chance of a false drift alarm in this model's life is at most {bound}."
@@ -156,14 +163,22 @@ class Plan:
         }
 
     def state(self) -> State:
-        return {**vars(self), "rules": list(map(rule_state, self.rules)), "budget": asdict(self.budget)}
+        return {
+            **vars(self),
+            "metric": self.metric.name,
+            "rules": [rule_state(rule) for rule in self.rules],
+            "budget": asdict(self.budget),
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "Plan":
-        rules, sizes, saved = tuple(map(load_rule, state["rules"])), tuple(state["calibration_sizes"]), state["budget"]
-        budget = RiskBudget(saved["main"], tuple(saved["watch"]), tuple(saved["triggers"]), saved.get("reserve", 0.0))
-        risks = state.get("class_risk", 0.0), state.get("rate_risk", 0.0), state.get("segments", 0)
-        return cls(state["signal"], state["betting"], rules, state["votes"], sizes, budget, state["tolerance"], *risks)
+        converted: State = {
+            "metric": METRICS[state["metric"]],
+            "rules": tuple(load_rule(rule) for rule in state["rules"]),
+            "calibration_sizes": tuple(state["calibration_sizes"]),
+            "budget": RiskBudget.from_state(state["budget"]),
+        }
+        return cls(**(state | converted))
 
 
 def rule_state(rule: Any) -> list[Any]:
@@ -171,21 +186,68 @@ def rule_state(rule: Any) -> list[Any]:
 
 
 def load_rule(state: list[Any]) -> Rule:
-    rule: Rule = _RULES[state[0]](state[1])
+    name, threshold = state
+    rule: Rule = _RULES[name](threshold)
     return rule
 
 
 def _segments(settings: MonitorSettings) -> int:
-    if settings.fields.segment and settings.betting == SIMPLE_JUMPER:
+    if not settings.fields.segment:
+        return 0
+    if settings.betting == SIMPLE_JUMPER:
         raise SettingError("betting", f"{SIMPLE_JUMPER} does not work with fields.segment")
-    return settings.max_segments + 1 if settings.fields.segment else 0
+    return settings.max_segments + 1
 
 
-def _check_format(settings: MonitorSettings, budget: RiskBudget) -> None:
+def _votes(settings: MonitorSettings, bundle: Bundle | None, folds: int) -> int:
+    votes = settings.votes or (1 if settings.schedule == "ville" else folds // 2 + 1)
+    if votes <= folds:
+        return votes
+    if settings.fields.segment:
+        limit = "for each segment there is one martingale"
+    elif bundle:
+        limit = f"the bundle has {folds} folds"
+    else:
+        limit = "without a bundle there is one martingale"
+    raise SettingError("votes", f"{votes} are asked for, but {limit}")
+
+
+def _signal(settings: MonitorSettings, bundle: Bundle | None) -> str:
+    signal = settings.measure or (bundle.measure if bundle else "residual")
+    if bundle and signal == PREDICTION and PREDICTION not in bundle.reference.names:
+        raise SettingError("measure", "this bundle holds no model, so it makes no prediction")
+    if settings.labels and signal not in (*RESIDUAL_MEASURES, CLASS_PROBABILITY):
+        why = "needs its label at once" if signal == "pit" else "reads no label"
+        raise SettingError("labels", f"the measure {signal} {why}")
+    return signal
+
+
+def _check_labels(settings: MonitorSettings, bundle: Bundle | None, budget: RiskBudget, signal: str) -> None:
     has_no_label = not settings.labels and settings.fields.label == FieldSettings().label
     if settings.format in (KSERVE, SAGEMAKER) and budget.main == ERRORS and has_no_label:
         remedy = "give `labels.topic`, or set `measure: prediction` to go without"
         raise SettingError("format", f"the logs of {settings.format} hold no labels; {remedy}")
+    default_label(settings, bundle, Classes(settings.classes))  # it refuses one that the model cannot have
+    if settings.min_gain is not None and budget.main != ERRORS:
+        raise SettingError("min_gain", f"estimating the gain needs labels, and the measure {signal} reads none")
+
+
+def _rules(settings: MonitorSettings, calibration_size: int, share: float, given_up: float) -> tuple[Rule, ...]:
+    """The schedule's rules, each with this share of its usual risk. The first has `given_up` a part of that."""
+    betting = settings.betting or DEFAULT_BETTING
+    first, *others = _schedule(settings)
+    fitted = [
+        *schedules.fitted([first], calibration_size, betting, share * (1 - given_up)),
+        *schedules.fitted(others, calibration_size, betting, share),
+    ]
+    rules = {rule.name: rule for rule in fitted}
+    for name, threshold in asdict(settings.thresholds).items():
+        if threshold is None:
+            continue
+        if name not in rules:
+            raise SettingError(f"thresholds.{name}", f"the {settings.schedule} schedule has no such rule")
+        rules[name] = _RULES[name](threshold)
+    return tuple(rules.values())
 
 
 def _schedule(settings: MonitorSettings) -> list[Rule]:

@@ -10,7 +10,7 @@ from consumer.bundles.bundle import Bundle
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES, SettingError, suggestion
 from detectors.alarms.thresholds import RISK
-from detectors.common.arrays import Bools, Floats
+from detectors.common.arrays import Bools, Floats, State
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import CONFIDENCE, DISTANCE, FEATURE, PREDICTION
 from detectors.conformal.measures import DISTANCE_MEASURES
@@ -32,28 +32,38 @@ class RiskBudget:
     watch: tuple[str, ...]
     """The others, each of which has one martingale under the Ville rule."""
     triggers: tuple[str, ...]
-    reserve: float = 0.0
+    reserve: float
     """The part of each entry's risk that is kept for the signals that turn up later."""
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None, measure: str) -> "RiskBudget":
-        main = DISTANCE if measure in DISTANCE_MEASURES else PREDICTION if measure == PREDICTION else ERRORS
+        main = _main_signal(measure)
         inputs = bundle.reference.names if bundle else [PREDICTION]
         known = list(dict.fromkeys([main, *inputs, FEATURES]))
-        for key in ("watch", "triggers"):
-            for entry in getattr(settings, key) or ():
-                if entry not in known and (bundle or not entry.startswith(FEATURE)):
-                    raise SettingError(key, f"this monitor has no signal {entry}{_hint(entry, known)}")
-        watch = [name for name in known if not name.startswith(FEATURE)] if settings.watch is None else settings.watch
-        triggers = settings.triggers or (main, *[FEATURES] * (main == PREDICTION and FEATURES in watch))
-        watch = () if settings.fields.segment and settings.watch is None else watch  # each would cost every segment
-        others = dict.fromkeys(entry for entry in (*watch, *triggers) if entry != main)
+        _check_entries(settings, known, features_are_known=bundle is not None)
+        watch = settings.watch
+        if watch is None:
+            watch = tuple(name for name in known if not name.startswith(FEATURE))
+        triggers = settings.triggers
+        if not triggers:
+            triggers = (main, FEATURES) if main == PREDICTION and FEATURES in watch else (main,)
+        if settings.fields.segment and settings.watch is None:
+            watch = ()  # each would cost time in every segment
         may_grow = not bundle or measure == CLASS_PROBABILITY
-        return cls(main, tuple(others), tuple(dict.fromkeys(triggers)), _RESERVE * may_grow)
+        return cls(
+            main=main,
+            watch=tuple(dict.fromkeys(entry for entry in (*watch, *triggers) if entry != main)),
+            triggers=tuple(dict.fromkeys(triggers)),
+            reserve=_RESERVE if may_grow else 0.0,
+        )
+
+    @classmethod
+    def from_state(cls, state: State) -> "RiskBudget":
+        return cls(state["main"], tuple(state["watch"]), tuple(state["triggers"]), state["reserve"])
 
     @property
     def main_share(self) -> float:
-        return (self.main in self.triggers) / len(self.triggers)
+        return 1 / len(self.triggers) if self.main in self.triggers else 0.0
 
     @property
     def input_risk(self) -> float:
@@ -83,16 +93,35 @@ class RiskBudget:
         return -np.log10(RISK * shares), triggering
 
     def _take(self, entry: str, signals: int, reserve: float, turns: Counter[str]) -> float:
+        """The share of an entry's risk for each of so many new signals."""
         turn = turns[entry]
-        turns[entry] += signals > 0
-        return (reserve / (turn * (turn + 1)) if turn else 1 - reserve) / max(signals, 1)
+        if signals:
+            turns[entry] += 1
+        share = reserve / (turn * (turn + 1)) if turn else 1 - reserve
+        return share / max(signals, 1)
 
 
 def covers(entry: str, name: str) -> bool:
     """Whether an entry of `watch` or `triggers` stands for an input. A feature stands for those nested in it."""
     if entry.startswith(FEATURE):
         return name == entry or name.startswith(f"{entry}.")
-    return name.startswith(FEATURE) if entry == FEATURES else entry == (PREDICTION if name == CONFIDENCE else name)
+    if entry == FEATURES:
+        return name.startswith(FEATURE)
+    return entry == (PREDICTION if name == CONFIDENCE else name)
+
+
+def _main_signal(measure: str) -> str:
+    if measure in DISTANCE_MEASURES:
+        return DISTANCE
+    return PREDICTION if measure == PREDICTION else ERRORS
+
+
+def _check_entries(settings: MonitorSettings, known: Sequence[str], features_are_known: bool) -> None:
+    for key, entries in {"watch": settings.watch, "triggers": settings.triggers}.items():
+        for entry in entries or ():
+            may_turn_up = entry.startswith(FEATURE) and not features_are_known
+            if entry not in known and not may_turn_up:
+                raise SettingError(key, f"this monitor has no signal {entry}{_hint(entry, known)}")
 
 
 def _hint(entry: str, known: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.drift.protocol import Test
+from consumer.pipeline.drift.version_test import VersionTest
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Sealed, State
 
@@ -20,8 +20,8 @@ _EVICTED_KEPT, _LATELY = 1000, 100_000
 
 
 class Routing(NamedTuple):
-    shares: dict[Test, Rows]
-    retired: list[Test]
+    shares: dict[VersionTest, Rows]
+    retired: list[VersionTest]
     """Tests of replaced versions that were evicted for new ones. Their last rows are still to be tested."""
     refused: Rows
 
@@ -35,20 +35,24 @@ class Versions:
     so a restart changes nothing.
     """
 
-    def __init__(self, limit: int, new_test: Callable[[str], Test]) -> None:
+    def __init__(self, limit: int, new_test: Callable[[str], VersionTest]) -> None:
         self._limit, self._new_test = limit, new_test
-        self.tests: dict[str, Test] = {}
+        self.tests: dict[str, VersionTest] = {}
         self._sightings: dict[str, deque[int]] = {}
         self._slots: list[str] = []
         """The order in which tests are saved. A new one takes an evicted one's slot, so that no other is rewritten."""
-        self._saved: dict[Test, Sealed] = {}
+        self._saved: dict[VersionTest, Sealed] = {}
         """The states of the tests that have been idle since they were last saved."""
         self._count = 0
         self._evicted: list[str] = []
         self._missed_at: int | None = None
 
-    def serving(self) -> list[Test]:
+    def serving(self) -> list[VersionTest]:
         return [test for version, test in self.tests.items() if not self._is_replaced(version)]
+
+    @property
+    def estimates_due(self) -> int:
+        return sum(test.gain.estimates_due for test in self.tests.values() if test.gain)
 
     def is_replaced(self, version: str) -> bool:
         return version not in self.tests or self._is_replaced(version)
@@ -62,7 +66,7 @@ class Versions:
         """Rows have come for a version that has no test."""
         self._missed_at = self._count if version in self._evicted else self._missed_at
 
-    def note_step(self, test: Test) -> None:
+    def note_step(self, test: VersionTest) -> None:
         """Must be called whenever a test changes."""
         self._saved.pop(test, None)
 
@@ -93,7 +97,7 @@ class Versions:
 
     def _route_in_order(self, rows: Rows) -> Routing:
         """For rows with a version that has no test. Whether there is room for it depends on the rows before it."""
-        numbers, retired = dict[Test | None, int]({None: 0}), list[Test]()
+        numbers, retired = dict[VersionTest | None, int]({None: 0}), list[VersionTest]()
         members, versions, start = np.zeros(len(rows), np.int64), rows.versions, 0
         for end in [*(np.flatnonzero(versions[1:] != versions[:-1]) + 1).tolist(), len(rows)]:  # runs of one version
             version = versions[start]
@@ -118,7 +122,7 @@ class Versions:
         self.tests[version] = self._new_test(version)
         self._sightings[version] = deque(maxlen=_GAPS_KEPT + 1)
 
-    def _make_room(self, retired: list[Test]) -> bool:
+    def _make_room(self, retired: list[VersionTest]) -> bool:
         replaced = [version for version in self.tests if self._is_replaced(version)]
         if len(self.tests) - len(replaced) >= self._limit:
             return False
@@ -144,10 +148,10 @@ class Versions:
             for test in map(self.tests.__getitem__, self._slots)
         }
         counts = {"count": self._count, "evicted": self._evicted, "missed_at": self._missed_at}
-        return {"tracks": list(self._saved.values()), "oldest_first": list(self.tests), **counts}
+        return {"tests": list(self._saved.values()), "oldest_first": list(self.tests), **counts}
 
-    def load_state(self, state: State, restore_test: Callable[[State], Test]) -> None:
-        tests = {saved["version"]: restore_test(saved) for saved in state["tracks"]}
-        self._slots, self.tests = list(tests), {name: tests[name] for name in state.get("oldest_first", tests)}
-        self._sightings = {saved["version"]: deque(saved["sightings"], _GAPS_KEPT + 1) for saved in state["tracks"]}
-        self._count, self._evicted, self._missed_at = state["count"], state.get("evicted", []), state.get("missed_at")
+    def load_state(self, state: State, restore_test: Callable[[State], VersionTest]) -> None:
+        tests = {saved["version"]: restore_test(saved) for saved in state["tests"]}
+        self._slots, self.tests = list(tests), {name: tests[name] for name in state["oldest_first"]}
+        self._sightings = {saved["version"]: deque(saved["sightings"], _GAPS_KEPT + 1) for saved in state["tests"]}
+        self._count, self._evicted, self._missed_at = state["count"], state["evicted"], state["missed_at"]

@@ -11,16 +11,14 @@ from consumer.config.values import ERRORS, FEATURES
 from consumer.decoding.decoder import Decoded
 from consumer.decoding.found_features import FoundFeatures
 from consumer.decoding.records import BadEventError, Payload, Reason
-from consumer.pipeline.drift.performance import ErrorSums
+from consumer.pipeline.drift.context import Calibration
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.protocol import Calibration
 from consumer.pipeline.rows import no_values, widen
 from detectors.common.arrays import Floats, Ints
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.features import Features
 from detectors.common.values import DISTANCE, FEATURE, PREDICTION, Values, of_features, of_numbers, of_predictions
 from detectors.conformal.measures import RESIDUAL_MEASURES, scores_of
-from detectors.performance.outcomes import outcomes_of
 
 Errors = dict[int, BadEventError]
 
@@ -43,12 +41,17 @@ class Scoring:
     """
 
     def __init__(self, plan: Plan, settings: MonitorSettings, bundle: Bundle | None) -> None:
-        self._late, self._folds = bool(settings.labels), len(bundle.folds) if bundle else 1
+        self._late = bool(settings.labels)
+        self._folds = len(bundle.folds) if bundle else 1
         self._classes = (bundle.measure if bundle else plan.signal) == CLASS_PROBABILITY
-        self._measure, self._budget, self._bundle = plan.signal, plan.budget, bundle
+        self._measure = plan.signal
+        self._metric = plan.metric
+        self._budget = plan.budget
+        self._bundle = bundle
         self._pairs = settings.pairs_messages(bundle is not None)
         for_shadows = settings.min_gain is not None  # they need every feature, watched or not
-        self.found = FoundFeatures(settings.fields, (*plan.budget.watch, *[FEATURES] * for_shadows))
+        wanted = (*plan.budget.watch, FEATURES) if for_shadows else plan.budget.watch
+        self.found = FoundFeatures(settings.fields, wanted)
         known = bundle.reference.names if bundle else [PREDICTION]
         self._known = [name for name in known if plan.budget.watches(name)]
         features = [FEATURE + column.name for column in bundle.columns] if bundle else []
@@ -70,7 +73,7 @@ class Scoring:
             return Calibration()
         scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
         classes = len(getattr(self._bundle.folds[0].measure.model, "classes", ())) if self._classes else 0
-        errors = ErrorSums.of_calibration(self._measure, scores[0], classes)
+        errors = self._metric.calibration_sums(self._measure, scores[0], classes)
         return Calibration(scores, self._bundle.reference.select(set(self._known)), errors)
 
     def score(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
@@ -104,7 +107,7 @@ class Scoring:
         return scores_of(self._measure, by_fold, labels[:, None]), self._outcomes(by_fold[:, 0], labels)
 
     def _outcomes(self, outputs: Floats, labels: Floats) -> Values:
-        return outcomes_of(outputs, labels, self._classes) if self._budget.main == ERRORS else no_values(len(labels))
+        return self._metric.model.outcomes(outputs, labels) if self._budget.main == ERRORS else no_values(len(labels))
 
     def _scored(self, events: Decoded, chosen: Ints, outputs: Floats, inputs: Values, errors: Errors) -> Scored:
         if self._late or not len(chosen):
@@ -151,7 +154,7 @@ class Scoring:
         return np.column_stack([first, bundle.score(features, labels)])
 
     def _inputs(self, bundle: Bundle, features: Features, predictions: Floats) -> Values:
-        learnt = [of_predictions(predictions, self._classes)] * (PREDICTION in self._known)
+        learnt = [of_predictions(predictions, self._classes)] if PREDICTION in self._known else []
         if bundle.landmarks and DISTANCE in self._known:
             learnt.append(of_numbers(bundle.landmarks.distance(features)))
         return np.column_stack([*learnt, of_features(features)[:, self._columns]])

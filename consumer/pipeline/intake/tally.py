@@ -47,6 +47,7 @@ class Tally:
         return {"counts": dict(sorted((+self.counts).items())), "rejected": shares, "problems": list(self.last_problem)}
 
     def load_state(self, state: State) -> None:
-        self.counts, self.last_problem = Counter(state["counts"]), list(state.get("problems", self.last_problem))
-        for share, saved in zip(self.rejected, state.get("rejected", ()), strict=False):
+        self.counts = Counter(state["counts"])
+        self.last_problem = list(state["problems"])
+        for share, saved in zip(self.rejected, state["rejected"], strict=True):
             share.load_state(saved)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from consumer.pipeline.rows import ANY_VERSION
 from detectors.common.arrays import QUEUE_START, Bools, Ints, State, compiled, inlined
 
 _COLUMNS = {"ids": np.int64, "times": np.int64, "stamps": np.int64, "labels": np.float64, "versions": np.int64}
@@ -64,15 +63,16 @@ class IdQueue:
     def keep(self, mask: Bools) -> None:
         """Drop the other entries."""
         state = self.state()
-        self.load_state({name: state[name][mask] for name in _COLUMNS})
+        self.load_state({name: state[name][mask] for name in _COLUMNS} | {QUEUE_START: 0})
 
     def state(self) -> State:
         return {**{name: self.entries[name].copy() for name in _COLUMNS}, QUEUE_START: self.start}
 
     def load_state(self, state: State) -> None:
-        entries, start = np.zeros(len(state["ids"]), _ENTRY), state.get(QUEUE_START, 0)
+        entries = np.zeros(len(state["ids"]), _ENTRY)
+        start = state[QUEUE_START]
         for name in _COLUMNS:
-            entries[name] = state.get(name, ANY_VERSION) if name == "versions" else state[name]
+            entries[name] = state[name]
         marks = np.array([start, start + len(entries), start, np.count_nonzero(entries["ids"])])
         self.arrays = Queue(entries, np.full(1, NOWHERE), marks)  # `with_room` makes the index
 

@@ -17,12 +17,12 @@ from consumer.decoding.records import LABELS
 from consumer.pipeline.bad_share import BadShare
 from consumer.pipeline.labels import matching, thinning
 from consumer.pipeline.labels.id_queue import IdQueue
+from consumer.pipeline.labels.late_matches import LateMatches
 from consumer.pipeline.labels.lost_labels import LOST, SCRATCH
 from consumer.pipeline.labels.matching import DEFAULTED as DEFAULTED
 from consumer.pipeline.labels.matching import EXPIRIES as EXPIRIES
 from consumer.pipeline.labels.matching import JOINED as JOINED
 from consumer.pipeline.labels.matching import Events, Moves, Queues, Rules
-from consumer.pipeline.labels.returners import Returners
 from consumer.pipeline.labels.used_labels import UsedLabels
 from consumer.pipeline.labels.waiting import Waiting
 from consumer.pipeline.ordering.event_clock import EventClock
@@ -40,14 +40,14 @@ class Join:
         self.keeps_inputs, self._clock, self._events = keeps_inputs, EventClock(wait), 0
         self._waiting, self._passed, self._early, self._used = Waiting(), Waiting(), IdQueue(), UsedLabels()
         self._lost, self._thinning = np.zeros(1, LOST), np.array([(1.0, 0, 0)], thinning.THINNING)
-        self._returners = Returners(limit)
+        self._late_matches = LateMatches(limit)
         self.unlabelled, self.unmatched = BadShare(), BadShare()
         """Of the observations that left, those with no label. Of the labels, those that found no observation."""
 
     @property
     def unjoined(self) -> tuple[int, int]:
         """How many observations and how many labels wait."""
-        return len(self._waiting) + self._passed.findable + len(self._returners), self._early.findable
+        return len(self._waiting) + self._passed.findable + len(self._late_matches), self._early.findable
 
     @property
     def is_held_up(self) -> bool:
@@ -76,7 +76,7 @@ class Join:
     def drop_observations(self) -> Rows:
         """Returns those that wait in their turn. Those that were passed over just go."""
         rows = self._waiting.rows()
-        self._waiting, self._passed, self._returners = Waiting(), Waiting(), Returners(self._rules.limit)
+        self._waiting, self._passed, self._late_matches = Waiting(), Waiting(), LateMatches(self._rules.limit)
         return rows
 
     def _match(self, merged: Rows, clocks: Ints, last_clock: int) -> tuple[int, Moves]:
@@ -89,8 +89,8 @@ class Join:
         labels, times = merged.scores[:, :1].flatten(), self._clock.plausible(merged.times, clocks)
         columns = merged.ids.copy(), times, clocks.copy(), merged.version_codes(), labels
         events = Events(merged.partitions >= LABELS, *columns, np.zeros(count, bool))
-        books = self._lost, self._thinning, np.empty(SCRATCH)
-        taken = matching.match(queues, self._rules, books, moves, events, self._events, last_clock)
+        counters = self._lost, self._thinning, np.empty(SCRATCH)
+        taken = matching.match(queues, self._rules, counters, moves, events, self._events, last_clock)
         self._events += taken
         inputs = merged.inputs if self.keeps_inputs else merged.inputs[:, :0]
         self._waiting.add_rows(replace(merged, inputs=inputs)[events.entered])
@@ -109,9 +109,9 @@ class Join:
         if len(moves.returned):
             places, turns = moves.returned[:, :2].astype(np.int64).T
             returned = self._passed.rows()[places - first_passed]
-            counts["full"] += self._returners.add(returned, moves.returned[:, 2], np.searchsorted(order, turns))
+            counts["full"] += self._late_matches.add(returned, moves.returned[:, 2], np.searchsorted(order, turns))
         self._passed.take_rows(self._passed.start - first_passed)
-        return self._returners.put_among(rows if len(order) == len(rows) else rows[order], labels[order])
+        return self._late_matches.put_among(rows if len(order) == len(rows) else rows[order], labels[order])
 
     def _thin_out(self, clock: int) -> int:
         """Make room in the queue by lot, and return how many observations that cost."""
@@ -127,9 +127,12 @@ class Join:
             "labels": self._early.state(),
             **self._clock.state(),
             "passed": [self._passed.state(), self._passed.rows_state()],
-            "returners": self._returners.state(),
+            "late_matches": self._late_matches.state(),
             "used": self._used.state(),
-            **{key: dict(zip(book.dtype.names, book[0].item(), strict=True)) for key, book in self._books.items()},
+            **{
+                key: dict(zip(counter.dtype.names, counter[0].item(), strict=True))
+                for key, counter in self._counters.items()
+            },
             "shares": [self.unlabelled.state(), self.unmatched.state()],
             "events": self._events,
         }
@@ -138,16 +141,15 @@ class Join:
         self._waiting.load(state["observations"], state["rows"])
         self._early.load_state(state["labels"])
         self._clock.load_state(state)
-        if "events" in state:
-            self._passed.load(*state["passed"])
-            self._returners.load_state(state["returners"])
-            self._used.load_state(state["used"])
-            for key, book in self._books.items():
-                book[0] = tuple(state[key][name] for name in book.dtype.names)
-            self.unlabelled.load_state(state["shares"][0])
-            self.unmatched.load_state(state["shares"][1])
-            self._events = state["events"]
+        self._passed.load(*state["passed"])
+        self._late_matches.load_state(state["late_matches"])
+        self._used.load_state(state["used"])
+        for key, counter in self._counters.items():
+            counter[0] = tuple(state[key][name] for name in counter.dtype.names)
+        self.unlabelled.load_state(state["shares"][0])
+        self.unmatched.load_state(state["shares"][1])
+        self._events = state["events"]
 
     @property
-    def _books(self) -> dict[str, Any]:
+    def _counters(self) -> dict[str, Any]:
         return {"lost": self._lost, "thinning": self._thinning}

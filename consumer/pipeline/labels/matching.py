@@ -178,7 +178,7 @@ def _release(queues: Queues, rules: Rules, lost: Any, moves: Moves, clock: int, 
 def match(
     queues: Queues,
     rules: Rules,
-    books: tuple[Any, Any, Floats],
+    counters: tuple[Any, Any, Floats],
     moves: Moves,
     events: Events,
     before: int,
@@ -189,7 +189,7 @@ def match(
     `before` is how many came earlier. If all are taken, the clock then moves on to `last_clock`.
     Where a label's absence or its last value counts, none is taken for lost.
     """
-    lost, thinning, may_pass = books[0][0], books[1][0], np.isnan(rules.default) and not rules.keeps_last
+    lost, thinning, may_pass = counters[0][0], counters[1][0], np.isnan(rules.default) and not rules.keeps_last
     for at in range(len(events.ids)):
         digest, clock = events.ids[at], events.clocks[at]
         _release(queues, rules, lost, moves, clock, 0)
@@ -206,7 +206,7 @@ def match(
         while is_due:
             _release(queues, rules, lost, moves, clock, passing)
             relax(thinning, clock, length(queues.waiting), rules.limit, rules.wait)
-            passing = passable(lost, queues.waiting, clock, books[2]) if may_pass else 0
+            passing = passable(lost, queues.waiting, clock, counters[2]) if may_pass else 0
             is_due = passing > 0
     _release(queues, rules, lost, moves, last_clock, 0)
     return len(events.ids)

@@ -64,4 +64,4 @@ class Cursor:
     def load_state(self, state: State) -> None:
         self.positions = dict(state["positions"])
         self._redo = {partition: (reached, offsets) for partition, reached, offsets in state["redo"]}
-        self._partly_rejected = {(int(at[0]), int(at[1])): None for at in state.get("partly_rejected", ())}
+        self._partly_rejected = {(int(at[0]), int(at[1])): None for at in state["partly_rejected"]}

@@ -47,6 +47,6 @@ class Dedupe:
 
     def load_state(self, state: State) -> None:
         ids, kept = state["ids"], slice(max(len(state["ids"]) - self._window, 0), None)
-        versions = state.get("versions", np.full(len(ids), ANY_VERSION))
+        versions = state["versions"]
         self._recent = OrderedDict(zip(ids[kept].tolist(), versions[kept].tolist(), strict=True))
-        self._forgotten = state.get(QUEUE_START, 0) + len(ids) - len(self._recent)
+        self._forgotten = state[QUEUE_START] + len(ids) - len(self._recent)

@@ -44,4 +44,4 @@ class EventClock:
 
     def load_state(self, state: State) -> None:
         self._last_times = state["last_times"]
-        self._now, self._ahead = state.get("clock", (EARLIEST, 0))
+        self._now, self._ahead = state["clock"]

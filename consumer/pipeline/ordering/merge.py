@@ -134,4 +134,4 @@ class Merge:
 
     def load_state(self, state: State) -> None:
         self._buffers = {partition: PartitionBuffer.from_state(buffer) for partition, buffer in state["lanes"]}
-        self.by_arrival = ArrivalOrder(self._seed, self._clocks.slack) if state.get("by_arrival") else None
+        self.by_arrival = ArrivalOrder(self._seed, self._clocks.slack) if state["by_arrival"] else None

@@ -67,7 +67,7 @@ class PartitionBuffer:
         buffer = cls()
         buffer.rows, buffer.times = Rows.from_state(state["rows"]), state["times"]
         buffer._before, buffer._floor = state["before"], state["floor"]
-        buffer._taken = state.get(QUEUE_START, 0)
+        buffer._taken = state[QUEUE_START]
         return buffer
 
 

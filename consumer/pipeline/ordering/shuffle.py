@@ -1,6 +1,5 @@
 """Shuffling in batches, so that order on a short time scale is not taken for a change."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,8 +13,6 @@ from consumer.pipeline.seeded_hash import sort_within_groups
 from detectors.common.arrays import Bools, Ints, State
 from detectors.common.randomness import Uniforms
 
-_MANY = 1000  # for the batches of a test that began before they were counted
-
 
 class Clock(NamedTuple):
     now: float
@@ -23,8 +20,6 @@ class Clock(NamedTuple):
     """Test all that waits, since no more is coming."""
     joins_tail: bool = False
     """Keep one closed batch back, so that a flush shuffles what is left together with it."""
-    trainer: Executor | None = None
-    """Where shadow models are trained. With none, the caller waits for them."""
 
 
 @dataclass(frozen=True)
@@ -37,17 +32,20 @@ class Batches:
     opens: Bools
     """Whether a row is its batch's first."""
 
+    @classmethod
+    def of_single_rows(cls, rows: Rows) -> "Batches":
+        return cls(rows, moves=np.zeros(len(rows), np.int32), opens=np.ones(len(rows), bool))
+
+    @classmethod
+    def none(cls) -> "Batches":
+        return cls.of_single_rows(Rows.none())
+
     def __getitem__(self, rows: slice) -> "Batches":
         return Batches(self.rows[rows], self.moves[rows], self.opens[rows])
 
     @property
     def ends(self) -> Ints:
         return np.append(np.flatnonzero(self.opens)[1:], len(self.opens))
-
-    def end_of(self, index: int) -> int:
-        """Where the batch that holds this row ends. 0 for a row that came before them all."""
-        later = np.flatnonzero(self.opens[max(index + 1, 0) :])
-        return max(index + 1, 0) + int(later[0]) if len(later) else len(self.opens)
 
 
 class Shuffle:
@@ -138,6 +136,6 @@ class Shuffle:
     def load_state(self, state: State) -> None:
         self.pending = Rows.from_state(state["pending"])
         self._uniforms.load_state(state["uniforms"])
-        self.batches, self.left_out, self.last_cut_short = state.get("counts", (_MANY, 0, False))
-        if self._windows and state.get("windows", True):  # None: the setting is new, and windows begin now
-            self._windows.load_state(state.get("windows"))
+        self.batches, self.left_out, self.last_cut_short = state["counts"]
+        if self._windows and state["windows"]:  # else the setting is new, and windows begin now
+            self._windows.load_state(state["windows"])

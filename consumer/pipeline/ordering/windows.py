@@ -86,9 +86,9 @@ class Windows:
     def state(self) -> State:
         return {"phase": self._phase, "spans": self._spans}
 
-    def load_state(self, state: State | None) -> None:
-        """A test that began without this state has counted its windows from 1970."""
-        self._phase, self._spans = (state["phase"], state["spans"]) if state else (0, [])
+    def load_state(self, state: State) -> None:
+        self._phase = state["phase"]
+        self._spans = state["spans"]
 
 
 def _extremes(times: Ints, length: int) -> tuple[int, int]:

@@ -29,27 +29,30 @@ class Announcer:
     """
 
     def __init__(self, settings: MonitorSettings) -> None:
-        self._name, self._has_segments = settings.name, settings.fields.segment is not None
+        self._name = settings.name
         self._settings: str | None = _choices(settings)
-        self._first_is_by_lot = settings.sample < 1
+        self._is_sampled = settings.sample < 1
         self.origin: dict[int, int] = {}
         self.first_time: int | None = None
         self.announced: list[str] = []
+        """The versions that have had an event, even those whose tests have been evicted since."""
         self._rearmed: dict[str, str] = {}
-        self.inherited: State | None = None
+        self.earlier_ids: State | None = None
         """After a reset of such a monitor: its events, which keep their ids if the same data brings them again."""
 
-    def announce(self, decision: Decision) -> str | None:
-        """The id of the decision's event, or None if its version has had one."""
+    def announce(self, decision: Decision) -> str:
+        """Note that a decision has its event, and return the event's id."""
         if decision.version not in self.announced:
             self.announced = [*self.announced, decision.version][-ANNOUNCED_KEPT:]
-        elif not self._has_segments:
-            return None
+        return self.id_of(decision)
+
+    def id_of(self, decision: Decision) -> str:
         identity: list[Any] = [self._name, decision.version, self._start]
-        if self._settings is not None and not self._is_inherited(decision):
-            first = None if self._first_is_by_lot else self.first_time
-            identity += [self._settings, first, decision.trigger is None, decision.segment]
-        identity += [self._rearmed[decision.version]] if decision.version in self._rearmed else []
+        if self._settings is not None and not self._has_earlier_id(decision):
+            first_time = None if self._is_sampled else self.first_time
+            identity += [self._settings, first_time, decision.trigger is None, decision.segment]
+        if decision.version in self._rearmed:
+            identity.append(self._rearmed[decision.version])
         return str(uuid.uuid5(_NAMESPACE, json.dumps(identity)))
 
     def rearm(self, version: str, positions: Mapping[int, int]) -> None:
@@ -58,33 +61,42 @@ class Announcer:
             self.announced = [each for each in self.announced if each != version]
             self._rearmed = dict([*self._rearmed.items(), (version, str(sorted(positions.items())))][-ANNOUNCED_KEPT:])
 
-    def bequest(self, by_lifespan: Mapping[str, bool], last_time: int) -> State | None:
-        """What `inherited` is to be after a reset. `by_lifespan` covers the versions that have an alarm."""
+    def ids_to_keep(self, by_lifespan: Mapping[str, bool], last_time: int) -> State | None:
+        """What `earlier_ids` is to be after a reset. `by_lifespan` covers the versions that have an alarm."""
         if self._settings is not None:
-            return self.inherited
+            return self.earlier_ids
         return {"start": json.dumps(self._start), "by_lifespan": sorted(by_lifespan.items()), "last_time": last_time}
 
     @property
     def _start(self) -> list[tuple[int, int]]:
         return sorted((partition, offset) for partition, offset in self.origin.items() if offset)
 
-    def _is_inherited(self, decision: Decision) -> bool:
-        return bool(
-            (old := self.inherited)
-            and old["start"] == json.dumps(self._start)
-            and dict(old["by_lifespan"]).get(decision.version) == (decision.trigger is None)
-            and (self.first_time or 0) <= old["last_time"]
-        )
+    def _has_earlier_id(self, decision: Decision) -> bool:
+        if not (earlier := self.earlier_ids):
+            return False
+        is_same_data = earlier["start"] == json.dumps(self._start) and (self.first_time or 0) <= earlier["last_time"]
+        is_same_reason = dict(earlier["by_lifespan"]).get(decision.version) == (decision.trigger is None)
+        return bool(is_same_data and is_same_reason)
 
     def state(self) -> State:
-        identity = [self._settings, self._first_is_by_lot, self.first_time, self.inherited, list(self._rearmed.items())]
+        identity = {
+            "settings": self._settings,
+            "is_sampled": self._is_sampled,
+            "first_time": self.first_time,
+            "earlier_ids": self.earlier_ids,
+            "rearmed": list(self._rearmed.items()),
+        }
         return {"origin": sorted(self.origin.items()), "announced": self.announced, "identity": identity}
 
     def load_state(self, state: State) -> None:
-        self.origin, self.announced = dict(state["origin"]), state["announced"]
-        saved = state.get("identity", [None, False, None, None, []])
-        self._settings, self._first_is_by_lot, self.first_time, self.inherited = saved[:-1]
-        self._rearmed = dict(saved[-1])
+        self.origin = dict(state["origin"])
+        self.announced = state["announced"]
+        identity = state["identity"]
+        self._settings = identity["settings"]
+        self._is_sampled = identity["is_sampled"]
+        self.first_time = identity["first_time"]
+        self.earlier_ids = identity["earlier_ids"]
+        self._rearmed = dict(identity["rearmed"])
 
 
 def _choices(settings: MonitorSettings) -> str:

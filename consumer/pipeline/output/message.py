@@ -1,8 +1,9 @@
 """A decision in words, for people."""
 
 from consumer.common.words import counted
-from consumer.pipeline.drift.decision import Changes, Decision, VersionStatus
-from consumer.pipeline.drift.performance import BRIER_SCORE, MEAN_ABSOLUTE_ERROR, Performance
+from consumer.pipeline.drift.decision import Changes, Decision
+from consumer.pipeline.drift.performance import Performance
+from consumer.pipeline.drift.status import VersionStatus
 from detectors import ShiryaevRoberts
 from detectors.performance.gain import Gain
 
@@ -18,39 +19,30 @@ DIRECTIONS = {
     "fewer-unseen": "fewer rare categories",
 }
 
-METRIC_NAMES = {MEAN_ABSOLUTE_ERROR: "mean absolute error", BRIER_SCORE: "Brier score"}
-
 REPLACED = " This model version has been replaced since, so the one in service may need no retraining."
 
 _NAMED = 3
 
 
 def describe_decision(decision: Decision, class_name: str | None = None) -> str:
-    plan, alarm, changes, change_point = decision.plan, decision.alarm, decision.changes, decision.change_point
+    alarm, change_point = decision.alarm, decision.change_point
     if change_point is None:
-        found = describe_changes(changes) if changes.errors or changes.inputs else "No change was found."
-        ended = f"The model reached its planned lifespan of {alarm.observation:,} observations."
-        return " ".join([ended, found, *describe_performance(decision.performance, "in the last")])
-    who, what = "the evidence", decision.trigger
-    if class_name is not None:
-        what = f"the {plan.signal} scores of the class {class_name}"
-    elif decision.trigger == plan.budget.main:
-        folds, what = len(alarm.evidence), f"the {plan.signal} scores"
-        who = who if folds == 1 else f"at least {plan.votes} of {folds} folds"
-    sentences = [f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on {what}."]
+        return _describe_expiry(decision)
+    sentences = []
     if decision.segment is not None:
-        sentences.insert(0, f"The segment {decision.segment} has changed. All figures are for that segment alone.")
-    if isinstance(alarm.rule, ShiryaevRoberts):
-        sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
-    began = f"It began at about observation {change_point.observation:,}."
+        sentences.append(f"The segment {decision.segment} has changed. All figures are for that segment alone.")
+    sentences += _describe_rule(decision, class_name)
+    sentences.append(describe_changes(decision.changes))
     if change_point.observation == alarm.observation:
-        began = "It began in that observation's batch, which is tested in random order."
-    sentences += [describe_changes(changes), began]
-    sentences += describe_performance(decision.performance, "in the last" if decision.payoff else "since, in")
-    if decision.gain and (payoff := decision.payoff):
+        sentences.append("It began in that observation's batch, which is tested in random order.")
+    else:
+        sentences.append(f"It began at about observation {change_point.observation:,}.")
+    span = decision.training_span
+    sentences += describe_performance(decision.performance, "in the last" if span else "since, in")
+    if decision.gain and span:
         sentences.append(
-            f"By observation {payoff.last:,}, retraining pays: it would {describe_gain(decision.gain)}. That assumes "
-            f"training on observations {payoff.first:,} to {payoff.last:,}, which begin at `safe_from`."
+            f"By observation {span.last:,}, retraining pays: it would {describe_gain(decision.gain)}. That assumes "
+            f"training on observations {span.first:,} to {span.last:,}, which begin at `safe_from`."
         )
     elif change_point.autocorrelation:
         sentences.append(
@@ -60,33 +52,65 @@ def describe_decision(decision: Decision, class_name: str | None = None) -> str:
     return " ".join(sentences)
 
 
+def _describe_expiry(decision: Decision) -> str:
+    changes = decision.changes
+    ended = f"The model reached its planned lifespan of {decision.alarm.observation:,} observations."
+    found = describe_changes(changes) if changes.errors or changes.inputs else "No change was found."
+    return " ".join([ended, found, *describe_performance(decision.performance, "in the last")])
+
+
+def _describe_rule(decision: Decision, class_name: str | None) -> list[str]:
+    plan, alarm = decision.plan, decision.alarm
+    who = "the evidence"
+    what = decision.trigger
+    if class_name is not None:
+        what = f"the {plan.signal} scores of the class {class_name}"
+    elif decision.trigger == plan.budget.main:
+        what = f"the {plan.signal} scores"
+        if len(alarm.evidence) > 1:
+            who = f"at least {plan.votes} of {len(alarm.evidence)} folds"
+    sentences = [f"At observation {alarm.observation:,}, {who} met the {alarm.rule} rule on {what}."]
+    if isinstance(alarm.rule, ShiryaevRoberts):
+        sentences.append(f"With no change, that happens about once in {alarm.rule.threshold:,.0f} observations.")
+    return sentences
+
+
 def describe_changes(changes: Changes) -> str:
+    if changes.inputs is None:
+        return "The errors changed."
+    if not changes.inputs:
+        return "The errors changed, and no change was found in the inputs."
     found = [each for each in (*changes.features, *changes.others) if each.changed][:_NAMED]
     most = ", ".join(f"{each.name} ({DIRECTIONS[each.direction]})" for each in found)
-    inputs = f"the inputs changed, most of all {most}." if most else "the inputs changed."
-    if not changes.inputs:
-        return "The errors changed" + ("." if changes.inputs is None else ", and no change was found in the inputs.")
-    opening = {True: "Both the errors and ", False: "No change was found in the errors, but ", None: ""}
-    sentence = opening[changes.errors] + inputs
-    return sentence[0].upper() + sentence[1:]
+    inputs = f"inputs changed, most of all {most}." if most else "inputs changed."
+    if changes.errors is None:
+        return f"The {inputs}"
+    if changes.errors:
+        return f"Both the errors and the {inputs}"
+    return f"No change was found in the errors, but the {inputs}"
 
 
 def describe_performance(performance: Performance | None, when: str) -> list[str]:
     """No sentence or one. `when` leads up to the number of later observations."""
     if not performance:
         return []
-    metric, before, after = performance
-    name = METRIC_NAMES[metric]
-    if before.error is None or after.error is None:
-        known = before if after.error is None else after
-        later = ", and no label has come since the change" if known is before else ""
-        return [] if known.error is None else [f"The {name} is {figure(known.error)}{later}."]
-    old, new = figure(before.error), figure(after.error)
-    move = (
-        f"stayed at {old}" if old == new else f"{'rose' if after.error > before.error else 'fell'} from {old} to {new}"
-    )
-    accuracy = f", and accuracy went from {before.accuracy:.1%} to {after.accuracy:.1%}" * (metric == BRIER_SCORE)
-    return [f"The {name} {move} ({when} {counted(after.observations, 'observation')}){accuracy}."]
+    before, after = performance
+    name = performance.metric.title
+    if before.error is None:
+        return [] if after.error is None else [f"The {name} is {figure(after.error)}."]
+    if after.error is None:
+        return [f"The {name} is {figure(before.error)}, and no label has come since the change."]
+    move = _describe_move(before.error, after.error)
+    sentence = f"The {name} {move} ({when} {counted(after.observations, 'observation')})"
+    if performance.metric.has_accuracy:
+        sentence += f", and accuracy went from {before.accuracy:.1%} to {after.accuracy:.1%}"
+    return [f"{sentence}."]
+
+
+def _describe_move(before: float, after: float) -> str:
+    if figure(before) == figure(after):
+        return f"stayed at {figure(before)}"
+    return f"{'rose' if after > before else 'fell'} from {figure(before)} to {figure(after)}"
 
 
 def describe_gain(gain: Gain) -> str:
@@ -95,11 +119,16 @@ def describe_gain(gain: Gain) -> str:
 
 def describe_deferral(status: VersionStatus) -> str:
     """A change whose alarm `min_gain` holds back."""
-    assert status.alarm
-    sentences = [f"A change was found at observation {status.alarm.observation:,}.", describe_changes(status.changes)]
-    if status.segments:
-        first, *others = status.segments.deferred
-        sentences.insert(0, f"In the segment {first}" + f", and in {len(others):,} more" * bool(others) + ":")
+    assert status.held
+    sentences = []
+    if (segment := status.held.segment) is not None:
+        assert status.segments
+        others = len(status.segments.deferred) - 1
+        sentences.append(
+            f"In the segment {segment}, and in {others:,} more:" if others else f"In the segment {segment}:"
+        )
+    sentences.append(f"A change was found at observation {status.held.alarm.observation:,}.")
+    sentences.append(describe_changes(status.changes))
     sentences += describe_performance(status.since_change, "since, in")
     if not status.gain:
         return " ".join([*sentences, "There are too few labelled observations yet to estimate the gain."])

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from consumer.config.monitor import MonitorSettings
 from consumer.pipeline.drift.decision import Decision
-from consumer.pipeline.drift.performance import BRIER_SCORE, Performance
+from consumer.pipeline.drift.history import ChangePoint
+from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.output.message import REPLACED, describe_decision
 
 RetrainEvent = dict[str, Any]
@@ -27,7 +28,6 @@ class Context(NamedTuple):
 
 def retrain_event(settings: MonitorSettings, decision: Decision, context: Context) -> RetrainEvent:
     """A CloudEvent, but for the `time` that the publisher adds."""
-    version, plan, alarm, trigger, offsets, changes, change_point, performance, gain, payoff, _, segment = decision
     return {
         "specversion": "1.0",
         "id": context.id,
@@ -35,41 +35,51 @@ def retrain_event(settings: MonitorSettings, decision: Decision, context: Contex
         "type": TYPE,
         "subject": settings.name,
         "datacontenttype": "application/json",
-        "data": {
-            "monitor": settings.name,
-            "model_version": version,
-            "reason": "drift" if trigger else "lifespan",
-            "rule": alarm.rule.name,
-            "observation": payoff.last if payoff else alarm.observation,
-            "message": describe_decision(decision, context.class_name) + REPLACED * context.replaced,
-            "signal": plan.signal,
-            "votes": plan.votes,
-            "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
-            "thresholds": {rule.name: rule.threshold for rule in plan.evidence_rules},
-            "thresholds_log10": plan.levels_log10(alarm.observation),
-            "offsets": _places(settings.topic, offsets),
-            "trigger": trigger,
-            "changed": {"errors": changes.errors, "inputs": changes.inputs},
-            "features": [finding._asdict() for finding in changes.features],
-            "signals": [finding._asdict() for finding in changes.others],
-            "autocorrelation": bool(change_point and change_point.autocorrelation),
-            "change_point": change_point
-            and {"observation": change_point.observation, "interval": list(change_point.interval)},
-            "safe_from": change_point
-            and {"time": _time(change_point.safe_time), "offsets": _places(settings.topic, change_point.safe_offsets)},
-            "performance": performance and performance_data(performance),
-            "gain": gain and gain._asdict(),
-            "class": context.class_name,
-            "segment": segment,
-            "replaced": context.replaced,
-        },
+        "data": _data(settings, decision, context),
+    }
+
+
+def _data(settings: MonitorSettings, decision: Decision, context: Context) -> dict[str, Any]:
+    plan, alarm, changes, point = decision.plan, decision.alarm, decision.changes, decision.change_point
+    message = describe_decision(decision, context.class_name)
+    return {
+        "monitor": settings.name,
+        "model_version": decision.version,
+        "reason": "drift" if decision.trigger else "lifespan",
+        "rule": alarm.rule.name,
+        "observation": decision.training_span.last if decision.training_span else alarm.observation,
+        "message": message + REPLACED if context.replaced else message,
+        "signal": plan.signal,
+        "votes": plan.votes,
+        "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
+        "thresholds": {rule.name: rule.threshold for rule in plan.evidence_rules},
+        "thresholds_log10": plan.levels_log10(alarm.observation),
+        "offsets": _places(settings.topic, decision.offsets),
+        "trigger": decision.trigger,
+        "changed": {"errors": changes.errors, "inputs": changes.inputs},
+        "features": [finding._asdict() for finding in changes.features],
+        "signals": [finding._asdict() for finding in changes.others],
+        "autocorrelation": bool(point and point.autocorrelation),
+        "change_point": {"observation": point.observation, "interval": list(point.interval)} if point else None,
+        "safe_from": _safe_from(settings.topic, point) if point else None,
+        "performance": performance_data(decision.performance) if decision.performance else None,
+        "gain": decision.gain._asdict() if decision.gain else None,
+        "class": context.class_name,
+        "segment": decision.segment,
+        "replaced": context.replaced,
     }
 
 
 def performance_data(performance: Performance) -> dict[str, Any]:
-    metric, before, after = performance
-    accuracy = {"accuracy": {"before": before.accuracy, "after": after.accuracy}} if metric == BRIER_SCORE else {}
-    return {"metric": metric, "before": before.error, "after": after.error, **accuracy}
+    before, after = performance
+    data: dict[str, Any] = {"metric": performance.metric.name, "before": before.error, "after": after.error}
+    if performance.metric.has_accuracy:
+        data["accuracy"] = {"before": before.accuracy, "after": after.accuracy}
+    return data
+
+
+def _safe_from(topic: str, point: ChangePoint) -> dict[str, Any]:
+    return {"time": _time(point.safe_time), "offsets": _places(topic, point.safe_offsets)}
 
 
 def _places(topic: str, offsets: Mapping[int, int]) -> list[dict[str, Any]]:

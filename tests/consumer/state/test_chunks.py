@@ -78,7 +78,7 @@ def test_idle_versions_are_skipped_and_still_saved_as_they_are(keys):
         feed(monitor, judged(330, seed=second, model_version=version, features={"shop": "a"}), second)
         topic.save(monitor.state())
         saved = Chunks().read(topic.values)
-        tests = {each["version"]: each for each in saved["versions"]["tracks"]}
+        tests = {each["version"]: each for each in saved["versions"]["tests"]}
         for name, test in monitor.stages.versions.tests.items():
             assert exactly({**test.state(), "sightings": tests[name]["sightings"]}) == exactly(tests[name])
         assert list(Monitor.from_state(saved, settings, None).stages.versions.tests) == [*monitor.stages.versions.tests]

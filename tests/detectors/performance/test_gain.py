@@ -1,8 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
-from detectors.performance.gain import Estimate, GainCusum, estimate_gain
+from detectors.performance import gain
+from detectors.performance.gain import Estimate, GainCusum
+from detectors.performance.metrics import MEAN_ABSOLUTE_ERROR
 from detectors.performance.shadow import Sample
+
+estimate_gain = partial(gain.estimate_gain, metric=MEAN_ABSOLUTE_ERROR)
 
 
 def sample(rng, count, slope, weakness=0.0):

@@ -16,10 +16,13 @@ from detectors.common.arrays import Floats, Ints, State
 from detectors.common.values import Values
 
 BLOCKS_PER_WINDOW = 16
-FEWEST_ROWS, MOST_ROWS = 100, 1000
-"""The fewest observations in a block, and the most that are kept of one."""
+FEWEST_ROWS = 100
+"""The fewest observations in a block."""
+MOST_ROWS = 1000
+"""The most that are kept of one."""
 
-_REFERENCE_ROWS, _REFERENCE_SHARE = 400, 1 / 5
+_REFERENCE_ROWS = 400
+_REFERENCE_SHARE = 1 / 5
 _MOST_BLOCKS = 4 * BLOCKS_PER_WINDOW
 _NO_OFFSET = 2**63 - 1
 _MOST_UNSAMPLED = 4 * MOST_ROWS
@@ -50,12 +53,12 @@ class BlockSample:
             if len(stay) + len(come) <= MOST_ROWS:
                 break
         return BlockSample(
-            halvings,
-            offsets,
-            np.concatenate([self.arrivals[stay], arrivals[come]]),
-            np.concatenate([self.times[stay], rows.times[come]]),
-            stacked([self.inputs[stay], rows.inputs.take(come, axis=0)]),
-            stacked([self.outcomes[stay], rows.outcomes.take(come, axis=0)]),
+            halvings=halvings,
+            offsets=offsets,
+            arrivals=np.concatenate([self.arrivals[stay], arrivals[come]]),
+            times=np.concatenate([self.times[stay], rows.times[come]]),
+            inputs=stacked([self.inputs[stay], rows.inputs.take(come, axis=0)]),
+            outcomes=stacked([self.outcomes[stay], rows.outcomes.take(come, axis=0)]),
         )
 
     def time(self, rows: int = MOST_ROWS) -> int:
@@ -80,8 +83,10 @@ class Block:
 
     def add(self, batches: Batches, losses: Floats, start: int, end: int) -> None:
         self._unsampled.append((batches, start, end, self.first + self.count))
-        self.count, mine = self.count + end - start, losses[start:end]
-        self.loss, self.squared_loss = self.loss + float(mine.sum()), self.squared_loss + float(mine @ mine)
+        mine = losses[start:end]
+        self.count += len(mine)
+        self.loss += float(mine.sum())
+        self.squared_loss += float(mine @ mine)
         if self.count > _MOST_UNSAMPLED:
             self.sample()
 
@@ -102,7 +107,9 @@ class Blocks:
 
     def add(self, batches: Batches, losses: Floats, ends: Ints, age: int) -> list[tuple[int, int]]:
         """Returns each block that closes, and where. The batches end at `ends`, and follow observation `age`."""
-        closed, start, times = [], 0, batches.rows.times
+        times = batches.rows.times
+        closed = []
+        start = 0
         while start < len(times):
             if (block := self.kept.get(self.closed)) is None:
                 block = self.kept[self.closed] = Block(age + start, int(times[start]))
@@ -120,14 +127,14 @@ class Blocks:
     def start_with(self, inputs: Values, outcomes: Values) -> None:
         """Take these first observations for the reference, where those that followed them were not kept."""
         places = np.arange(len(outcomes))
-        self.kept, self.closed = (
-            {0: Block(0, 0, len(places), _sample=BlockSample(0, {}, places, places, inputs, outcomes))},
-            1,
-        )
+        sample = BlockSample(arrivals=places, times=places, inputs=inputs, outcomes=outcomes)
+        self.kept = {0: Block(first=0, opened=0, count=len(places), _sample=sample)}
+        self.closed = 1
 
     def window_up_to(self, last: int) -> list[Block]:
         """The blocks that make up one retrain window and end with number `last`, without the reference."""
-        found, rows = list[Block](), 0
+        found: list[Block] = []
+        rows = 0
         for number in range(last, max(last - _MOST_BLOCKS, 0), -1):
             if (block := self.kept.get(number)) is None:
                 break

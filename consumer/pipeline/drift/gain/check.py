@@ -1,221 +1,211 @@
-"""The gain check: it holds a version's alarm, has the gain estimated, and releases the alarm when retraining pays."""
+"""A version's gain check: it holds alarms back, has their gains estimated, and publishes each when retraining pays."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from consumer.config.monitor import MonitorSettings
-from consumer.config.values import RetrainWindow
-from consumer.pipeline.drift.decision import Changes, Decision, Payoff
-from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample
-from consumer.pipeline.drift.gain.pacing import Pacing
-from consumer.pipeline.drift.performance import ErrorSums
+from consumer.pipeline.drift.alarm import Alarms, Phase
+from consumer.pipeline.drift.decision import Changes, Decision
+from consumer.pipeline.drift.gain.active import ActiveGainCheck
+from consumer.pipeline.drift.gain.first_rows import FirstRows
+from consumer.pipeline.drift.gain.rule import GainRule
 from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.stream import Stream
 from consumer.pipeline.ordering.shuffle import Batches
-from consumer.pipeline.rows import stacked, widen
-from detectors.common.arrays import Floats, Ints, State
-from detectors.common.values import FEATURE, Values
-from detectors.performance.gain import Estimate, Gain, GainCusum, estimate_gain
-from detectors.performance.outcomes import LOSS, errors_of
-from detectors.performance.shadow import Sample
+from consumer.pipeline.rows import Rows
+from detectors.common.arrays import Ints, State
+from detectors.performance.gain import Estimate, Gain
 
-DEFAULT_WINDOW = 5000
-"""Rows, for a monitor with neither a bundle nor a `retrain_window`."""
+MOST_SEGMENT_CHECKS = 16
 
-_GAP = 1
-"""Blocks between the shadows' last row and the first that judges them. Else they would win by autocorrelation."""
-_MOST_TRAINING_ROWS = 4000
-_TIME_ROWS = 15
+_ESTIMATES_A_TURN = 8
+_LONGEST_TURN = 10**6  # of the version's observations
 
 
-class GainRule(NamedTuple):
-    min_gain: float
-    window: RetrainWindow
-    """In tested observations, if it counts rows."""
-
-    @classmethod
-    def of(cls, settings: MonitorSettings, training_rows: int | None) -> "GainRule | None":
-        if settings.min_gain is None:
-            return None
-        rows, seconds = settings.retrain_window or RetrainWindow(training_rows or DEFAULT_WINDOW)
-        return cls(settings.min_gain, RetrainWindow(math.ceil(rows * settings.sample), seconds))
+class ClosedBlock(NamedTuple):
+    end: int
+    """Among the rows just added."""
+    segment: str | None
+    number: int
 
 
 @dataclass
 class _Request:
     """An estimate that is due on a block, and the version's facts at that block's end."""
 
+    segment: str | None
     block: int
     offsets: dict[int, int]
     changes: Changes
     result: Future[Estimate] | None = None
 
-
-class GainCheck:
-    """No shadow model is kept. Each is trained from the saved blocks, so a restore gives the same one again.
-
-    Results are taken in order and carry their own facts, so the decision does not depend on how long training takes.
-    """
-
-    def __init__(self, rule: GainRule, classes: bool, seed: int) -> None:
-        self.rule, self._classes, self._seed = rule, classes, seed
-        self._blocks, self._pacing, self._cusum = Blocks(rule.window), Pacing(), GainCusum()
-        self.alarm: Decision | None = None
-        """The decision that would have been published without `min_gain`."""
-        self.opens_at: int | None = None
-        """Blocks that end at this observation or later are judged."""
-        self.expiry: Decision | None = None
-        """The end of the lifespan. It is published whatever the gain, unless an earlier estimate pays."""
-        self.requests = deque[_Request]()
-        self._judged = ErrorSums()
-        self.estimates, self.released = 0, False
-
-    @property
-    def gain(self) -> Gain | None:
-        return self._cusum.gain
-
-    def add(self, batches: Batches, ends: Ints, age: int) -> dict[int, int]:
-        """Take in tested rows. Returns the numbers of the blocks that are due an estimate, by where they end."""
-        if (
-            self.released
-            or self.expiry
-            or not batches.rows.outcomes.size
-            or np.isnan(batches.rows.outcomes[:, 0]).any()
-        ):
-            return {}
-        self._blocks.forget_before((self.requests[0].block if self.requests else self._blocks.closed) - _GAP - 1)
-        losses = errors_of(batches.rows.outcomes, self._classes)[:, LOSS]
-        return {
-            end: number
-            for number, end in self._blocks.add(batches, losses, ends, age)
-            if number > _GAP + 1 and self.opens_at is not None and age + end >= self.opens_at
-            if self._pacing.is_due(self._blocks.kept[number])
-        }
-
-    def start_with(self, decision: Decision, inputs: Values, outcomes: Values) -> None:
-        """Begin after the alarm, with only these first observations from before it."""
-        self.alarm, self.opens_at = decision, 0
-        if len(outcomes):
-            self._blocks.start_with(inputs, outcomes)
-
-    def hold(self, decision: Decision) -> None:
-        if decision.trigger is None:
-            self.expire(decision)
-        elif not self.released and not (self.alarm and self.alarm.performance):
-            self.alarm = decision
-
-    def expire(self, decision: Decision | None) -> None:
-        self.expiry = None if self.released else self.expiry or decision
-
-    def request(self, block: int, offsets: dict[int, int], changes: Changes) -> None:
-        if not self.expiry:
-            self.requests.append(_Request(block, offsets, changes))
-
-    def decide(self, names: Sequence[str], trainer: Executor | None, wait: bool) -> Decision | None:
-        """Start the estimates that are due, and take in those that are ready. Without a `trainer` they run here."""
-        for request in self.requests:
-            if trainer and not request.result:
-                request.result = trainer.submit(self._job(request.block, names))
-        while self.requests and (wait or not (first := self.requests[0].result) or first.done()):
-            request = self.requests.popleft()
-            estimate = request.result.result() if request.result else self._job(request.block, names)()
-            self._cusum.add(estimate, self.rule.min_gain)
-            judged = ErrorSums.of(self._errors(request.block))
-            self._judged = judged if self._cusum.count == 1 else self._judged.plus(judged)
-            self.estimates += 1
-            if self._cusum.pays(self.rule.min_gain):
-                return self._release(self._decision(request))
-        return self._release(self.expiry._replace(gain=self.gain)) if self.expiry and not self.requests else None
-
-    def _errors(self, block: int) -> Floats:
-        return errors_of(self._blocks.kept[block].sample().outcomes, self._classes)
-
-    def _job(self, number: int, names: Sequence[str]) -> Callable[[], Estimate]:
-        assert self.alarm
-        assert self.alarm.change_point
-        assert self.alarm.performance
-        reference, before, drift = self._blocks.kept[0], self.alarm.performance.before, 0.0
-        if self.alarm.change_point.interval[1] <= reference.first + reference.count:
-            squared = float(ErrorSums.of(self._errors(0)).squared) / len(reference.sample().outcomes)
-            drift = max(squared - (before.mean(before.squared) or 0.0), 0.0)
-        parts = self._blocks.window_up_to(number - _GAP - 1), [self._blocks.kept[number]], [reference]
-        samples = [[block.sample() for block in part] for part in parts]
-        return partial(_estimate, samples, list(names), self._classes, drift, self._seed + number)
-
-    def _decision(self, request: _Request) -> Decision:
-        alarm, window = self.alarm, self._blocks.window_up_to(request.block)
-        assert alarm
-        assert alarm.change_point
-        assert alarm.performance
-        starts = dict(request.offsets)
-        for block in reversed(window):
-            starts |= {int(partition): offset for partition, offset in block.sample().offsets.items()}
-        return alarm._replace(
-            offsets=request.offsets,
-            changes=request.changes,
-            change_point=alarm.change_point._replace(
-                safe_time=window[0].sample().time(_TIME_ROWS), safe_offsets=starts
-            ),
-            performance=alarm.performance._replace(after=self._judged),
-            gain=self.gain,
-            payoff=Payoff(window[0].first + 1, window[-1].first + window[-1].count),
-        )
-
-    def _release(self, decision: Decision) -> Decision:
-        for result in filter(None, (request.result for request in self.requests)):
-            result.cancel()
-        self.requests.clear()
-        self._blocks, self.alarm, self.expiry, self.released = Blocks(self.rule.window), None, None, True
-        return decision
-
     def state(self) -> State:
         return {
-            "blocks": self._blocks.state(),
-            "pacing": asdict(self._pacing),
-            "cusum": asdict(self._cusum),
-            "decisions": [each and each.state() for each in (self.alarm, self.expiry)],
-            "requests": [[each.block, sorted(each.offsets.items()), each.changes] for each in self.requests],
-            "judged": self._judged,
-            "progress": [self.opens_at, self.estimates, self.released],
+            "segment": self.segment,
+            "block": self.block,
+            "offsets": sorted(self.offsets.items()),
+            "changes": self.changes,
         }
 
     @classmethod
-    def restored(cls, state: State, check: "GainCheck | None", version: str, plan: Plan) -> "GainCheck | None":
-        """`check` is new, under the present settings. If `min_gain` was taken away, a held alarm is released."""
-        loaded = check or cls(GainRule(0.0, RetrainWindow(DEFAULT_WINDOW)), False, 0)
-        loaded._load_state(state, version, plan)
-        if not check:
-            loaded.requests, loaded._cusum = deque(), GainCusum()
-            loaded.expire(loaded.alarm)
-        return loaded if check or loaded.expiry else None
-
-    def _load_state(self, state: State, version: str, plan: Plan) -> None:
-        self._blocks.load_state(state["blocks"])
-        self._pacing, self._cusum = Pacing(**state["pacing"]), GainCusum(**state["cusum"])
-        self.alarm, self.expiry = (each and Decision.from_state(each, version, plan) for each in state["decisions"])
-        self.requests = deque(
-            _Request(block, dict(offsets), Changes.from_state(changes)) for block, offsets, changes in state["requests"]
-        )
-        self._judged = ErrorSums(*state["judged"])
-        self.opens_at, self.estimates, self.released = state["progress"]
+    def from_state(cls, state: State) -> "_Request":
+        return cls(state["segment"], state["block"], dict(state["offsets"]), Changes.from_state(state["changes"]))
 
 
-def _estimate(parts: list[list[BlockSample]], names: list[str], classes: bool, drift: float, seed: int) -> Estimate:
-    # By name, since the order of the columns depends on how the records were fetched.
-    columns = [index for name, index in sorted(zip(names, range(len(names)), strict=True)) if name.startswith(FEATURE)]
+class GainCheck:
+    """It has an active check for the whole stream, under the key None, and one for each segment that has its turn.
 
-    def sample(blocks: list[BlockSample]) -> Sample:
-        order = np.argsort(np.concatenate([block.arrivals for block in blocks]))
-        if len(order) > _MOST_TRAINING_ROWS:
-            order = np.random.default_rng(0).choice(order, _MOST_TRAINING_ROWS, replace=False)
-        inputs = widen(stacked([block.inputs for block in blocks]), len(names))
-        return Sample(inputs[order][:, columns], stacked([block.outcomes for block in blocks])[order])
+    The whole stream's keeps rows from the start. A segment's has only its first rows and those since its turn began.
+    Results are taken in order and carry their own facts, so no decision depends on how long training takes.
+    """
 
-    training, judging, reference = map(sample, parts)
-    return estimate_gain(training, judging, reference, classes, drift, seed)
+    def __init__(self, rule: GainRule, plan: Plan, seed: int, alarms: Alarms, labelled: Stream) -> None:
+        self._rule = rule
+        self._metric = plan.metric
+        self._seed = seed
+        self._alarms = alarms
+        self._stream = labelled
+        self._active: dict[str | None, ActiveGainCheck] = {}
+        if not plan.segments:
+            self._active[None] = ActiveGainCheck(rule, plan.metric, seed)
+        self.waiting: list[str] = []
+        """The segments whose alarms are held back, and that wait for their turn."""
+        self._first_rows = FirstRows()
+        self._requests = deque[_Request]()
+
+    @property
+    def estimates_due(self) -> int:
+        return len(self._requests)
+
+    def gain_of(self, segment: str | None) -> Gain | None:
+        return self._active[segment].gain if segment in self._active else None
+
+    def add(self, batches: Batches, ends: Ints) -> list[ClosedBlock]:
+        """Take in the labelled stream's next rows, before they are noted. Their batches end at `ends`."""
+        closed = []
+        if None in self._active and self._alarms.whole.phase not in (Phase.EXPIRING, Phase.RAISED):
+            blocks = self._active[None].add(batches, ends, self._stream.age, self._oldest_due(None))
+            closed += [ClosedBlock(end, None, number) for number, end in blocks]
+        if self._stream.segments:
+            closed += self._add_by_segment(batches.rows)
+        return sorted(closed, key=lambda block: block.end)
+
+    def _add_by_segment(self, rows: Rows) -> list[ClosedBlock]:
+        detectors = self._stream.segments
+        assert detectors
+        numbers = detectors.upcoming(len(rows))
+        self._first_rows.add(rows, numbers)
+        closed = []
+        for segment, check in self._segment_checks.items():
+            mine = np.flatnonzero(numbers == detectors.numbers.get(segment, -1))
+            if not len(mine):
+                continue
+            singly = Batches.of_single_rows(rows[mine])  # so that a block may end at any row
+            blocks = check.add(singly, singly.ends, detectors.age_of(segment), self._oldest_due(segment))
+            closed += [ClosedBlock(int(mine[end - 1]) + 1, segment, number) for number, end in blocks]
+        return closed
+
+    def is_due(self, block: ClosedBlock) -> bool:
+        """Whether a block is to have an estimate. Call it once for each, when the alarms up to its end are decided."""
+        is_held = self._alarms.of(block.segment).phase == Phase.HELD
+        return is_held and self._active[block.segment].is_due(block.number)
+
+    def request(self, block: ClosedBlock, offsets: dict[int, int], changes: Changes) -> None:
+        self._requests.append(_Request(block.segment, block.number, offsets, changes))
+
+    def hold(self, decision: Decision) -> None:
+        self._alarms.of(decision.segment).hold(decision)
+        if decision.segment is not None:
+            self.waiting.append(decision.segment)
+            self._begin_turns()
+
+    def take_turns(self) -> None:
+        """If segments wait, those whose checks have run long enough make way for them."""
+        for segment, check in self._segment_checks.items():
+            is_over = check.estimates >= _ESTIMATES_A_TURN or self._stream.age - check.began >= _LONGEST_TURN
+            if self.waiting and is_over and self._oldest_due(segment) is None:
+                del self._active[segment]
+                self.waiting.append(segment)
+        self._begin_turns()
+
+    def _begin_turns(self) -> None:
+        detectors = self._stream.segments
+        while detectors and self.waiting and len(self._segment_checks) < MOST_SEGMENT_CHECKS:
+            segment = self.waiting.pop(0)
+            share = detectors.age_of(segment) / max(self._stream.age, 1)
+            check = ActiveGainCheck(self._rule, self._metric, self._seed, share, began=self._stream.age)
+            check.use_reference(*self._first_rows.of(detectors.numbers.get(segment)))
+            self._active[segment] = check
+
+    def decide(self, input_names: Sequence[str], trainer: Executor | None, wait: bool) -> list[Decision]:
+        """Start the estimates that are due, take in those that are ready, and publish the alarms that pay.
+
+        Without a `trainer`, the estimates run here.
+        """
+        for request in self._requests:
+            if trainer and not request.result:
+                request.result = trainer.submit(self._job(request, input_names))
+        decisions = []
+        while self._requests:
+            request = self._requests[0]
+            if request.result and not (wait or request.result.done()):
+                break
+            estimate = request.result.result() if request.result else self._job(request, input_names)()
+            self._requests.popleft()
+            if self._active[request.segment].take(request.block, estimate):
+                decisions.append(self._publish(self._paying(request)))
+        if (expiry := self._alarms.whole.expiry) and self._oldest_due(None) is None:
+            decisions.append(self._publish(expiry._replace(gain=self.gain_of(None))))
+        return decisions
+
+    def _job(self, request: _Request, input_names: Sequence[str]) -> Callable[[], Estimate]:
+        held = self._alarms.of(request.segment).held
+        assert held
+        return self._active[request.segment].job(request.block, held, input_names)
+
+    def _paying(self, request: _Request) -> Decision:
+        held = self._alarms.of(request.segment).held
+        assert held
+        held = held._replace(offsets=request.offsets, changes=request.changes)
+        return self._active[request.segment].paying(held, request.block)
+
+    def _publish(self, decision: Decision) -> Decision:
+        segment = decision.segment
+        self._alarms.of(segment).publish()
+        for request in self._requests:
+            if request.segment == segment and request.result:
+                request.result.cancel()
+        self._requests = deque(request for request in self._requests if request.segment != segment)
+        if segment is not None:
+            del self._active[segment]
+        elif None in self._active:
+            self._active[None].drop_rows()
+        return decision
+
+    @property
+    def _segment_checks(self) -> dict[str, ActiveGainCheck]:
+        return {segment: check for segment, check in self._active.items() if segment is not None}
+
+    def _oldest_due(self, segment: str | None) -> int | None:
+        return next((request.block for request in self._requests if request.segment == segment), None)
+
+    def state(self) -> State:
+        return {
+            "active": [[segment, check.state()] for segment, check in self._active.items()],
+            "waiting": list(self.waiting),
+            "first_rows": self._first_rows.state(),
+            "requests": [request.state() for request in self._requests],
+        }
+
+    def load_state(self, state: State) -> None:
+        self._active = {
+            segment: ActiveGainCheck.from_state(saved, self._rule, self._metric, self._seed)
+            for segment, saved in state["active"]
+        }
+        self.waiting = list(state["waiting"])
+        self._first_rows.load_state(state["first_rows"])
+        self._requests = deque(_Request.from_state(saved) for saved in state["requests"])

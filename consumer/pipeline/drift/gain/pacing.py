@@ -12,7 +12,9 @@ _EAGER_BLOCKS = BLOCKS_PER_WINDOW + 8  # until a move has filled the shadows' wi
 _LONGEST_PAUSE = 100_000  # observations
 
 # A two-sided CUSUM of the blocks' mean losses, in standard errors. It finds a move of one in about 16 blocks.
-_SLACK, _THRESHOLD, _LARGEST_STEP = 0.5, 8.0, 5.0
+_SLACK = 0.5
+_THRESHOLD = 8.0
+_LARGEST_STEP = 5.0
 
 
 @dataclass
@@ -27,16 +29,25 @@ class Pacing:
     """Observations since the last estimate."""
 
     def is_due(self, block: Block) -> bool:
+        self._follow(block)
+        self.unjudged += block.count
+        if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
+            return False
+        pause = max(self.blocks - _EAGER_BLOCKS, 0) // 2
+        self.next_block = self.blocks + 1 + pause
+        self.unjudged = 0
+        return True
+
+    def _follow(self, block: Block) -> None:
+        """Take in a block's mean loss, and begin anew if the error has moved."""
         mean = block.loss / block.count
         standard_error = math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count)
         if self.blocks and not math.isclose(mean, self.level):
             step = (mean - self.level) / max(standard_error, abs(mean - self.level) / _LARGEST_STEP)
-            self.rise, self.fall = max(self.rise + step - _SLACK, 0.0), max(self.fall - step - _SLACK, 0.0)
+            self.rise = max(self.rise + step - _SLACK, 0.0)
+            self.fall = max(self.fall - step - _SLACK, 0.0)
         if max(self.rise, self.fall) > _THRESHOLD:
-            self.blocks, self.next_block, self.rise, self.fall = 0, 0, 0.0, 0.0
-        self.blocks, self.unjudged = self.blocks + 1, self.unjudged + block.count
+            self.blocks = self.next_block = 0
+            self.rise = self.fall = 0.0
+        self.blocks += 1
         self.level += (mean - self.level) / self.blocks
-        if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
-            return False
-        self.next_block, self.unjudged = self.blocks + 1 + max(self.blocks - _EAGER_BLOCKS, 0) // 2, 0
-        return True

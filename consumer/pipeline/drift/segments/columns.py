@@ -1,25 +1,27 @@
 """Which signals each segment tests, and their values as one table."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.risk_budget import covers
-from consumer.pipeline.drift.signals.placing import COUNTER, TOO_MANY, Placing
+from consumer.pipeline.drift.signals.warm_up import COUNTER, TOO_MANY, BinWarmUp
 from consumer.pipeline.rows import Rows, widen
 from detectors import Barrier, Ville
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Floats, State
 from detectors.common.values import FEATURE, Values
 from detectors.martingales.evidence import CUSUM, SHIRYAEV_ROBERTS
-from detectors.segments.bank import SegmentBank, Signal, Statistic
+from detectors.segments.bank import SegmentBank, SegmentSignal, Statistic
 
-MOST_INPUTS, MOST_CLASSES = 32, 8
+MOST_INPUTS = 32
 """Per segment. There may be so many inputs that are triggers, and as many that only warn."""
+MOST_CLASSES = 8
 
 MAIN_STATISTICS = 3
-_NEVER = 300.0
+_NEVER_LOG10 = 300.0
 
 Name = str | float
 """A signal's: an input's name, a class's code, or the name of the main signal."""
@@ -29,81 +31,95 @@ class Columns:
     """Signals are added to the bank as they turn up. Each has a fixed share of its kind's risk."""
 
     def __init__(self, plan: Plan, bank: SegmentBank, has_scores: bool) -> None:
-        self._plan, self._bank, self.has_scores = plan, bank, has_scores
+        self._plan = plan
+        self._bank = bank
+        self.has_scores = has_scores
         self.names: list[Name] = []
-        self.placing = Placing()
+        self.warm_up = BinWarmUp()
         if has_scores:
             self._add_main()
 
+    def is_main(self, signal: int) -> bool:
+        return self.has_scores and signal == 0
+
     def table(self, rows: Rows, inputs: Values, names: Sequence[str]) -> Floats:
-        inputs, places = widen(inputs, len(names)), {name: index for index, name in enumerate(names)}
+        """Shape (rows, signals), with NaN where a row has no value."""
+        inputs = widen(inputs, len(names))
+        places = {name: index for index, name in enumerate(names)}
         starts = self._add_inputs(rows, inputs, places)
         if self.has_scores and self._plan.class_risk:
             self._add_classes(rows.outcomes[:, 0])
         table = np.full((len(rows), len(self.names)), np.nan)
-        for index, name in enumerate(self.names):
-            if self.has_scores and not index:
-                table[:, index] = rows.scores[:, 0]
+        for signal, name in enumerate(self.names):
+            if self.is_main(signal):
+                table[:, signal] = rows.scores[:, 0]
             elif isinstance(name, float):
-                table[:, index] = np.where(rows.outcomes[:, 0] == name, rows.scores[:, 0], np.nan)
+                table[:, signal] = np.where(rows.outcomes[:, 0] == name, rows.scores[:, 0], np.nan)
             elif name in places:
-                table[starts.get(name, 0) :, index] = inputs[starts.get(name, 0) :, places[name]]
+                start = starts.get(name, 0)
+                table[start:, signal] = inputs[start:, places[name]]
         return table
 
     def _add_main(self) -> None:
         """Its statistics come first, in the order of `Evidence`. The barrier's, if any, is a further one."""
-        plan, is_trigger = self._plan, self._plan.budget.main_share > 0
-        levels = {rule.statistic: rule for rule in plan.evidence_rules if not isinstance(rule, Barrier)}
-        ville, *others = (
-            np.log10(levels[kind].threshold) if kind in levels else _NEVER
-            for kind in (Ville.statistic, CUSUM, SHIRYAEV_ROBERTS)
-        )
-        self.names.append(plan.budget.main)
-        self._bank.add_signal(Signal(float(ville), is_trigger, missing_counts=False))
-        for kind, level in zip((CUSUM, SHIRYAEV_ROBERTS), others, strict=True):
-            self._bank.add_statistic(Statistic(0, kind, float(level), is_trigger))
-        for rule in plan.evidence_rules:
+        rules = self._plan.evidence_rules
+        is_trigger = self._plan.budget.main_share > 0
+        levels = {rule.statistic: math.log10(rule.threshold) for rule in rules if not isinstance(rule, Barrier)}
+        self.names.append(self._plan.budget.main)
+        ville_level = levels.get(Ville.statistic, _NEVER_LOG10)
+        self._bank.add_signal(SegmentSignal(ville_level, is_trigger, missing_counts=False))
+        for kind in (CUSUM, SHIRYAEV_ROBERTS):
+            self._bank.add_statistic(Statistic(0, kind, levels.get(kind, _NEVER_LOG10), is_trigger))
+        for rule in rules:
             if isinstance(rule, Barrier):
-                self._bank.add_statistic(Statistic(0, CUSUM, float(np.log10(rule.threshold)), is_trigger, rises=True))
+                self._bank.add_statistic(Statistic(0, CUSUM, math.log10(rule.threshold), is_trigger, rises=True))
 
     def _add_classes(self, labels: Values) -> None:
         known = [name for name in self.names if isinstance(name, float)]
-        if len(known) < MOST_CLASSES:
-            for code in [*dict.fromkeys(labels[~np.isin(labels, known)].tolist())][: MOST_CLASSES - len(known)]:
-                self._add(code, self._plan.class_risk / MOST_CLASSES, is_trigger=True)
+        if len(known) == MOST_CLASSES:
+            return
+        new = list(dict.fromkeys(labels[~np.isin(labels, known)].tolist()))
+        for code in new[: MOST_CLASSES - len(known)]:
+            self._add(code, self._plan.class_risk / MOST_CLASSES, is_trigger=True)
 
     def _add_inputs(self, rows: Rows, inputs: Values, places: dict[str, int]) -> dict[str, int]:
         """An input's first values tell whether it is a counter. Returns the row from which each new one is tested."""
-        budget, starts = self._plan.budget, dict[str, int]()
-        for name in places.keys() - {*self.names, *self.placing.odd}:
+        budget = self._plan.budget
+        starts = {}
+        for name in places.keys() - {*self.names, *self.warm_up.unsuitable_inputs}:
             if budget.watches(name):
-                first = np.flatnonzero(~np.isnan(inputs[:, places[name]]))[: self.placing.lacking(name)]
-                self.placing.add(name, inputs[first, places[name]], rows.partitions[first], rows.offsets[first])
-                starts |= {} if self.placing.lacking(name) else {name: int(first[-1]) + 1}
+                column = inputs[:, places[name]]
+                end = self.warm_up.rows_until_ready(name, column)
+                self.warm_up.add(name, column[:end], rows.partitions[:end], rows.offsets[:end])
+                if not self.warm_up.lacking(name):
+                    starts[name] = end
         if starts:
-            self.placing.place(budget.watch)
+            self.warm_up.place(budget.watch)
         for name in sorted(starts, key=lambda name: (starts[name], name)):
-            is_trigger = budget.is_trigger(name)
-            alike = [
-                each
-                for each in self.names[self.has_scores :]
-                if isinstance(each, str) and budget.is_trigger(each) == is_trigger
-            ]
-            if self.placing.odd.get(name) != COUNTER and len(alike) == MOST_INPUTS:
-                self.placing.odd[name] = TOO_MANY
-            elif self.placing.odd.get(name) != COUNTER:
-                share = sum(covers(entry, name) for entry in budget.triggers) / len(budget.triggers) or 1.0
-                self._add(name, RISK * share / MOST_INPUTS, is_trigger)
+            if self.warm_up.unsuitable_inputs.get(name) != COUNTER:
+                self._add_input(name)
         return starts
 
+    def _add_input(self, name: str) -> None:
+        budget = self._plan.budget
+        is_trigger = budget.is_trigger(name)
+        inputs = [each for signal, each in enumerate(self.names) if isinstance(each, str) and not self.is_main(signal)]
+        if sum(budget.is_trigger(each) == is_trigger for each in inputs) == MOST_INPUTS:
+            self.warm_up.unsuitable_inputs[name] = TOO_MANY
+            return
+        share = sum(covers(entry, name) for entry in budget.triggers) / len(budget.triggers) if is_trigger else 1.0
+        self._add(name, RISK * share / MOST_INPUTS, is_trigger)
+
     def _add(self, name: Name, risk: float, is_trigger: bool) -> None:
+        """`risk` is that of all segments together."""
         is_feature = isinstance(name, str) and name.startswith(FEATURE)
         self.names.append(name)
-        self._bank.add_signal(Signal(float(np.log10(self._plan.segments / risk)), is_trigger, is_feature))
+        level_log10 = math.log10(self._plan.segments / risk)
+        self._bank.add_signal(SegmentSignal(level_log10, is_trigger, missing_counts=is_feature))
 
     def state(self) -> State:
-        return {"names": list(self.names), "placing": self.placing.state()}
+        return {"names": list(self.names), "warm_up": self.warm_up.state()}
 
     def load_state(self, state: State) -> None:
         self.names = list(state["names"])
-        self.placing.load_state(state["placing"])
+        self.warm_up.load_state(state["warm_up"])

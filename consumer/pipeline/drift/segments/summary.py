@@ -1,74 +1,57 @@
-"""A segmented test's status and coverage. Where one figure is wanted, it is that of the segment nearest its alarm."""
+"""The status of a version's segments."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from consumer.config.values import ERRORS
-from consumer.pipeline.drift.class_match import Mismatch
-from consumer.pipeline.drift.decision import Changes, Coverage, SegmentsStatus, SegmentStatus, VersionStatus
-from consumer.pipeline.drift.performance import ErrorLog
-from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.alarm import Alarms, Phase
 from consumer.pipeline.drift.segments.columns import MAIN_STATISTICS
-from consumer.pipeline.drift.segments.gains import SegmentGains
-from consumer.pipeline.drift.segments.lane import OTHERS, Lane
-from consumer.pipeline.ordering.shuffle import Shuffle
+from consumer.pipeline.drift.segments.detectors import OTHERS, SegmentDetectors
+from consumer.pipeline.drift.status import SegmentsStatus, SegmentStatus
 from detectors import Evidence
 
 WORST_SHOWN = 10
 FEWEST_OF_A_SEGMENT = 30
 
 
-def status_of(
-    version: str,
-    plan: Plan,
-    lanes: Sequence[Lane],
-    errors: ErrorLog,
-    gains: SegmentGains | None,
-    decided: Collection[str],
-) -> VersionStatus:
-    main, headrooms = lanes[0], dict[str, float]()
-    for lane in lanes:
-        if lane.triggers.any():
-            nearest = lane.bank.headroom_log10()[:, lane.triggers].min(axis=1).tolist()
-            headrooms |= {
-                name: min(each, headrooms.get(name, each)) for name, each in zip(lane.numbers, nearest, strict=False)
-            }
-    held = gains.held if gains else []
-    alarmed = {*decided} - {decision.segment for decision in held}
-    names = sorted(headrooms, key=lambda name: (name not in decided, headrooms[name], name))[:WORST_SHOWN]
-    worst = [_of_segment(main, name, headrooms[name], name in alarmed) for name in names]
-    pooled = int(main.bank.ages[main.numbers[OTHERS]]) if OTHERS in main.numbers else 0
-    segments = SegmentsStatus(max(len(lane.numbers) for lane in lanes), pooled, len(alarmed), worst)
-    first = next((main.numbers[name] for name in names if name in main.numbers), None)
-    evidence = Evidence() if first is None else Evidence(*main.bank.evidence_log10[first, :MAIN_STATISTICS].tolist())
-    changes = _changes(lanes[-1])._replace(errors=_changes(main).errors)
-    recent = errors.recent if plan.budget.main == ERRORS else None
-    alarm, since = (held[0].alarm, held[0].performance) if held else (None, None)
-    gain = next((turn.check.gain for turn in gains.turns.values()), None) if gains else None
-    facts = main.age, (evidence,), main.p_value_counts.copy(), alarm, changes, None, recent, since, bool(held), gain
-    return VersionStatus(
-        version, plan, *facts, segments=segments._replace(deferred=[str(each.segment) for each in held])
+def segments_status(streams: Sequence[SegmentDetectors], alarms: Alarms, deferred: list[str]) -> SegmentsStatus:
+    """`streams` has the detectors of the labelled stream, and then those of the input stream, if any."""
+    labelled = streams[0]
+    headrooms = _headrooms_log10(streams)
+    raised = {name for name, alarm in alarms.segments.items() if alarm.phase == Phase.RAISED}
+    names = sorted(headrooms, key=lambda name: (name not in alarms.segments, headrooms[name], name))
+    worst = [
+        SegmentStatus(name, labelled.age_of(name), headrooms[name], alarmed=name in raised, deferred=name in deferred)
+        for name in names[:WORST_SHOWN]
+    ]
+    return SegmentsStatus(
+        tested=max(len(detectors.numbers) for detectors in streams),
+        overflow_observations=labelled.age_of(OTHERS),
+        alarmed=len(raised),
+        worst=worst,
+        deferred=deferred,
     )
 
 
-def coverage_of(lane: Lane, shuffle: Shuffle, mismatch: Mismatch | None, gains: SegmentGains | None) -> Coverage:
-    placing, ages = lane.columns.placing, lane.bank.ages
-    watched = [name for name in lane.columns.names if isinstance(name, str)]
-    seen, young = lane.age + len(shuffle) + shuffle.left_out, int(ages[ages < FEWEST_OF_A_SEGMENT].sum())
-    of_segments = list(lane.numbers)[:2], young, len(gains.waiting) if gains else 0
-    return Coverage(seen, lane.age, watched, list(placing.values), placing.odd, [], mismatch, *of_segments)
+def evidence_of_worst(labelled: SegmentDetectors, status: SegmentsStatus) -> Evidence:
+    """That of the first of the worst segments that has had a labelled row."""
+    for segment in status.worst:
+        if segment.age:
+            statistics = labelled.bank.evidence_log10[labelled.numbers[segment.name], :MAIN_STATISTICS]
+            return Evidence(*statistics.tolist())
+    return Evidence()
 
 
-def _of_segment(lane: Lane, name: str, headroom: float, alarmed: bool) -> SegmentStatus:
-    number = lane.numbers.get(name)
-    return SegmentStatus(name, 0 if number is None else int(lane.bank.ages[number]), headroom, alarmed)
+def in_young_segments(detectors: SegmentDetectors) -> int:
+    """The observations of the segments that have too few to show a change."""
+    ages = detectors.bank.ages
+    return int(ages[ages < FEWEST_OF_A_SEGMENT].sum())
 
 
-def _changes(lane: Lane) -> Changes:
-    """For each signal, those of the segment in which its evidence is highest, or has once reached its level."""
-    bank, each = lane.bank, np.arange(len(lane.bank.statistics))
-    if not bank.crossed.size:
-        return lane.changes(np.zeros(len(each)), np.zeros(len(each), np.uint8), np.zeros(len(each), bool))
-    top = np.argmax(np.where(bank.crossed, np.inf, bank.evidence_log10), axis=0)
-    return lane.changes(bank.evidence_log10[top, each], bank.leaders[top, each], bank.crossed[top, each])
+def _headrooms_log10(streams: Sequence[SegmentDetectors]) -> dict[str, float]:
+    headrooms: dict[str, float] = {}
+    for detectors in streams:
+        if not detectors.bank.triggers.any():
+            continue
+        nearest = detectors.bank.headroom_log10()[:, detectors.bank.triggers].min(axis=1).tolist()
+        for name, headroom in zip(detectors.numbers, nearest, strict=False):  # the bank has room for more
+            headrooms[name] = min(headroom, headrooms.get(name, headroom))
+    return headrooms

@@ -1,1 +1,1 @@
-"""The signals that a version tests beside its folds: inputs, single classes and the rate of errors."""
+"""The signals that a stream tests: the folds, single classes, the rate of errors, the inputs and the lifespan."""

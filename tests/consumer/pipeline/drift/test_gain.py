@@ -25,6 +25,11 @@ def monitor(bundle=None, **keys):
     return Monitor(monitor_settings(**{**KEYS, **keys}), bundle)
 
 
+def saved_check(watched):
+    [(_, check)] = watched.state()["versions"]["tests"][0]["gain"]["active"]
+    return check
+
+
 def decided(payloads, bundle=None, **keys):
     [event] = feed(monitor(bundle, **keys), payloads)[0]
     return event["data"]
@@ -74,7 +79,8 @@ def test_a_larger_min_gain_waits_longer_and_one_out_of_reach_for_ever():
 def test_with_no_alarm_nothing_is_estimated_however_weak_the_model():
     watched = monitor(min_gain=0)
     assert feed(watched, events(regression("ignores a feature", change=COUNT)))[0] == []
-    assert (watched.estimates, watched.status().versions[0].deferred) == ((0, 0), False)
+    assert (saved_check(watched)["estimates"], watched.estimates_due) == (0, 0)
+    assert not watched.status().versions[0].deferred
 
 
 @pytest.mark.parametrize("hard", [False, True])
@@ -172,7 +178,7 @@ def test_restarts_and_slow_training_change_no_decision(cuts, batch):
             watched = saved_state.resume(reloaded(watched), watched.settings, None)
             watched.trainer = trainer
             found += feed(watched, payloads[start:end])[0]
-        stalled = (found.copy(), watched.counts["tested"] > 6000, watched.estimates[1] > 0)
+        stalled = (found.copy(), watched.counts["tested"] > 6000, watched.estimates_due > 0)
         go.set()
         found += watched.finish().events
     assert stalled == ([], True, True)
@@ -183,10 +189,10 @@ def test_rows_and_estimates_are_bounded_while_the_error_is_steady():
     watched, sizes = monitor(retrain_window=40_000), []
     for part in range(12):
         feed(watched, events(regression("noise grows", part, change=0 if part else 1000, count=20_000)))
-        blocks = watched.state()["versions"]["tracks"][0]["gain"]["blocks"]["kept"].values()
+        blocks = saved_check(watched)["blocks"]["kept"].values()
         sizes.append(sum(len(block["inputs"]) for block in blocks))
     assert max(sizes) < 28 * 700  # a window's blocks, the four beside it and the eight of one call, of about 625 rows
-    assert 20 < watched.estimates[0] < 60  # of 96 blocks
+    assert 20 < saved_check(watched)["estimates"] < 60  # of 96 blocks
 
 
 @settings(max_examples=10)

@@ -29,9 +29,9 @@ def test_a_regressors_error_before_and_since_the_change(kind, word):
     assert data["performance"] == pytest.approx(expected, rel=1e-5)
     assert (f"mean absolute error {word} from" in data["message"], data["gain"]) == (True, None)
 
-    _, baseline, recent = watched.status().versions[0].recent
+    baseline, recent = watched.status().versions[0].recent
     residuals = rows[-1000:, 3] - rows[-1000:, 2]
-    assert (baseline.error, recent.error, recent.mean(recent.bias)) == pytest.approx(
+    assert (baseline.error, recent.error, recent.bias) == pytest.approx(
         (expected["before"], np.abs(residuals).mean(), residuals.mean()), rel=1e-4
     )
 

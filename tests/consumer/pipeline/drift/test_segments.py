@@ -13,7 +13,7 @@ from consumer.state import saved_state
 from detectors.common.randomness import Uniforms
 from detectors.martingales.bets import bins_of
 from detectors.martingales.mixture import Mixture
-from detectors.segments.bank import SegmentBank, Signal
+from detectors.segments.bank import SegmentBank, SegmentSignal
 from detectors.segments.kernels import PLACING
 from tests.support.late import deliver, label, observation
 from tests.support.state_topic import reloaded
@@ -70,7 +70,7 @@ def test_a_change_in_the_shares_alone_raises_nothing(keys):
 
 def test_each_segments_p_values_are_the_ranks_within_it():
     rng, bank = np.random.default_rng(0), SegmentBank(Uniforms(0), 0.0)
-    bank.add_signal(Signal(9.0, True, False))
+    bank.add_signal(SegmentSignal(9.0, True, False))
     segments = rng.integers(3, size=600)
     values = (100 * segments + rng.integers(4, size=600)).astype(float)
     tested, thetas = bank.test(segments, values[:, None]), Uniforms(0).draw(600)
@@ -102,7 +102,7 @@ def test_segments_past_the_limit_share_one_test_and_none_is_rejected():
     watched, events = monitor(max_segments=5), tenants(2000, 8)
     assert feed(watched, encoded([*events, {**events[0], "tenant": "x" * 999}])) == ([], [])
     segments = watched.status().versions[0].segments
-    assert (segments.tested, segments.pooled_observations) == (6, pytest.approx(750, abs=80))
+    assert (segments.tested, segments.overflow_observations) == (6, pytest.approx(750, abs=80))
 
 
 @pytest.mark.parametrize("schedule", ["fixed", "middlegame"])

@@ -53,7 +53,7 @@ def test_rows_are_routed_together_as_they_are_one_at_a_time(seed):
             retired += [test.version for test in routing.retired]
             refused += routing.refused.offsets.tolist()
         state = versions.state()
-        sightings = [track["sightings"] for track in state.pop("tracks")]
+        sightings = [track["sightings"] for track in state.pop("tests")]
         return retired, refused, [(test.version, share) for test, share in shares.items()], sightings, state
 
     singly = routed(at[1:])
@@ -140,12 +140,12 @@ def test_distinct_decisions_get_distinct_ids():
 def test_a_monitor_of_the_first_release_keeps_its_ids_even_through_a_reset():
     """The id is that which 6ca5571 gives this decision."""
     first_release, saved = "4c6e16db-7afe-54f1-ba68-0b7859d581e5", reloaded(monitor())
-    del saved["monitor"]["identity"]
+    saved["monitor"]["identity"]["settings"] = None  # as the migration leaves it
     upgraded = saved_state.resume(copy.deepcopy(saved), monitor_settings(), None)
     assert event_id(watched=upgraded) == first_release
     reset = saved_state.of_reset(upgraded.settings, None, reloaded(upgraded))
     for first_time, is_same in ((0, True), (10**6, False)):
-        saved_state.inherit(again := monitor(), reset)
+        saved_state.keep_earlier_ids(again := monitor(), reset)
         assert (event_id(watched=again, first_time=first_time) == first_release) == is_same
 
 

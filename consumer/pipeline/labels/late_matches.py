@@ -11,7 +11,7 @@ from detectors.common.arrays import Floats, Ints, State
 _SPACING = 64
 
 
-class Returners:
+class LateMatches:
     def __init__(self, limit: int) -> None:
         self._limit, self._rows, self._labels = limit, Rows.none(), np.empty(0)
         self._turns: Ints = np.empty(0, np.int64)

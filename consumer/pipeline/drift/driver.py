@@ -1,0 +1,247 @@
+"""The driver of a model version's test: one step, from new rows to the decisions that they bring."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from consumer.config.values import ERRORS
+from consumer.pipeline.drift.alarm import Phase
+from consumer.pipeline.drift.context import StepContext
+from consumer.pipeline.drift.decision import Decision
+from consumer.pipeline.drift.gain.check import ClosedBlock
+from consumer.pipeline.drift.history import PastBets
+from consumer.pipeline.drift.performance import RECENT, Performance
+from consumer.pipeline.drift.stream import Stream
+from consumer.pipeline.drift.stream_pass import Due, StreamPass
+from consumer.pipeline.drift.version_test import VersionTest
+from consumer.pipeline.ordering.shuffle import Batches
+from consumer.pipeline.rows import Rows
+from detectors.alarms.thresholds import RISK
+from detectors.common.arrays import Bools
+from detectors.martingales.bets import weights
+from detectors.martingales.mixture import gain_log10
+
+
+def drive(test: VersionTest, arrived: Rows, labelled: Rows, context: StepContext) -> list[Decision]:
+    """Test the batches that close now, and return the decisions to publish.
+
+    `arrived` are the new observations, and `labelled` those that have their label now. With prompt labels they are one.
+    """
+    return _Driver(test, arrived, labelled, context).run()
+
+
+class _Driver:
+    """It takes the streams from stop to stop, and at each makes the decisions that are due there.
+
+    A decision takes in the rest of its alarm's batch and nothing later, however many batches close at once.
+    """
+
+    def __init__(self, test: VersionTest, arrived: Rows, labelled: Rows, context: StepContext) -> None:
+        self._test = test
+        self._context = context
+        self._whole = test.alarms.whole
+        self._published: list[Decision] = []
+        self._labelled = self._begin_pass(test.labelled, labelled)
+        self._inputs = self._begin_pass(test.inputs, arrived) if test.has_late_labels else None
+        self._labels_catch_up_at: int | None = None
+        if tracer := context.tracer:
+            count = len(self._labelled.batches.rows)
+            self._labelled.end_pieces_at(range(-test.age % tracer.stride, count, tracer.stride))
+
+    def _begin_pass(self, stream: Stream, rows: Rows) -> StreamPass:
+        clock = self._context.clock
+        batches = stream.shuffle.add(rows, clock) if len(rows) or stream.shuffle.may_close(clock) else Batches.none()
+        is_labelled = stream is self._test.labelled
+        if is_labelled:
+            if self._context.tracer:
+                self._context.tracer.tested(batches.rows)
+            batches = replace(batches, rows=stream.preparation.scored(batches.rows))
+        positions = np.full(int(batches.opens.sum()), int(is_labelled))
+        input_names = self._context.input_names if stream is self._test.inputs else ()
+        return StreamPass(stream, self._whole, batches, positions, input_names)
+
+    def run(self) -> list[Decision]:
+        test, context = self._test, self._context
+        for decision in test.unjudged:
+            self._publish(decision)
+        test.unjudged = []
+        while not self._labelled.is_over or (self._inputs and not self._inputs.is_over):
+            self._go_to_next_stop()
+        if test.gain:
+            self._published += test.gain.decide(context.input_names, context.trainer, wait=context.clock.flush)
+            test.gain.take_turns()
+        return self._published
+
+    def _go_to_next_stop(self) -> None:
+        """Of the two streams' next stops, that is the one at the earlier position. On a tie it is the inputs'."""
+        labelled, inputs = self._labelled, self._inputs
+        labelled_stop = None if labelled.is_over else self._next_labelled_stop()
+        if inputs and not inputs.is_over:
+            input_stop = inputs.next_stop()
+            position = inputs.position_at(input_stop)
+            if labelled_stop is None or position <= labelled.position_at(labelled_stop):
+                self._test_labelled(labelled.rows_before(position))
+                inputs.advance(input_stop)
+                for due in inputs.take_due():
+                    self._decide(inputs, due)
+                return
+        assert labelled_stop
+        self._test_labelled(labelled_stop)
+
+    def _next_labelled_stop(self) -> int:
+        stop = self._labelled.next_stop()
+        if self._whole.phase == Phase.AWAITING_LABELS and self._labels_catch_up_at is None:
+            assert self._whole.held
+            self._labels_catch_up_at = self._labelled.batch_end_from(self._whole.held.offsets)
+        if self._labels_catch_up_at is None:
+            return stop
+        return min(stop, self._labels_catch_up_at)
+
+    def _test_labelled(self, end: int) -> None:
+        """Take the labelled stream up to this row. On the way, its blocks may be due an estimate of the gain."""
+        labelled, gain = self._labelled, self._test.gain
+        start = labelled.done
+        if end <= start:
+            return
+        blocks = gain.add(labelled.batches[start:end], labelled.upcoming_batch_ends()) if gain else []
+        for block in blocks:
+            if start + block.end < end:
+                self._judge(block, start + block.end)
+        self._advance(end)
+        dues = labelled.take_due()
+        for due in dues:
+            if due.crossing.trigger is not None:
+                self._decide(labelled, due)
+        if end == self._labels_catch_up_at:
+            self._catch_up()
+        for block in blocks:
+            if start + block.end == end:
+                self._judge(block, end)
+        for due in dues:
+            if due.crossing.trigger is None:
+                self._expire(due)
+        if self._context.tracer and labelled.is_between_pieces:
+            self._context.tracer.note(self._test.status())
+
+    def _advance(self, end: int) -> None:
+        """Note the labelled rows up to `end`, and the input stream's rows up to the same position."""
+        labelled = self._labelled
+        if end <= labelled.done:
+            return
+        if self._inputs:
+            self._inputs.advance(self._inputs.rows_before(labelled.position_at(end) + 1))
+        outcomes = labelled.batches.rows.outcomes[labelled.done : end]
+        labelled.advance(end)
+        self._test.errors.add(outcomes, keep=max(len(labelled.stream.history), 2 * RECENT))
+
+    def _judge(self, block: ClosedBlock, end: int) -> None:
+        """Ask for an estimate on a block if one is due, with the facts as they are at the block's end."""
+        gain = self._test.gain
+        assert gain
+        if not gain.is_due(block):
+            return
+        self._advance(end)
+        held = self._test.alarms.of(block.segment).held
+        assert held
+        changes = self._test.changes() if block.segment is None else held.changes
+        gain.request(block, self._labelled.offsets_after_batch(), changes)
+
+    def _decide(self, stream_pass: StreamPass, due: Due) -> None:
+        segment = due.crossing.segment
+        alarm = self._test.alarms.of(segment)
+        if segment is not None:
+            if alarm.phase == Phase.QUIET:
+                self._hold_or_publish(self._decision_on_segment(stream_pass, due))
+            return
+        decision = self._decision_on_whole(stream_pass.stream, due)
+        if alarm.phase == Phase.QUIET:
+            self._hold_or_publish(decision)
+        elif alarm.phase == Phase.AWAITING_LABELS and decision.performance:
+            alarm.labels_have_come(decision.performance)
+
+    def _hold_or_publish(self, decision: Decision) -> None:
+        if self._test.gain:
+            self._test.gain.hold(decision)
+        else:
+            self._publish(decision)
+
+    def _publish(self, decision: Decision) -> None:
+        if decision.performance is None and self._test.plan.has_labels:
+            decision = decision._replace(performance=self._errors_around(decision))
+        self._test.alarms.of(decision.segment).publish()
+        self._published.append(decision)
+
+    def _catch_up(self) -> None:
+        """The labelled stream has got as far as the inputs had when their alarm came."""
+        self._labels_catch_up_at = None
+        if self._whole.phase == Phase.AWAITING_LABELS:
+            assert self._whole.held
+            self._whole.labels_have_come(self._errors_around(self._whole.held))
+
+    def _errors_around(self, decision: Decision) -> Performance:
+        """For an alarm of the input stream, the errors that are known before and after its change."""
+        assert decision.change_point
+        after = self._test.labelled.history.from_offsets(decision.change_point.safe_offsets)
+        return self._test.errors.split(after)
+
+    def _expire(self, due: Due) -> None:
+        test = self._test
+        if self._whole.phase == Phase.RAISED:
+            return
+        decision = Decision(
+            version=test.version,
+            plan=test.plan,
+            alarm=replace(due.alarm, evidence=due.alarm.evidence or test.evidence()),
+            trigger=None,
+            offsets=self._labelled.offsets_after_batch(),
+            changes=test.changes(),
+            change_point=None,
+            performance=(test.errors.since_change or test.errors.recent) if test.plan.has_labels else None,
+        )
+        if test.gain:
+            self._whole.expire(decision)
+        else:
+            self._publish(decision)
+
+    def _decision_on_segment(self, stream_pass: StreamPass, due: Due) -> Decision:
+        test, segments = self._test, stream_pass.stream.segments
+        assert segments
+        decision = segments.decision(due.crossing, test.version, stream_pass.offsets_after_batch())
+        if stream_pass is self._labelled:
+            return decision
+        # The inputs are ahead of the labels, so all the errors that are known count as from before the change.
+        assert test.labelled.segments
+        assert decision.segment is not None
+        known = test.labelled.segments.errors_of(decision.segment)
+        return decision._replace(performance=Performance(before=known, after=test.plan.metric.no_sums()))
+
+    def _decision_on_whole(self, stream: Stream, due: Due) -> Decision:
+        """It dates the change. From then on, the signals' findings and the log of errors go by that date."""
+        test, crossing = self._test, due.crossing
+        past_bets = PastBets(stream.history.bins(), weights(), test.plan.tolerance)
+        if crossing.past_bets:
+            past_bets = crossing.past_bets(past_bets.bins.shape[1])
+        change_point, after = stream.history.change_point(past_bets, test.seed)
+        findings = stream.review(after) if stream is test.inputs else test.inputs.findings()
+        performance = None
+        if stream is test.labelled:
+            is_of_errors = crossing.past_bets is not None and crossing.trigger == ERRORS
+            test.main_changed = is_of_errors or self._folds_show_change(after)
+            performance = test.errors.split(after) if test.plan.has_labels else None
+        return Decision(
+            version=test.version,
+            plan=test.plan,
+            alarm=replace(due.alarm, evidence=due.alarm.evidence or test.evidence()),
+            trigger=crossing.trigger,
+            offsets=dict(stream.history.offsets),
+            changes=test.changes(findings),
+            change_point=change_point.no_later_than(due.alarm.observation),
+            performance=performance,
+            class_code=crossing.class_code,
+        )
+
+    def _folds_show_change(self, after: Bools) -> bool:
+        """Betting from a known change point is more powerful, and may show what no rule has yet."""
+        plan = self._test.plan
+        evidence, _ = gain_log10(self._test.labelled.history.bins()[:, after], weights(), plan.tolerance)
+        return bool(np.sum(evidence >= -np.log10(RISK)) >= plan.votes)

@@ -1,0 +1,66 @@
+"""Testing each class on its own, since a rare class's errors are lost among all the others.
+
+A score is ranked only among those of the same true class (Vovk's label-conditional conformal p-values).
+"""
+
+import numpy as np
+
+from consumer.config.values import ERRORS
+from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.signals.detectors import SignalDetectors
+from consumer.pipeline.drift.signals.signal import Crossing, Piece, Signal
+from detectors.common.arrays import State
+from detectors.common.randomness import Uniforms
+from detectors.common.values import Values
+from detectors.inputs.reference import Reference
+
+MOST_CLASSES = 50
+
+# Even steps of the log odds. None lies on a round number, on which rounded probabilities would tie.
+_EDGES = (1 / (1 + np.exp(-np.linspace(-13.31, 13.07, 126)))).astype(np.float32)
+
+
+class ClassSignal(Signal):
+    """The first `MOST_CLASSES` classes that turn up share the plan's `class_risk` equally."""
+
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self._detectors = SignalDetectors(Uniforms(seed, 5), plan.tolerance)
+        self._level_log10 = np.log10(MOST_CLASSES / plan.class_risk)
+        self._codes = np.empty(0, np.float32)
+
+    def bet(self, piece: Piece) -> list[Crossing]:
+        labels = piece.rows.outcomes[:, 0]
+        is_of_class = labels[:, None] == self._codes
+        if len(self._codes) < MOST_CLASSES and len(new := labels[~is_of_class.any(axis=1)]):
+            self._add_classes(new)
+            is_of_class = labels[:, None] == self._codes
+        scores = piece.rows.scores.mean(axis=1, keepdims=True, dtype=np.float32)
+        self._detectors.bet(np.where(is_of_class, scores, np.float32(np.nan)))
+        if (found := self._detectors.first_above()) is None:
+            return []
+        row, signal = found
+        return [self._detectors.crossing(row, signal)._replace(class_code=float(self._codes[signal]))]
+
+    def _add_classes(self, labels: Values) -> None:
+        room = MOST_CLASSES - len(self._codes)
+        codes = np.array([*dict.fromkeys(labels.tolist())][:room], np.float32)
+        self._detectors.add(
+            Reference.with_edges([ERRORS] * len(codes), _EDGES),
+            levels_log10=np.full(len(codes), self._level_log10),
+            triggering=np.ones(len(codes), bool),
+        )
+        self._codes = np.append(self._codes, codes)
+
+    def note(self, rows: slice) -> None:
+        self._detectors.note(rows)
+
+    @property
+    def headroom_log10(self) -> float | None:
+        return self._detectors.headroom_log10
+
+    def state(self) -> State:
+        return {**self._detectors.state(), "codes": self._codes}
+
+    def load_state(self, state: State) -> None:
+        self._detectors.load_state(state)
+        self._codes = state["codes"]
