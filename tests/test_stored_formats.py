@@ -9,7 +9,7 @@ from consumer.pipeline.monitor import Monitor
 from consumer.state import chunks, saved_state
 from tests.stored import FIXED, FOLDER, LATER_MONITORS, MONITORS, SAVED_AT, chunks_in, outcome
 from tests.stored.alarms import SAVED
-from tests.support.scenarios import read
+from tests.support.scenarios import flattened, read
 from tests.support.streams import monitor_settings
 
 FOLDERS = sorted(FOLDER.glob("bundle-*"))
@@ -38,13 +38,6 @@ def test_a_stored_state(path):
     fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
     monitor = saved_state.resume(saved, monitor_settings(**keys), fitted)
     assert outcome(monitor, SAVED_AT) == expected(folder, name)
-
-
-def flattened(value, path=""):
-    if not isinstance(value, dict | list):
-        return {path: value}
-    items = value.items() if isinstance(value, dict) else enumerate(value)
-    return {inner: each for key, item in items for inner, each in flattened(item, f"{path}/{key}").items()}
 
 
 @pytest.mark.parametrize(

@@ -15,11 +15,9 @@ from confluent_kafka import Consumer, TopicPartition
 from benchmarks.endurance.streams import KINDS, ROWS, SLICES_PER_VERSION, Kind
 from benchmarks.markdown import table
 from benchmarks.speed import workloads
-from benchmarks.speed.encodings import without
 from benchmarks.speed.raw_producer import Batch, RawProducer
 from benchmarks.speed.targets import Target
 from consumer.kafka.waiting import retrying
-from consumer.pipeline.output.message import REPLACED
 from tests.support.cluster import Cluster, wait_until
 from tests.support.commands import COMMAND
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
@@ -35,8 +33,6 @@ class Result(NamedTuple):
     expected_events: int
     differences: int
     """Among the events, the dead letters and the last evidence of each version."""
-    replaced_differs: int
-    """Events whose `replaced` differs. It tells how far the topic had been read, so it is no part of the decision."""
 
 
 def live_and_die(deployment: Deployment, rng: np.random.Generator) -> None:
@@ -61,8 +57,7 @@ def outcome(deployment: Deployment, messages: int, rows: int) -> dict[str, list[
     show = [*COMMAND, "state", "show", "--config", deployment.config, "--json"]
     events = sorted(({"id": each["id"], **each["data"]} for each in deployment.events()), key=lambda each: each["id"])
     return {
-        "events": [{**without(each, "replaced"), "message": each["message"].removesuffix(REPLACED)} for each in events],
-        "replaced": [each["id"] for each in events if each["replaced"]],
+        "events": events,
         "dead letters": sorted((headers["partition"], headers["offset"]) for _, headers in deployment.dead_letters()),
         "evidence": json.loads(subprocess.check_output(show))["models"],
     }
@@ -105,7 +100,7 @@ def endure(cluster: Cluster, folder: Path, lives: int, seed: int, kind: Kind) ->
         found, expected = (outcome(each, sum(sent.values()), lives * ROWS) for each in (killed, calm))
     assert len(expected["dead letters"]) == lives
     assert len(expected["events"]) >= lives // SLICES_PER_VERSION
-    differences, replaced_differs = 0, len(set(found.pop("replaced")) ^ set(expected.pop("replaced")))
+    differences = 0
     for name in expected:
         if found[name] != expected[name]:
             odd = [
@@ -115,7 +110,7 @@ def endure(cluster: Cluster, folder: Path, lives: int, seed: int, kind: Kind) ->
             ]
             differences += max(len(odd), 1)
             print(f"{kind}: the {name} differ, first in {odd[:1]}", flush=True)
-    return Result(lives, with_work_open, len(found["events"]), len(expected["events"]), differences, replaced_differs)
+    return Result(lives, with_work_open, len(found["events"]), len(expected["events"]), differences)
 
 
 def run(scale: float) -> list[Target]:
@@ -123,7 +118,6 @@ def run(scale: float) -> list[Target]:
         one = partial(endure, cluster, folder, round(scale * KILLS / len(KINDS)))
         results = dict(zip(KINDS, pool.map(one, range(len(KINDS)), KINDS.values()), strict=True))
     heads = ["Monitor", "Kills", "With events not committed", "Retrain events", "In the unbroken run", "Differences"]
-    heads.append("Events that differ in `replaced`")
     print(table(heads, [(name, *each) for name, each in results.items()]), flush=True)
     return [
         Target(f"{name}: differences from an unbroken run", each.differences, most=0) for name, each in results.items()

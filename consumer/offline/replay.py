@@ -15,8 +15,9 @@ from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.row_events import RowEvents
 from consumer.offline.time_order import TimeOrder
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why
+from consumer.pipeline.dispatch import PARTIAL_WINDOW
 from consumer.pipeline.drift.status import VersionStatus
-from consumer.pipeline.monitor import PARTIAL_WINDOW, Monitor, Outcome
+from consumer.pipeline.monitor import Monitor, Outcome
 from consumer.pipeline.ordering.progress import FINISHED
 from consumer.pipeline.output.retrain_event import RetrainEvent
 from consumer.tables import Row

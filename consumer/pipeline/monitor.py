@@ -12,10 +12,10 @@ import numpy as np
 
 from consumer.bundles.bundle import Bundle
 from consumer.config.monitor import MonitorSettings
-from consumer.decoding.records import LABELS, Reason, Records, Rejection
+from consumer.decoding.records import Reason, Records, Rejection
+from consumer.pipeline.dispatch import Dispatch
 from consumer.pipeline.drift.context import StepContext, Tracer
 from consumer.pipeline.drift.decision import Decision
-from consumer.pipeline.drift.driver import drive
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.intake.block import Block, DeadLetter
 from consumer.pipeline.ordering.cursor import Cursor
@@ -26,8 +26,6 @@ from consumer.pipeline.rows import Rows
 from consumer.pipeline.stages import Stages
 from consumer.pipeline.status import Status as Status
 from detectors.common.arrays import State
-
-PARTIAL_WINDOW = "partial_window"
 
 
 class Outcome(NamedTuple):
@@ -42,11 +40,14 @@ class Monitor:
         self.settings = settings
         self.seed = next(choice for choice in (seed, settings.seed, secrets.randbits(53)) if choice is not None)
         self.stages = Stages(settings, bundle, self.seed)
-        self.cursor, self.merge = self.stages.cursor, self.stages.merge
+        self.cursor = self.stages.cursor
+        self.merge = self.stages.merge
         self.tracer: Tracer | None = None
         self.on_scored: Callable[[Rows], None] | None = None
         self.joins_tail = False
         self.trainer: Executor | None = None
+        self.while_waiting: Callable[[], None] = lambda: None
+        """Called between estimates of the gain, while a step has to wait for them."""
         self.may_refuse = False
         """Whether the last records accepted may yet be rejected, for a model version too many."""
         self._silence = self._advanced = 0.0
@@ -81,7 +82,8 @@ class Monitor:
         return Status.of(self.stages, self._finished)
 
     def start_at(self, positions: Mapping[int, int]) -> None:
-        self.cursor.positions, self.stages.announcer.origin = dict(positions), dict(positions)
+        self.cursor.positions = dict(positions)
+        self.stages.announcer.origin = dict(positions)
 
     def accept(self, records: Records) -> list[Rejection]:
         wanted, new = self.cursor.admit(records.partitions, records.offsets)
@@ -123,7 +125,8 @@ class Monitor:
 
     def advance(self, progress: Mapping[int, Progress], now: float, connected: bool = True) -> Outcome:
         # A long gap between two calls means that we were held up, which says nothing about the topics.
-        seconds, self._advanced = min(now - self._advanced, 1.0) * connected, now
+        seconds = min(now - self._advanced, 1.0) if connected else 0.0
+        self._advanced = now
         merged = self.merge.release(progress, seconds)
         silent = connected and not (len(merged) or len(self.merge) or any(each.behind for each in progress.values()))
         self._silence = self._silence + seconds if silent else 0.0
@@ -131,7 +134,8 @@ class Monitor:
 
     def finish(self) -> Outcome:
         """Test everything that waits, since no more is coming."""
-        self._silence, self._finished = math.inf, True
+        self._silence = math.inf
+        self._finished = True
         return self._test(self.merge.drain(), 0.0, flush=True)
 
     def replace_bundle(self, bundle: Bundle) -> Outcome:
@@ -150,57 +154,52 @@ class Monitor:
 
     def abandon(self) -> Cursor:
         """Give up this test. The cursor goes back for all that was read but not tested, so none of it is lost."""
-        join, batches = self.stages.join, [test.shuffle.pending for test in self.stages.versions.tests.values()]
-        halves = [self.stages.pairing.drop()] if self.stages.pairing else []
-        for waiting in (self.merge.drain(), *halves, *([join.drop_observations()] if join else batches)):
-            self.cursor.rewind(waiting.partitions, waiting.offsets)
+        stages = self.stages
+        untested = [self.merge.drain()]
+        if stages.pairing:
+            untested.append(stages.pairing.drop())
+        if stages.join:
+            untested.append(stages.join.drop_observations())
+        else:
+            untested += [test.shuffle.pending for test in stages.versions.tests.values()]
+        for rows in untested:
+            self.cursor.rewind(rows.partitions, rows.offsets)
         return self.cursor
 
     def _test(self, merged: Rows, now: float, flush: bool, replaced: bool = False) -> Outcome:
-        stages, versions = self.stages, self.stages.versions
+        """With `replaced`, the bundle is about to be."""
+        stages = self.stages
         if len(merged) and stages.announcer.first_time is None:
             stages.announcer.first_time = int(merged.times[0])
         if stages.pairing:
             merged = stages.pairing.add(merged, stages.intake.scorer.output_columns, self._silence, self.counts)
         rows = stages.dedupe.filter(merged)
-        shares, retired, refused = versions.route(rows[rows.partitions < LABELS] if stages.join else rows)
-        labelled, events, names, none = self._labelled(rows), [], stages.intake.scorer.input_names, rows[:0]
-        for test in [*retired, *versions.tests.values()]:
-            is_over = test in retired or (test.shuffle.overdue and versions.is_replaced(test.version))
-            clock, left_out = Clock(now, flush or is_over, self.joins_tail), test.shuffle.left_out
-            share = shares.get(test, none)
-            ready = labelled.pop(test.version, none) if stages.join else share
-            if not len(share) and not len(ready) and test.is_idle(clock):
-                continue
-            versions.note_step(test)
-            age = test.age
-            decisions = drive(test, share, ready, StepContext(clock, names, self.trainer, self.tracer))
-            self.counts.update({"tested": test.age - age, PARTIAL_WINDOW: test.shuffle.left_out - left_out})
-            events += [self._event(decision, replaced) for decision in decisions]
-        for version, orphans in labelled.items():
-            versions.note_rows_of(version)
-            self.counts["replaced"] += len(orphans)
+        context = StepContext(
+            clock=Clock(now, flush, self.joins_tail),
+            input_names=stages.intake.scorer.input_names,
+            trainer=self.trainer,
+            while_waiting=self.while_waiting,
+            tracer=self.tracer,
+        )
+        events: list[RetrainEvent] = []
+
+        def publish(decision: Decision) -> None:
+            events.append(self._event(decision._replace(replaced=True) if replaced else decision))
+
+        refused = Dispatch(stages, context, self._silence).run(rows, publish)
         self.counts.update({Reason.TOO_MANY_VERSIONS.value: len(refused)})
         self.counts.update(duplicate=len(merged) - len(rows), retrain=len(events))
         detail = f"{self.settings.max_versions} other model versions are in service; see max_versions"
         places = dict.fromkeys(zip(refused.partitions.tolist(), refused.offsets.tolist(), strict=True))
         return Outcome(events, [Rejection(*place, Reason.TOO_MANY_VERSIONS, detail) for place in places])
 
-    def _event(self, decision: Decision, replaced: bool) -> RetrainEvent:
-        identity = self.stages.announcer.announce(decision)
-        name = None if decision.class_code is None else self.stages.intake.classes.name_of(decision.class_code)
-        context = Context(identity, name, replaced or self.stages.versions.is_replaced(decision.version))
+    def _event(self, decision: Decision) -> RetrainEvent:
+        code = decision.class_code
+        context = Context(
+            id=self.stages.announcer.announce(decision),
+            class_name=None if code is None else self.stages.intake.classes.name_of(code),
+        )
         return retrain_event(self.settings, decision, context)
-
-    def _labelled(self, rows: Rows) -> dict[str, Rows]:
-        """By model version, the scored observations that leave the join."""
-        if not self.stages.join:
-            return {}
-        rows, labels = self.stages.join.add(rows, self._silence, self.counts)
-        if len(rows):
-            scores, outcomes = self.stages.intake.scorer.finish(rows.scores, labels)
-            rows = replace(rows, scores=scores, outcomes=outcomes)
-        return {version: rows[rows.versions == np.array(version, object)] for version in rows.distinct_versions()}
 
     def state(self) -> State:
         return self.stages.state()

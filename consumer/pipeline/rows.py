@@ -72,6 +72,12 @@ class Rows:
         versions = self.versions.tolist()
         return versions[:1] if versions and versions.count(versions[0]) == len(versions) else [*dict.fromkeys(versions)]
 
+    def places_by_version(self) -> dict[str, Ints]:
+        versions = self.distinct_versions()
+        if len(versions) == 1:
+            return {versions[0]: np.arange(len(self))}
+        return {version: np.flatnonzero(self.versions == np.array(version, object)) for version in versions}
+
     def version_codes(self) -> Ints:
         """A number above 0 for each row's version."""
         codes = {name: 1 + zlib.crc32(name.encode()) for name in self.distinct_versions()}

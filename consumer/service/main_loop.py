@@ -83,6 +83,7 @@ class MainLoop:
         self._identity = InputIdentity(context.clients, self._settings, saved if resumed else None, self._heartbeat)
         self._identity.check(self._monitor.cursor.positions)
         self._monitor.trainer = _TRAINER
+        self._monitor.while_waiting = self._heartbeat
         saved_state.keep_earlier_ids(self._monitor, saved)
         self._monitor.merge.soft_limit = round(SOFT_LIMIT * context.clients.limits.merge_share)
         with self._refusing_if_cut_back():

@@ -5,9 +5,9 @@ from itertools import accumulate
 
 from consumer.decoding.records import SKIPS, Reason
 from consumer.pipeline.blind_spots.reasons import Why
+from consumer.pipeline.dispatch import PARTIAL_WINDOW
 from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.labels.join import DEFAULTED, EXPIRIES, JOINED
-from consumer.pipeline.monitor import PARTIAL_WINDOW
 from consumer.pipeline.ordering.pairing import SINGLES
 from consumer.runtime.metrics import Sample, instance_samples
 from consumer.service.main_loop import Committed

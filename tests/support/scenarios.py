@@ -107,3 +107,11 @@ def read(monitor, records, size):
     """The retrain events that these records bring, in polls of this size."""
     cuts = [*range(0, len(records), size), len(records)]
     return [event for start, end in pairwise(cuts) for event in poll(monitor, records[start:end])]
+
+
+def flattened(value, path=""):
+    """Each plain value under its path, so that floats can be compared approximately."""
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {inner: each for key, item in items for inner, each in flattened(item, f"{path}/{key}").items()}

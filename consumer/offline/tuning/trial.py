@@ -8,7 +8,7 @@ import numpy as np
 from consumer.config.monitor import BatchSettings
 from consumer.config.values import section
 from consumer.offline.tuning.changes import Change
-from consumer.pipeline.drift.context import StepContext
+from consumer.pipeline.drift.context import Arrivals, StepContext
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.driver import drive
 from consumer.pipeline.drift.plan import Plan
@@ -39,7 +39,9 @@ class Trial:
         test = VersionTest("", plan, batch=self._settings.batch, seed=seed, start=start)
         rows = rows[sample(self._settings.sample, seed, rows.partitions, rows.offsets)]
         clock = Clock(0.0, flush=True, joins_tail=self._settings.tolerance > 0)
-        return next(iter(drive(test, rows, rows, StepContext(clock))), None)
+        arrivals = Arrivals(rows, np.arange(len(rows)))
+        decisions = drive(test, arrivals, arrivals, StepContext(clock, last_position=len(rows)))
+        return decisions[0] if decisions else None
 
     def stays_quiet(self, rows: Rows) -> bool:
         """Whether no run raises an alarm. The runs start and end at random rows, to vary the batch boundaries."""

@@ -9,9 +9,23 @@ import numpy as np
 from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.ordering.shuffle import Clock
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import Floats
+from detectors.common.arrays import Floats, Ints
 from detectors.inputs.reference import Reference
 from detectors.performance.metrics import ErrorSums
+
+
+class Arrivals(NamedTuple):
+    """Rows for one of a version's streams."""
+
+    rows: Rows
+    positions: Ints
+    """For each, the index of the record that brought it, among the merged records of all topics."""
+
+    def take(self, indexes: Ints) -> "Arrivals":
+        """`indexes` must rise."""
+        if len(indexes) == len(self.rows):
+            return self
+        return Arrivals(self.rows[indexes], self.positions[indexes])
 
 
 class Calibration(NamedTuple):
@@ -40,4 +54,9 @@ class StepContext(NamedTuple):
     """Those of the columns of the rows' inputs."""
     trainer: Executor | None = None
     """Where shadow models are trained. With none, the step waits for them."""
+    while_waiting: Callable[[], None] = lambda: None
     tracer: Tracer | None = None
+    last_position: int = 0
+    """One past that of the last record. A batch that the clock closes has it."""
+    was_replaced: Callable[[int], bool] = lambda _: False
+    """Whether the version had left service at a position."""

@@ -70,6 +70,10 @@ class Decision(NamedTuple):
     gain: Gain | None = None
     training_span: TrainingSpan | None = None
     """Set if `min_gain` held the alarm back until retraining would pay."""
+    replaced: bool = False
+    """Whether the version had left service at the place in the topics where the decision was reached."""
+    position: int = 0
+    """That place among one poll's rows, which orders the poll's events. It is not saved."""
 
     def state(self) -> State:
         """Only a decision that is held back is saved, so it has no gain yet."""
@@ -82,6 +86,7 @@ class Decision(NamedTuple):
             "performance": self.performance.state() if self.performance else None,
             "class_code": self.class_code,
             "segment": self.segment,
+            "replaced": self.replaced,
         }
 
     @classmethod
@@ -98,6 +103,7 @@ class Decision(NamedTuple):
             performance=Performance.from_state(performance, plan.metric) if performance else None,
             class_code=state["class_code"],
             segment=state["segment"],
+            replaced=state["replaced"],
         )
 
 

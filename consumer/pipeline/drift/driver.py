@@ -1,12 +1,13 @@
 """The driver of a model version's test: one step, from new rows to the decisions that they bring."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from consumer.config.values import ERRORS
 from consumer.pipeline.drift.alarm import Phase
-from consumer.pipeline.drift.context import StepContext
+from consumer.pipeline.drift.context import Arrivals, StepContext
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.gain.check import ClosedBlock
 from consumer.pipeline.drift.history import PastBets
@@ -14,15 +15,13 @@ from consumer.pipeline.drift.performance import RECENT, Performance
 from consumer.pipeline.drift.stream import Stream
 from consumer.pipeline.drift.stream_pass import Due, StreamPass
 from consumer.pipeline.drift.version_test import VersionTest
-from consumer.pipeline.ordering.shuffle import Batches
-from consumer.pipeline.rows import Rows
 from detectors.alarms.thresholds import RISK
 from detectors.common.arrays import Bools
 from detectors.martingales.bets import weights
 from detectors.martingales.mixture import gain_log10
 
 
-def drive(test: VersionTest, arrived: Rows, labelled: Rows, context: StepContext) -> list[Decision]:
+def drive(test: VersionTest, arrived: Arrivals, labelled: Arrivals, context: StepContext) -> list[Decision]:
     """Test the batches that close now, and return the decisions to publish.
 
     `arrived` are the new observations, and `labelled` those that have their label now. With prompt labels they are one.
@@ -33,10 +32,11 @@ def drive(test: VersionTest, arrived: Rows, labelled: Rows, context: StepContext
 class _Driver:
     """It takes the streams from stop to stop, and at each makes the decisions that are due there.
 
-    A decision takes in the rest of its alarm's batch and nothing later, however many batches close at once.
+    A decision takes in the rest of its alarm's batch and nothing later, however many batches close at once. It sees
+    the other stream as that was at the same position in the topics.
     """
 
-    def __init__(self, test: VersionTest, arrived: Rows, labelled: Rows, context: StepContext) -> None:
+    def __init__(self, test: VersionTest, arrived: Arrivals, labelled: Arrivals, context: StepContext) -> None:
         self._test = test
         self._context = context
         self._whole = test.alarms.whole
@@ -44,42 +44,57 @@ class _Driver:
         self._labelled = self._begin_pass(test.labelled, labelled)
         self._inputs = self._begin_pass(test.inputs, arrived) if test.has_late_labels else None
         self._labels_catch_up_at: int | None = None
-        if tracer := context.tracer:
-            count = len(self._labelled.batches.rows)
-            self._labelled.end_pieces_at(range(-test.age % tracer.stride, count, tracer.stride))
+        self._limit_pieces()
 
-    def _begin_pass(self, stream: Stream, rows: Rows) -> StreamPass:
-        clock = self._context.clock
-        batches = stream.shuffle.add(rows, clock) if len(rows) or stream.shuffle.may_close(clock) else Batches.none()
-        is_labelled = stream is self._test.labelled
-        if is_labelled:
-            if self._context.tracer:
-                self._context.tracer.tested(batches.rows)
+    def _begin_pass(self, stream: Stream, arrivals: Arrivals) -> StreamPass:
+        context = self._context
+        batches, closed_by = stream.shuffle.add(arrivals.rows, context.clock)
+        by_a_row = closed_by < len(arrivals.rows)
+        positions = np.full(len(closed_by), context.last_position)
+        positions[by_a_row] = arrivals.positions[closed_by[by_a_row]]
+        if stream is self._test.labelled:
+            if context.tracer:
+                context.tracer.tested(batches.rows)
             batches = replace(batches, rows=stream.preparation.scored(batches.rows))
-        positions = np.full(int(batches.opens.sum()), int(is_labelled))
-        input_names = self._context.input_names if stream is self._test.inputs else ()
+        input_names = context.input_names if stream is self._test.inputs else ()
         return StreamPass(stream, self._whole, batches, positions, input_names)
+
+    def _limit_pieces(self) -> None:
+        """The tracer and the end of the lifespan read all the evidence, so no signal may have bet beyond them."""
+        test, count = self._test, len(self._labelled.batches.rows)
+        if tracer := self._context.tracer:
+            self._labelled.end_pieces_at(range(-test.age % tracer.stride, count, tracer.stride))
+        if self._inputs and test.plan.lifespan:
+            left = int(test.plan.lifespan.observations) - test.age
+            if 0 < left <= count:
+                self._inputs.end_pieces_at([self._inputs.rows_before(self._labelled.position_at(left) + 1)])
 
     def run(self) -> list[Decision]:
         test, context = self._test, self._context
         for decision in test.unjudged:
-            self._publish(decision)
+            self._publish(decision._replace(replaced=context.was_replaced(0)))
         test.unjudged = []
         while not self._labelled.is_over or (self._inputs and not self._inputs.is_over):
             self._go_to_next_stop()
         if test.gain:
-            self._published += test.gain.decide(context.input_names, context.trainer, wait=context.clock.flush)
-            test.gain.take_turns()
+            if context.trainer:
+                test.gain.submit(context.input_names, context.trainer)
+            self._take_estimates(wait=context.clock.flush)
         return self._published
+
+    def _take_estimates(self, wait: bool) -> None:
+        assert self._test.gain
+        self._published += self._test.gain.decide(self._context.input_names, wait, self._context.while_waiting)
 
     def _go_to_next_stop(self) -> None:
         """Of the two streams' next stops, that is the one at the earlier position. On a tie it is the inputs'."""
         labelled, inputs = self._labelled, self._inputs
         labelled_stop = None if labelled.is_over else self._next_labelled_stop()
-        if inputs and not inputs.is_over:
+        labelled_position = labelled.position_at(labelled_stop) if labelled_stop else math.inf
+        if inputs and not inputs.is_over and inputs.position_at(inputs.done + 1) <= labelled_position:
             input_stop = inputs.next_stop()
             position = inputs.position_at(input_stop)
-            if labelled_stop is None or position <= labelled.position_at(labelled_stop):
+            if position <= labelled_position:
                 self._test_labelled(labelled.rows_before(position))
                 inputs.advance(input_stop)
                 for due in inputs.take_due():
@@ -89,13 +104,16 @@ class _Driver:
         self._test_labelled(labelled_stop)
 
     def _next_labelled_stop(self) -> int:
-        stop = self._labelled.next_stop()
+        labelled, gain = self._labelled, self._test.gain
+        stops = [labelled.next_stop()]
         if self._whole.phase == Phase.AWAITING_LABELS and self._labels_catch_up_at is None:
             assert self._whole.held
-            self._labels_catch_up_at = self._labelled.batch_end_from(self._whole.held.offsets)
-        if self._labels_catch_up_at is None:
-            return stop
-        return min(stop, self._labels_catch_up_at)
+            self._labels_catch_up_at = labelled.batch_end_from(self._whole.held.offsets)
+        if self._labels_catch_up_at is not None:
+            stops.append(self._labels_catch_up_at)
+        if gain and gain.next_turns_at is not None:
+            stops.append(labelled.done + gain.next_turns_at - self._test.age)
+        return min(stops)
 
     def _test_labelled(self, end: int) -> None:
         """Take the labelled stream up to this row. On the way, its blocks may be due an estimate of the gain."""
@@ -120,6 +138,9 @@ class _Driver:
         for due in dues:
             if due.crossing.trigger is None:
                 self._expire(due)
+        if gain and gain.next_turns_at == self._test.age:
+            self._take_estimates(wait=True)
+            gain.take_turns()
         if self._context.tracer and labelled.is_between_pieces:
             self._context.tracer.note(self._test.status())
 
@@ -143,27 +164,35 @@ class _Driver:
         self._advance(end)
         held = self._test.alarms.of(block.segment).held
         assert held
-        changes = self._test.changes() if block.segment is None else held.changes
-        gain.request(block, self._labelled.offsets_after_batch(), changes)
+        if block.segment is None:
+            held = held._replace(changes=self._test.changes())
+        gain.request(block, self._placed(held._replace(offsets=self._labelled.offsets_after_batch()), self._labelled))
+
+    def _placed(self, decision: Decision, stream_pass: StreamPass) -> Decision:
+        """With the place in the topics that a stream has reached."""
+        position = stream_pass.position_at(stream_pass.done)
+        return decision._replace(position=position, replaced=self._context.was_replaced(position))
 
     def _decide(self, stream_pass: StreamPass, due: Due) -> None:
         segment = due.crossing.segment
         alarm = self._test.alarms.of(segment)
         if segment is not None:
             if alarm.phase == Phase.QUIET:
-                self._hold_or_publish(self._decision_on_segment(stream_pass, due))
+                self._hold_or_publish(self._placed(self._decision_on_segment(stream_pass, due), stream_pass))
             return
-        decision = self._decision_on_whole(stream_pass.stream, due)
+        decision = self._placed(self._decision_on_whole(stream_pass.stream, due), stream_pass)
         if alarm.phase == Phase.QUIET:
             self._hold_or_publish(decision)
         elif alarm.phase == Phase.AWAITING_LABELS and decision.performance:
             alarm.labels_have_come(decision.performance)
 
     def _hold_or_publish(self, decision: Decision) -> None:
-        if self._test.gain:
-            self._test.gain.hold(decision)
-        else:
+        if not (gain := self._test.gain):
             self._publish(decision)
+            return
+        if decision.segment is not None and gain.may_have_room:
+            self._take_estimates(wait=True)
+        gain.hold(decision)
 
     def _publish(self, decision: Decision) -> None:
         if decision.performance is None and self._test.plan.has_labels:
@@ -198,6 +227,7 @@ class _Driver:
             change_point=None,
             performance=(test.errors.since_change or test.errors.recent) if test.plan.has_labels else None,
         )
+        decision = self._placed(decision, self._labelled)
         if test.gain:
             self._whole.expire(decision)
         else:

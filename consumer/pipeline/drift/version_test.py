@@ -178,7 +178,7 @@ class VersionTest:
         test.alarms.load_state(state["alarms"], test.version, test.plan)
         test.main_changed = state["main_changed"]
         if test.gain and state["gain"]:
-            test.gain.load_state(state["gain"])
+            test.gain.load_state(state["gain"], test.version)
         else:
             test.unjudged = test.alarms.unpublished
         return test

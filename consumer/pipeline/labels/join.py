@@ -17,7 +17,7 @@ from consumer.decoding.records import LABELS
 from consumer.pipeline.bad_share import BadShare
 from consumer.pipeline.labels import matching, thinning
 from consumer.pipeline.labels.id_queue import IdQueue
-from consumer.pipeline.labels.late_matches import LateMatches
+from consumer.pipeline.labels.late_matches import Labelled, LateMatches
 from consumer.pipeline.labels.lost_labels import LOST, SCRATCH
 from consumer.pipeline.labels.matching import DEFAULTED as DEFAULTED
 from consumer.pipeline.labels.matching import EXPIRIES as EXPIRIES
@@ -28,19 +28,30 @@ from consumer.pipeline.labels.waiting import Waiting
 from consumer.pipeline.ordering.event_clock import EventClock
 from consumer.pipeline.ordering.partition_buffer import EARLIEST, LATEST
 from consumer.pipeline.rows import Rows
-from detectors.common.arrays import Floats, Ints, State
+from detectors.common.arrays import Ints, State
 
 
 class Join:
     """Holds observations and labels until they meet. Waits are in event time, so a backlog joins as it would live."""
 
     def __init__(self, settings: LabelSettings, keeps_inputs: bool = False, default: float | None = None) -> None:
-        wait, limit = min(round(1000 * settings.wait), LATEST // 4), min(int(settings.max_pending), LATEST)
-        self._rules = Rules(wait, limit, settings.keep == "last", math.nan if default is None else float(default))
-        self.keeps_inputs, self._clock, self._events = keeps_inputs, EventClock(wait), 0
-        self._waiting, self._passed, self._early, self._used = Waiting(), Waiting(), IdQueue(), UsedLabels()
-        self._lost, self._thinning = np.zeros(1, LOST), np.array([(1.0, 0, 0)], thinning.THINNING)
-        self._late_matches = LateMatches(limit)
+        wait = min(round(1000 * settings.wait), LATEST // 4)
+        self._rules = Rules(
+            wait=wait,
+            limit=min(int(settings.max_pending), LATEST),
+            keeps_last=settings.keep == "last",
+            default=math.nan if default is None else float(default),
+        )
+        self.keeps_inputs = keeps_inputs
+        self._clock = EventClock(wait)
+        self._events = 0
+        self._waiting = Waiting()
+        self._passed = Waiting()
+        self._early = IdQueue()
+        self._used = UsedLabels()
+        self._lost = np.zeros(1, LOST)
+        self._thinning = np.array([(1.0, 0, 0)], thinning.THINNING)
+        self._late_matches = LateMatches(self._rules.limit)
         self.unlabelled, self.unmatched = BadShare(), BadShare()
         """Of the observations that left, those with no label. Of the labels, those that found no observation."""
 
@@ -58,20 +69,25 @@ class Join:
     def share_admitted(self) -> float:
         return float(self._thinning[0]["share"])
 
-    def add(self, merged: Rows, idle_seconds: float, counts: Counter[str]) -> tuple[Rows, Floats]:
-        """The observations that leave now with a label, and those labels. Silence for the whole wait expires all."""
-        clocks, parts, start = self._clock.read(merged.times), list[tuple[Rows, Floats]](), 0
+    def add(self, merged: Rows, idle_seconds: float, counts: Counter[str]) -> Labelled:
+        """The observations that leave now with a label. Silence for the whole wait expires all."""
+        clocks = self._clock.read(merged.times)
         last_clock = LATEST if 1000 * idle_seconds >= self._rules.wait else EARLIEST
         if not len(merged) and not (len(self._waiting) or len(self._passed) or len(self._early)):
-            return Rows.none(), np.empty(0)
+            return Labelled.none()
+        parts: list[Labelled] = []
+        start = 0
         while not parts or start < len(merged):
             first_passed = self._passed.start
-            taken, moves = self._match(merged[start:], clocks[start:], last_clock)
+            rest = merged[start:]
+            taken, moves = self._match(rest, clocks[start:], last_clock)
             self._lost["holding"] &= len(self._waiting) > 0
-            parts.append(self._move_rows(moves, first_passed, counts))
-            if (start := start + taken) < len(merged):
+            part = self._move_rows(moves, rest, first_passed, counts)
+            parts.append(part._replace(positions=start + part.positions))
+            start += taken
+            if start < len(merged):
                 counts["full"] += self._thin_out(int(clocks[start]))
-        return Rows.join([rows for rows, _ in parts]), np.concatenate([labels for _, labels in parts])
+        return Labelled.join(parts)
 
     def drop_observations(self) -> Rows:
         """Returns those that wait in their turn. Those that were passed over just go."""
@@ -81,40 +97,70 @@ class Join:
 
     def _match(self, merged: Rows, clocks: Ints, last_clock: int) -> tuple[int, Moves]:
         """Take events in until the queue of observations is full, and return how many."""
-        count, most = len(merged), len(self._waiting) + len(merged)
-        rooms = (self._waiting, count), (self._passed, most), (self._early, count), (self._used, count)
-        queues = Queues(*(queue.with_room(room) for queue, room in rooms))
-        tallies, returned = np.zeros(matching.TALLIES, np.int64), np.empty((most + len(self._passed), 3))
-        moves = Moves(tallies, np.empty(most), np.empty(most, np.int64), returned)
-        labels, times = merged.scores[:, :1].flatten(), self._clock.plausible(merged.times, clocks)
-        columns = merged.ids.copy(), times, clocks.copy(), merged.version_codes(), labels
-        events = Events(merged.partitions >= LABELS, *columns, np.zeros(count, bool))
+        count = len(merged)
+        most = len(self._waiting) + count
+        queues = Queues(
+            waiting=self._waiting.with_room(count),
+            passed=self._passed.with_room(most),
+            early=self._early.with_room(count),
+            used=self._used.with_room(count),
+        )
+        moves = Moves(
+            tallies=np.zeros(matching.TALLIES, np.int64),
+            left=np.empty(most),
+            left_at=np.empty(most, np.int64),
+            passed=np.empty(most, np.int64),
+            returned=np.empty((most + len(self._passed), 3), np.int64),
+        )
+        events = Events(
+            is_label=merged.partitions >= LABELS,
+            ids=merged.ids.copy(),
+            times=self._clock.plausible(merged.times, clocks),
+            clocks=clocks.copy(),
+            versions=merged.version_codes(),
+            labels=merged.scores[:, :1].flatten(),
+            entered=np.zeros(count, bool),
+        )
         counters = self._lost, self._thinning, np.empty(SCRATCH)
         taken = matching.match(queues, self._rules, counters, moves, events, self._events, last_clock)
         self._events += taken
         inputs = merged.inputs if self.keeps_inputs else merged.inputs[:, :0]
         self._waiting.add_rows(replace(merged, inputs=inputs)[events.entered])
-        left, passed, back = tallies[matching.LEFT :]
-        return taken, Moves(tallies, moves.left[:left].copy(), moves.passed[:passed], returned[:back])
+        left, passed, returned = moves.tallies[matching.LEFT :]
+        filled = moves._replace(
+            left=moves.left[:left].copy(),
+            left_at=moves.left_at[:left],
+            passed=moves.passed[:passed],
+            returned=moves.returned[:returned],
+        )
+        return taken, filled
 
-    def _move_rows(self, moves: Moves, first_passed: int, counts: Counter[str]) -> tuple[Rows, Floats]:
-        labels, new = moves.left, dict(zip(matching.COUNTED, moves.tallies.tolist(), strict=False))
-        rows, order = self._waiting.take_rows(len(labels)), np.flatnonzero(~np.isnan(labels))
-        counts.update(new)
-        self.unlabelled.add(len(labels), np.flatnonzero(np.isnan(labels)))
-        strays = new["no_observation"] * (self.share_admitted == 1) + new["too_late"]
-        count = strays + new[JOINED]
-        self.unmatched.add(count, np.arange(strays) * count // max(strays, 1))
+    def _move_rows(self, moves: Moves, merged: Rows, first_passed: int, counts: Counter[str]) -> Labelled:
+        """Let the rows follow their queues' entries."""
+        self._count(moves, counts)
+        rows = self._waiting.take_rows(len(moves.left))
         self._passed.add_rows(rows[moves.passed])
-        if len(moves.returned):
-            places, turns = moves.returned[:, :2].astype(np.int64).T
-            returned = self._passed.rows()[places - first_passed]
-            counts["full"] += self._late_matches.add(returned, moves.returned[:, 2], np.searchsorted(order, turns))
+        with_label = np.flatnonzero(~np.isnan(moves.left))
+        places, turns, label_rows = moves.returned.T
+        if len(label_rows):
+            late = Labelled(self._passed.rows()[places - first_passed], merged.scores[label_rows, 0], label_rows)
+            counts["full"] += self._late_matches.add(late, places=np.searchsorted(with_label, turns))
         self._passed.take_rows(self._passed.start - first_passed)
-        return self._late_matches.put_among(rows if len(order) == len(rows) else rows[order], labels[order])
+        left = Labelled(rows, moves.left, moves.left_at)
+        return self._late_matches.put_among(left if len(with_label) == len(rows) else left.take(with_label))
+
+    def _count(self, moves: Moves, counts: Counter[str]) -> None:
+        new = dict(zip(matching.COUNTED, moves.tallies.tolist(), strict=False))
+        counts.update(new)
+        self.unlabelled.add(len(moves.left), np.flatnonzero(np.isnan(moves.left)))
+        strays = new["too_late"]
+        if self.share_admitted == 1:  # else most labels are meant to find no observation
+            strays += new["no_observation"]
+        labels = strays + new[JOINED]
+        self.unmatched.add(labels, np.arange(strays) * labels // max(strays, 1))
 
     def _thin_out(self, clock: int) -> int:
-        """Make room in the queue by lot, and return how many observations that cost."""
+        """Make room in the queue by sampling at random, and return how many observations that cost."""
         thinning.tighten(self._thinning[0], clock, self._rules.limit)
         kept = thinning.are_admitted(self.share_admitted, self._waiting.entries["ids"])
         self._waiting.keep(kept)

@@ -60,10 +60,12 @@ class Moves(NamedTuple):
     """By `COUNTED`, and then how much of each of the following is filled."""
     left: Floats
     """The label, or NaN, of each observation that has left the queue."""
+    left_at: Ints
+    """For each of those, the index of the event with which it could leave."""
     passed: Ints
     """Which of those were passed over."""
-    returned: Floats
-    """For one of those whose label came after all: its place among them all, its place in `left`, and the label."""
+    returned: Ints
+    """For each of those whose label came after all: its place among them and in `left`, and the label's index."""
 
 
 @inlined
@@ -103,8 +105,9 @@ def _add_observation(queues: Queues, rules: Rules, lost: Any, moves: Moves, even
 
 
 @inlined
-def _add_label(queues: Queues, rules: Rules, lost: Any, moves: Moves, digest: int, time: int, label: float) -> bool:
+def _add_label(queues: Queues, rules: Rules, lost: Any, moves: Moves, events: Events, at: int) -> bool:
     """Returns whether an observation has its id."""
+    digest, time, label = events.ids[at], events.times[at], events.labels[at]
     for number in range(_MOST_VERSIONS):
         queue, place, was_passed = _observation(queues, digest ^ number)
         if place == NOWHERE:
@@ -119,7 +122,7 @@ def _add_label(queues: Queues, rules: Rules, lost: Any, moves: Moves, digest: in
                 remember(queues.used, digest, label, time, other.versions)
             if was_passed:
                 row, returned = moves.tallies[RETURNED], moves.returned
-                returned[row, 0], returned[row, 1], returned[row, 2] = place, moves.tallies[LEFT], label
+                returned[row, 0], returned[row, 1], returned[row, 2] = place, moves.tallies[LEFT], at
                 moves.tallies[RETURNED] += 1
                 forget(queue, place)
     return True
@@ -149,14 +152,22 @@ def _give_up(rules: Rules, lost: Any, tallies: Ints) -> float:
 
 
 @inlined
-def _release(queues: Queues, rules: Rules, lost: Any, moves: Moves, clock: int, passing: int) -> None:
-    """Let go the observations whose turn it is, and `passing` of them whether they have a label or not."""
+def _release(
+    queues: Queues, rules: Rules, lost: Any, moves: Moves, clock: int, passing: int, taken: int, at: int
+) -> None:
+    """Let go the observations whose turn it is, and `passing` of them whether they have a label or not.
+
+    So many events are `taken` in, and the `clock` is that of the event `at`, which may be the next.
+    """
+    left_at = max(taken - 1, 0)
     (waiting, passed, early, _), deadline, tallies = queues, clock - rules.wait, moves.tallies
     while length(waiting):
         head = first(waiting)
         label, has_expired = head.labels, head.stamps < deadline
         if not has_expired and (rules.keeps_last or (label != label and passing <= 0)):
             break
+        if label != label or rules.keeps_last:
+            left_at = at
         if label != label and not has_expired:
             moves.passed[tallies[PASSED]] = tallies[LEFT]
             tallies[PASSED] += 1
@@ -164,6 +175,7 @@ def _release(queues: Queues, rules: Rules, lost: Any, moves: Moves, clock: int, 
         elif label != label:
             label = _give_up(rules, lost, tallies)
         moves.left[tallies[LEFT]] = label
+        moves.left_at[tallies[LEFT]] = left_at
         tallies[LEFT] += 1
         pop(waiting)
         passing -= 1
@@ -192,9 +204,9 @@ def match(
     lost, thinning, may_pass = counters[0][0], counters[1][0], np.isnan(rules.default) and not rules.keeps_last
     for at in range(len(events.ids)):
         digest, clock = events.ids[at], events.clocks[at]
-        _release(queues, rules, lost, moves, clock, 0)
+        _release(queues, rules, lost, moves, clock, 0, at, at)
         if events.is_label[at]:
-            if not _add_label(queues, rules, lost, moves, digest, events.times[at], events.labels[at]):
+            if not _add_label(queues, rules, lost, moves, events, at):
                 _keep_early(queues.early, rules, thinning.share, moves.tallies, events, at)
         elif not admits(thinning.share, digest):
             moves.tallies[_FULL] += 1
@@ -204,9 +216,9 @@ def match(
             events.entered[at] = _add_observation(queues, rules, lost, moves, events, at)
         passing, is_due = 0, not (before + at + 1) % _LOOK_EVERY
         while is_due:
-            _release(queues, rules, lost, moves, clock, passing)
+            _release(queues, rules, lost, moves, clock, passing, at + 1, at)
             relax(thinning, clock, length(queues.waiting), rules.limit, rules.wait)
             passing = passable(lost, queues.waiting, clock, counters[2]) if may_pass else 0
             is_due = passing > 0
-    _release(queues, rules, lost, moves, last_clock, 0)
+    _release(queues, rules, lost, moves, last_clock, 0, len(events.ids), len(events.ids))
     return len(events.ids)

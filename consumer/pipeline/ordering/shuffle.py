@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from consumer.config.monitor import BatchSettings
-from consumer.pipeline.ordering.windows import Windows
+from consumer.pipeline.ordering.windows import ClosedWindow, Windows
 from consumer.pipeline.rows import Rows
 from consumer.pipeline.seeded_hash import sort_within_groups
 from detectors.common.arrays import Bools, Ints, State
@@ -48,6 +48,22 @@ class Batches:
         return np.append(np.flatnonzero(self.opens)[1:], len(self.opens))
 
 
+class Closed(NamedTuple):
+    batches: Batches
+    closed_by: Ints
+    """For each batch, the index of the new row with which it closed. It is past the last if the clock closed it."""
+
+
+class _Cuts(NamedTuple):
+    """Where batches end among the rows that wait."""
+
+    ends: Ints
+    rows_needed: Ints
+    """For each, how many rows it took to close it."""
+    tested: Bools | None = None
+    """A mask of the rows before the last end, unless all are to be tested."""
+
+
 class Shuffle:
     """A batch closes when it is full, when its window of event time ends, or when its first row has waited `max_wait`.
 
@@ -79,51 +95,80 @@ class Shuffle:
     def _is_due(self, opened: float, clock: Clock) -> bool:
         return clock.flush or clock.now - opened >= self._settings.max_wait
 
-    def add(self, rows: Rows, clock: Clock) -> Batches:
+    def add(self, new: Rows, clock: Clock) -> Closed:
         """The batches that close now."""
-        rows, size, windows = Rows.join([self.pending, rows]), self._settings.size, self._windows
-        full = windows.ends(rows.times) if windows else np.arange(size, len(rows) + 1, size)
-        ends = full[: len(full) - clock.joins_tail]
-        if len(ends) or self._opened is None:
-            self._opened = clock.now
-        is_due = self._is_due(self._opened, clock)
-        if windows:
-            ends, kept = self._close_windows(windows, rows.times, full if is_due else ends, is_due, clock)
-        elif is_due:
-            ends = np.append(ends, len(rows))
-        closed = int(ends.max(initial=0))
+        if not len(new) and not self.may_close(clock):
+            return Closed(Batches.none(), np.empty(0, np.int64))
+        waited = len(self.pending)
+        rows = Rows.join([self.pending, new])
+        cuts = self._cut_windows(self._windows, rows.times, clock) if self._windows else self._cut(len(rows), clock)
+        closed = int(cuts.ends.max(initial=0))
         self.pending = rows.rest(closed)
         if not len(self.pending):
             self._opened = None
-        places, batches = np.arange(closed), np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-        if windows and not kept.all():
-            rows, places, batches = rows[:closed][kept], places[: kept.sum()], batches[kept]
-            self.left_out += closed - len(places)
-        order, opens = sort_within_groups(batches, self._uniforms.draw(len(places))), np.diff(batches, prepend=-1) > 0
+        numbers = np.repeat(np.arange(len(cuts.ends)), np.diff(cuts.ends, prepend=0))
+        if cuts.tested is not None and not cuts.tested.all():
+            rows = rows[:closed][cuts.tested]
+            numbers = numbers[cuts.tested]
+            self.left_out += closed - len(numbers)
+        order = sort_within_groups(numbers, self._uniforms.draw(len(numbers)))
+        opens = np.diff(numbers, prepend=-1) > 0
         self.batches += int(opens.sum())
-        return Batches(rows[order], (order - places).astype(np.int32), opens)
+        moves = (order - np.arange(len(order))).astype(np.int32)
+        closed_by = np.maximum(np.maximum.accumulate(cuts.rows_needed)[numbers[opens]] - waited - 1, 0)
+        return Closed(Batches(rows[order], moves, opens), closed_by)
 
-    def _close_windows(
-        self, windows: Windows, times: Ints, ends: Ints, is_due: bool, clock: Clock
-    ) -> tuple[Ints, Bools]:
-        """The batches' ends, with the open window's if it is due, and a mask of the rows before them to test."""
-        sizes, last = np.diff(ends, prepend=0), int(ends.max(initial=0))
-        kept = windows.are_whole(times, ends).repeat(sizes)
-        if len(ends):
-            self.cut_short += int(np.sum(sizes >= self._settings.size))
-            self.last_cut_short = bool(sizes[-1] >= self._settings.size)
-        self.overdue, tail = False, np.ones(len(times) - last, bool)
-        if not is_due or not len(tail):
-            return ends, kept
-        if windows.is_whole(times[last:]) or 1000 * self._settings.max_wait < windows.length:
-            return np.append(ends, len(times)), np.append(kept, tail)
+    def _note_wait(self, any_closed: bool, clock: Clock) -> bool:
+        """Returns whether the open batch is due."""
+        if any_closed or self._opened is None:
+            self._opened = clock.now
+        return self._is_due(self._opened, clock)
+
+    def _cut(self, count: int, clock: Clock) -> _Cuts:
+        size = self._settings.size
+        lag = size if clock.joins_tail else 0
+        ends = np.arange(size, count + 1 - lag, size)
+        if self._note_wait(len(ends) > 0, clock):
+            return _Cuts(np.append(ends, count), np.append(ends + lag, count + 1))
+        return _Cuts(ends, ends + lag)
+
+    def _cut_windows(self, windows: Windows, times: Ints, clock: Clock) -> _Cuts:
+        closed = windows.close(times, start=0, holds_back=clock.joins_tail)
+        is_due = self._note_wait(len(closed) > 0, clock)
+        if is_due and clock.joins_tail:
+            held_back = windows.close(times, start=closed[-1].end if closed else 0, holds_back=False)
+            closed += [window._replace(rows_needed=len(times) + 1) for window in held_back]
+        for window in closed:
+            self.last_cut_short = window.end - window.start >= self._settings.size
+            self.cut_short += self.last_cut_short
+        ends = np.array([window.end for window in closed], np.int64)
+        cuts = _Cuts(
+            ends,
+            rows_needed=np.array([window.rows_needed for window in closed], np.int64),
+            tested=np.array([window.is_whole for window in closed], bool).repeat(np.diff(ends, prepend=0)),
+        )
+        self.overdue = False
+        if is_due and ends.max(initial=0) < len(times):
+            return self._with_open_window(windows, times, cuts, closed[-1] if closed else None, clock)
+        return cuts
+
+    def _with_open_window(
+        self, windows: Windows, times: Ints, cuts: _Cuts, last: ClosedWindow | None, clock: Clock
+    ) -> _Cuts:
+        """The open window is due. Its rows are tested only if they make up a whole one."""
+        assert cuts.tested is not None
+        start = last.end if last else 0
+        ends = np.append(cuts.ends, len(times))
+        rows_needed = np.append(cuts.rows_needed, len(times) + 1)
+        if windows.is_whole(times[start:]) or 1000 * self._settings.max_wait < windows.length:
+            return _Cuts(ends, rows_needed, np.append(cuts.tested, np.ones(len(times) - start, bool)))
         if not clock.flush:
             self.overdue = True
-            return ends, kept
-        if clock.joins_tail and len(ends):  # the newest rows take the place of the same hours of the window before
-            first = last - int(sizes[-1])
-            return np.append(ends[:-1], len(times)), np.append(kept[:first], windows.last_whole(times[first:]))
-        return np.append(ends, len(times)), np.append(kept, ~tail)
+            return cuts
+        if clock.joins_tail and last:  # the newest rows take the place of the same hours of the window before
+            tested = np.append(cuts.tested[: last.start], windows.last_whole(times[last.start :]))
+            return _Cuts(np.delete(ends, -2), np.delete(rows_needed, -2), tested)
+        return _Cuts(ends, rows_needed, np.append(cuts.tested, np.zeros(len(times) - start, bool)))
 
     def state(self) -> State:
         return {

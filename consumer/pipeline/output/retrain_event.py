@@ -22,8 +22,6 @@ class Context(NamedTuple):
 
     id: str
     class_name: str | None
-    replaced: bool
-    """Whether the model version has left service by now."""
 
 
 def retrain_event(settings: MonitorSettings, decision: Decision, context: Context) -> RetrainEvent:
@@ -48,7 +46,7 @@ def _data(settings: MonitorSettings, decision: Decision, context: Context) -> di
         "reason": "drift" if decision.trigger else "lifespan",
         "rule": alarm.rule.name,
         "observation": decision.training_span.last if decision.training_span else alarm.observation,
-        "message": message + REPLACED if context.replaced else message,
+        "message": message + REPLACED if decision.replaced else message,
         "signal": plan.signal,
         "votes": plan.votes,
         "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
@@ -66,7 +64,7 @@ def _data(settings: MonitorSettings, decision: Decision, context: Context) -> di
         "gain": decision.gain._asdict() if decision.gain else None,
         "class": context.class_name,
         "segment": decision.segment,
-        "replaced": context.replaced,
+        "replaced": decision.replaced,
     }
 
 

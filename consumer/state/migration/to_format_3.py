@@ -32,7 +32,7 @@ def _test(test: State, is_announced: bool) -> State:
         "version": test["version"],
         "plan": {**test["plan"], "metric": metric},
         "errors": {"kept": errors["kept"], "earlier": _sums(errors["earlier"]), "change": _change(errors["change"])},
-        "sightings": test["sightings"],
+        "presence": {"sightings": test["sightings"], "absences": []},
         **parts,
     }
 
@@ -55,7 +55,7 @@ def _without_segments(test: State, is_announced: bool) -> State:
     if check := test["gain"]:
         gain = _gain(
             active=[[None, _active_check(check, share=1.0, began=0)]],
-            requests=[] if alarm["phase"] == "raised" else _requests(check, segment=None),
+            requests=[] if alarm["phase"] == "raised" else _requests(check, alarm["held"]),
         )
     return {
         "streams": streams,
@@ -96,12 +96,14 @@ def _with_segments(test: State, metric: str) -> State:
     gain = None
     if gains := test["gains"]:
         waiting = list(map(_decision, gains["waiting"]))
-        held += [_decision(check["decisions"][0]) for _, check, *_ in gains["turns"]] + waiting
+        in_turn = {name: _decision(check["decisions"][0]) for name, check, *_ in gains["turns"]}
+        held += [*in_turn.values(), *waiting]
         gain = _gain(
             active=[[name, _active_check(check, share, began)] for name, check, share, began, _ in gains["turns"]],
-            requests=[request for name, check, *_ in gains["turns"] for request in _requests(check, name)],
+            requests=[request for name, check, *_ in gains["turns"] for request in _requests(check, in_turn[name])],
         )
         gain["waiting"] = [decision["segment"] for decision in waiting if decision]
+        gain["next_turns_at"] = labelled["history"]["age"] + 1 if waiting else None
         gain["first_rows"] = {**gains["first"], "counts": gains["counts"]}
     alarms = {decision["segment"]: _alarm("held", decision) for decision in held if decision}
     alarms |= {name: _alarm("raised") for name in test["decided"] if name not in alarms}
@@ -162,13 +164,14 @@ def _decision(decision: State | None) -> State | None:
     if decision:
         decision["class_code"], decision["segment"] = decision.pop("subject", (None, None))
         decision["performance"] = _change(decision["performance"])
+        decision["replaced"] = False
     return decision
 
 
 def _gain(active: list[Any], requests: list[State]) -> State:
     no_rows = np.empty((0, 100, 0), np.float32)
     first_rows = {"counts": np.zeros(0, np.int64), "inputs": no_rows, "outcomes": no_rows}
-    return {"active": active, "waiting": [], "first_rows": first_rows, "requests": requests}
+    return {"active": active, "waiting": [], "next_turns_at": None, "first_rows": first_rows, "requests": requests}
 
 
 def _active_check(check: State, share: float, began: int) -> State:
@@ -181,9 +184,9 @@ def _active_check(check: State, share: float, began: int) -> State:
     }
 
 
-def _requests(check: State, segment: str | None) -> list[State]:
+def _requests(check: State, held: State | None) -> list[Any]:
     return [
-        {"segment": segment, "block": block, "offsets": offsets, "changes": changes}
+        [block, {**(held or {}), "offsets": offsets, "changes": changes}]
         for block, offsets, changes in check["requests"]
     ]
 

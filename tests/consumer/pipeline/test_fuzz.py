@@ -16,7 +16,8 @@ from consumer.bundles.bundle import load_bundle
 from consumer.common.logs import get_logger
 from consumer.decoding.records import LABELS, Reason, Records
 from consumer.decoding.registry.wire import WireFormat
-from consumer.pipeline.monitor import PARTIAL_WINDOW, Monitor
+from consumer.pipeline.dispatch import PARTIAL_WINDOW
+from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
 from consumer.state import saved_state
 from consumer.state.chunks import Chunks

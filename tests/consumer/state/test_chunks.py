@@ -80,7 +80,7 @@ def test_idle_versions_are_skipped_and_still_saved_as_they_are(keys):
         saved = Chunks().read(topic.values)
         tests = {each["version"]: each for each in saved["versions"]["tests"]}
         for name, test in monitor.stages.versions.tests.items():
-            assert exactly({**test.state(), "sightings": tests[name]["sightings"]}) == exactly(tests[name])
+            assert exactly({**test.state(), "presence": tests[name]["presence"]}) == exactly(tests[name])
         assert list(Monitor.from_state(saved, settings, None).stages.versions.tests) == [*monitor.stages.versions.tests]
     assert list(tests) == ["7", "5", "2", "6"]
 

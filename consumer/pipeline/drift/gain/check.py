@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.pipeline.drift.alarm import Alarms, Phase
-from consumer.pipeline.drift.decision import Changes, Decision
+from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.gain.active import ActiveGainCheck
 from consumer.pipeline.drift.gain.first_rows import FirstRows
 from consumer.pipeline.drift.gain.rule import GainRule
@@ -24,6 +24,7 @@ MOST_SEGMENT_CHECKS = 16
 
 _ESTIMATES_A_TURN = 8
 _LONGEST_TURN = 10**6  # of the version's observations
+_ROWS_BETWEEN_TURNS = 50  # for each segment whose alarm is held back, so about half a block of each
 
 
 class ClosedBlock(NamedTuple):
@@ -35,25 +36,16 @@ class ClosedBlock(NamedTuple):
 
 @dataclass
 class _Request:
-    """An estimate that is due on a block, and the version's facts at that block's end."""
+    """An estimate that is due on a block."""
 
-    segment: str | None
     block: int
-    offsets: dict[int, int]
-    changes: Changes
+    decision: Decision
+    """The held one, with the version's facts at that block's end."""
     result: Future[Estimate] | None = None
 
-    def state(self) -> State:
-        return {
-            "segment": self.segment,
-            "block": self.block,
-            "offsets": sorted(self.offsets.items()),
-            "changes": self.changes,
-        }
-
-    @classmethod
-    def from_state(cls, state: State) -> "_Request":
-        return cls(state["segment"], state["block"], dict(state["offsets"]), Changes.from_state(state["changes"]))
+    @property
+    def segment(self) -> str | None:
+        return self.decision.segment
 
 
 class GainCheck:
@@ -61,11 +53,12 @@ class GainCheck:
 
     The whole stream's keeps rows from the start. A segment's has only its first rows and those since its turn began.
     Results are taken in order and carry their own facts, so no decision depends on how long training takes.
+    Turns change at fixed ages of the version, once all results up to there are in.
     """
 
     def __init__(self, rule: GainRule, plan: Plan, seed: int, alarms: Alarms, labelled: Stream) -> None:
         self._rule = rule
-        self._metric = plan.metric
+        self._plan = plan
         self._seed = seed
         self._alarms = alarms
         self._stream = labelled
@@ -74,6 +67,8 @@ class GainCheck:
             self._active[None] = ActiveGainCheck(rule, plan.metric, seed)
         self.waiting: list[str] = []
         """The segments whose alarms are held back, and that wait for their turn."""
+        self.next_turns_at: int | None = None
+        """While segments wait, the version's age at which `take_turns` is to be called."""
         self._first_rows = FirstRows()
         self._requests = deque[_Request]()
 
@@ -114,20 +109,25 @@ class GainCheck:
         is_held = self._alarms.of(block.segment).phase == Phase.HELD
         return is_held and self._active[block.segment].is_due(block.number)
 
-    def request(self, block: ClosedBlock, offsets: dict[int, int], changes: Changes) -> None:
-        self._requests.append(_Request(block.segment, block.number, offsets, changes))
+    def request(self, block: ClosedBlock, decision: Decision) -> None:
+        self._requests.append(_Request(block.number, decision))
+
+    @property
+    def may_have_room(self) -> bool:
+        """Whether it depends on the estimates that are due if another segment's turn can begin at once."""
+        return not self.waiting and len(self._segment_checks) >= MOST_SEGMENT_CHECKS
 
     def hold(self, decision: Decision) -> None:
         self._alarms.of(decision.segment).hold(decision)
         if decision.segment is not None:
             self.waiting.append(decision.segment)
-            self._begin_turns()
+            if len(self.waiting) == 1:
+                self._begin_turns()
 
     def take_turns(self) -> None:
-        """If segments wait, those whose checks have run long enough make way for them."""
+        """The segments whose checks have run long enough make way for those that wait. No estimate may be due."""
         for segment, check in self._segment_checks.items():
-            is_over = check.estimates >= _ESTIMATES_A_TURN or self._stream.age - check.began >= _LONGEST_TURN
-            if self.waiting and is_over and self._oldest_due(segment) is None:
+            if check.estimates >= _ESTIMATES_A_TURN or self._stream.age - check.began >= _LONGEST_TURN:
                 del self._active[segment]
                 self.waiting.append(segment)
         self._begin_turns()
@@ -137,41 +137,38 @@ class GainCheck:
         while detectors and self.waiting and len(self._segment_checks) < MOST_SEGMENT_CHECKS:
             segment = self.waiting.pop(0)
             share = detectors.age_of(segment) / max(self._stream.age, 1)
-            check = ActiveGainCheck(self._rule, self._metric, self._seed, share, began=self._stream.age)
+            check = ActiveGainCheck(self._rule, self._plan.metric, self._seed, share, began=self._stream.age)
             check.use_reference(*self._first_rows.of(detectors.numbers.get(segment)))
             self._active[segment] = check
+        self.next_turns_at = None
+        if self.waiting:
+            self.next_turns_at = self._stream.age + _ROWS_BETWEEN_TURNS * (MOST_SEGMENT_CHECKS + len(self.waiting))
 
-    def decide(self, input_names: Sequence[str], trainer: Executor | None, wait: bool) -> list[Decision]:
-        """Start the estimates that are due, take in those that are ready, and publish the alarms that pay.
-
-        Without a `trainer`, the estimates run here.
-        """
+    def submit(self, input_names: Sequence[str], trainer: Executor) -> None:
+        """Start the estimates that are due."""
         for request in self._requests:
-            if trainer and not request.result:
+            if not request.result:
                 request.result = trainer.submit(self._job(request, input_names))
+
+    def decide(self, input_names: Sequence[str], wait: bool, while_waiting: Callable[[], None]) -> list[Decision]:
+        """Take in the estimates that are ready, and publish the alarms that pay. Those not submitted run here."""
         decisions = []
         while self._requests:
             request = self._requests[0]
             if request.result and not (wait or request.result.done()):
                 break
+            while_waiting()
             estimate = request.result.result() if request.result else self._job(request, input_names)()
             self._requests.popleft()
-            if self._active[request.segment].take(request.block, estimate):
-                decisions.append(self._publish(self._paying(request)))
+            check = self._active[request.segment]
+            if check.take(request.block, estimate):
+                decisions.append(self._publish(check.paying(request.decision, request.block)))
         if (expiry := self._alarms.whole.expiry) and self._oldest_due(None) is None:
             decisions.append(self._publish(expiry._replace(gain=self.gain_of(None))))
         return decisions
 
     def _job(self, request: _Request, input_names: Sequence[str]) -> Callable[[], Estimate]:
-        held = self._alarms.of(request.segment).held
-        assert held
-        return self._active[request.segment].job(request.block, held, input_names)
-
-    def _paying(self, request: _Request) -> Decision:
-        held = self._alarms.of(request.segment).held
-        assert held
-        held = held._replace(offsets=request.offsets, changes=request.changes)
-        return self._active[request.segment].paying(held, request.block)
+        return self._active[request.segment].job(request.block, request.decision, input_names)
 
     def _publish(self, decision: Decision) -> Decision:
         segment = decision.segment
@@ -197,15 +194,19 @@ class GainCheck:
         return {
             "active": [[segment, check.state()] for segment, check in self._active.items()],
             "waiting": list(self.waiting),
+            "next_turns_at": self.next_turns_at,
             "first_rows": self._first_rows.state(),
-            "requests": [request.state() for request in self._requests],
+            "requests": [[request.block, request.decision.state()] for request in self._requests],
         }
 
-    def load_state(self, state: State) -> None:
+    def load_state(self, state: State, version: str) -> None:
         self._active = {
-            segment: ActiveGainCheck.from_state(saved, self._rule, self._metric, self._seed)
+            segment: ActiveGainCheck.from_state(saved, self._rule, self._plan.metric, self._seed)
             for segment, saved in state["active"]
         }
         self.waiting = list(state["waiting"])
         self._first_rows.load_state(state["first_rows"])
-        self._requests = deque(_Request.from_state(saved) for saved in state["requests"])
+        self.next_turns_at = state["next_turns_at"]
+        self._requests = deque(
+            _Request(block, Decision.from_state(decision, version, self._plan)) for block, decision in state["requests"]
+        )

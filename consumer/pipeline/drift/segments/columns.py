@@ -42,22 +42,32 @@ class Columns:
     def is_main(self, signal: int) -> bool:
         return self.has_scores and signal == 0
 
+    def reach(self, inputs: Values, names: Sequence[str]) -> int:
+        """Start on the inputs that have all their first values. Returns how many rows it takes until the next has."""
+        ready = sorted(name for name in self.warm_up.values if self.warm_up.lacking(name) <= 0)
+        self.warm_up.place(self._plan.budget.watch)
+        for name in ready:
+            if self.warm_up.unsuitable_inputs.get(name) != COUNTER:
+                self._add_input(name)
+        columns = self._warming_up(widen(inputs, len(names)), names)
+        return min((self.warm_up.rows_until_ready(name, column) for name, column in columns), default=len(inputs))
+
     def table(self, rows: Rows, inputs: Values, names: Sequence[str]) -> Floats:
-        """Shape (rows, signals), with NaN where a row has no value."""
+        """Shape (rows, signals), with NaN where a row has no value. There must be no more rows than `reach` gave."""
         inputs = widen(inputs, len(names))
         places = {name: index for index, name in enumerate(names)}
-        starts = self._add_inputs(rows, inputs, places)
+        for name, column in self._warming_up(inputs, names):
+            self.warm_up.add(name, column, rows.partitions, rows.offsets)
         if self.has_scores and self._plan.class_risk:
             self._add_classes(rows.outcomes[:, 0])
         table = np.full((len(rows), len(self.names)), np.nan)
-        for signal, name in enumerate(self.names):
+        for signal, known in enumerate(self.names):
             if self.is_main(signal):
                 table[:, signal] = rows.scores[:, 0]
-            elif isinstance(name, float):
-                table[:, signal] = np.where(rows.outcomes[:, 0] == name, rows.scores[:, 0], np.nan)
-            elif name in places:
-                start = starts.get(name, 0)
-                table[start:, signal] = inputs[start:, places[name]]
+            elif isinstance(known, float):
+                table[:, signal] = np.where(rows.outcomes[:, 0] == known, rows.scores[:, 0], np.nan)
+            elif known in places:
+                table[:, signal] = inputs[:, places[known]]
         return table
 
     def _add_main(self) -> None:
@@ -82,23 +92,14 @@ class Columns:
         for code in new[: MOST_CLASSES - len(known)]:
             self._add(code, self._plan.class_risk / MOST_CLASSES, is_trigger=True)
 
-    def _add_inputs(self, rows: Rows, inputs: Values, places: dict[str, int]) -> dict[str, int]:
-        """An input's first values tell whether it is a counter. Returns the row from which each new one is tested."""
-        budget = self._plan.budget
-        starts = {}
-        for name in places.keys() - {*self.names, *self.warm_up.unsuitable_inputs}:
-            if budget.watches(name):
-                column = inputs[:, places[name]]
-                end = self.warm_up.rows_until_ready(name, column)
-                self.warm_up.add(name, column[:end], rows.partitions[:end], rows.offsets[:end])
-                if not self.warm_up.lacking(name):
-                    starts[name] = end
-        if starts:
-            self.warm_up.place(budget.watch)
-        for name in sorted(starts, key=lambda name: (starts[name], name)):
-            if self.warm_up.unsuitable_inputs.get(name) != COUNTER:
-                self._add_input(name)
-        return starts
+    def _warming_up(self, inputs: Values, names: Sequence[str]) -> list[tuple[str, Values]]:
+        """The columns of the inputs whose first values have yet to tell whether they are counters."""
+        known = {*self.names, *self.warm_up.unsuitable_inputs}
+        return [
+            (name, inputs[:, column])
+            for column, name in enumerate(names)
+            if name not in known and self._plan.budget.watches(name)
+        ]
 
     def _add_input(self, name: str) -> None:
         budget = self._plan.budget

@@ -54,6 +54,9 @@ class SegmentDetectors(Signal):
         """How many rows of the last piece."""
         self._crossings: dict[str, SegmentCrossing] = {}
 
+    def reach(self, piece: Piece) -> int:
+        return self.columns.reach(piece.inputs, piece.input_names)
+
     def bet(self, piece: Piece) -> list[Crossing]:
         assert piece.rows.segments is not None
         segments = self._number(piece.rows.segments)

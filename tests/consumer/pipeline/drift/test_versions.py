@@ -13,6 +13,7 @@ from consumer.pipeline.rows import Rows, no_values
 from consumer.state import saved_state
 from tests.support.changes import decision
 from tests.support.late import deliver, label, observation
+from tests.support.scenarios import LATE, Scenario, read
 from tests.support.state_topic import reloaded
 from tests.support.streams import blind_spots, encoded, feed, judged, linear_bundle, linear_events, monitor_settings
 
@@ -40,21 +41,24 @@ def test_versions_that_arrive_in_runs_keep_their_evidence_or_the_monitor_says_th
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_are_routed_together_as_they_are_one_at_a_time(seed):
     rng = np.random.default_rng(seed)
-    runs = np.repeat(rng.integers(12, size=200), rng.choice([1, 2, 30, 150], size=200))
+    versions = np.arange(200) // 3 + rng.integers(4, size=200)
+    runs = np.repeat(versions, rng.choice([1, 2, 30, 150], size=200))
     at, none = np.arange(len(runs)), no_values(len(runs))
     rows = Rows(at, at, at, at, runs.astype(str).astype(object), none, none, none)
 
     def routed(cuts):
         versions, shares, retired, refused = monitor(max_versions=2).stages.versions, {}, [], []
         for start, end in pairwise([0, *cuts, len(rows)]):
-            routing = versions.route(rows[start:end])
-            for test, share in routing.shares.items():
-                shares.setdefault(test, []).extend(share.offsets.tolist())
-            retired += [test.version for test in routing.retired]
-            refused += routing.refused.offsets.tolist()
+            while start < end:
+                routing = versions.route(rows[start:end])
+                for version, places in routing.shares.items():
+                    shares.setdefault(version, []).extend((start + places).tolist())
+                retired += [routing.retired.version] if routing.retired else []
+                refused += (start + routing.refused).tolist()
+                start += routing.taken
         state = versions.state()
-        sightings = [track["sightings"] for track in state.pop("tests")]
-        return retired, refused, [(test.version, share) for test, share in shares.items()], sightings, state
+        presences = [test["presence"] for test in state.pop("tests")]
+        return retired, refused, shares, presences, state
 
     singly = routed(at[1:])
     assert all(singly)
@@ -80,10 +84,42 @@ def test_stragglers_do_not_bring_a_retired_version_back_but_a_roll_back_does():
     assert watched.status().retrain_required
 
 
-def test_an_event_for_a_version_that_is_replaced_says_so():
-    old = judged(500, model_version="old") + judged(100, 2, 1, model_version="old")
-    now, later = decision(old), decision(old + judged(200, model_version="new"))
-    assert (now["replaced"], later["replaced"], "has been replaced" in later["message"]) == (False, True, True)
+@pytest.mark.parametrize("run", [100, 500, 5000])
+def test_versions_that_serve_side_by_side_in_runs_stay_in_service(run):
+    watched, looks = monitor(), []
+    feed(watched, judged(500, model_version="a") + judged(run, 2, 1, model_version="a"))
+    for turn in range(6):
+        for version, shift in (("b", 0), ("a", 2)):
+            for part in range(5):
+                feed(watched, judged(run // 5, shift, seed=10 + 5 * turn + part, model_version=version))
+                looks.append(watched.status().retrain_required)
+        watched = saved_state.resume(reloaded(watched), watched.settings, None)
+    assert all(looks[5:])  # until it first comes back, nothing tells a run from a replacement
+    feed(watched, judged(4 * run, model_version="b"))
+    assert not watched.status().retrain_required
+
+
+def test_a_roll_back_does_not_delay_the_next_replacement():
+    watched = monitor()
+    for version, count in (("a", 500), ("b", 3000), ("a", 3000), ("c", 200)):
+        feed(watched, judged(count, model_version=version))
+    assert [each.version for each in watched.status().versions] == ["c"]
+
+
+def test_one_burst_of_delayed_events_does_not_keep_a_version_in_service():
+    watched = monitor()
+    for version, count in (("a", 500), ("b", 20_000), ("a", 30), ("b", 1000)):
+        feed(watched, judged(count, model_version=version))
+    assert [each.version for each in watched.status().versions] == ["b"]
+
+
+@pytest.mark.parametrize(("replaced_at", "is_replaced"), [(1150, True), (1250, False)])
+def test_an_event_says_whether_its_version_was_replaced_when_its_last_label_came(replaced_at, is_replaced):
+    scenario = Scenario(LATE, count=1600, slope=1000, versions=((0, "old"), (replaced_at, "new")))
+    for size in (7, 5000):
+        [event] = read(Monitor(scenario.settings(), None), scenario.records(), size)
+        data = event["data"]
+        assert (data["replaced"], "has been replaced" in data["message"]) == (is_replaced, is_replaced)
 
 
 def test_a_bundle_that_is_rolled_back_is_tested_afresh(tmp_path):
