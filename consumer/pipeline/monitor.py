@@ -194,9 +194,10 @@ class Monitor:
         return Outcome(events, [Rejection(*place, Reason.TOO_MANY_VERSIONS, detail) for place in places])
 
     def _event(self, decision: Decision) -> RetrainEvent:
-        code = decision.class_code
+        announcer, code = self.stages.announcer, decision.class_code
         context = Context(
-            id=self.stages.announcer.announce(decision),
+            id=announcer.announce(decision),
+            part_of=announcer.id_of(decision._replace(segment=None)) if decision.is_part else None,
             class_name=None if code is None else self.stages.intake.classes.name_of(code),
         )
         return retrain_event(self.settings, decision, context)

@@ -26,6 +26,7 @@ from detectors.martingales.mixture import Mixture
 CONFIDENCE = 0.95
 
 _BACKWARD_THRESHOLD_LOG10 = 3.0
+_RULED_OUT_LOG = 10.0
 
 
 class ChangePoint(NamedTuple):
@@ -64,14 +65,31 @@ def _backward_alarm(bins: Bins, tolerance: float, tie_breaks: Uniforms) -> int:
     return int(alarms[0]) if len(alarms) else 0
 
 
+def likeliest_start(bins: Bins, stakes: Floats, tolerance: float) -> int:
+    """The index from which the mixture would have won most on one signal's binned p-values."""
+    return int(np.argmax(_log_capital_from_each(bins[None], stakes, log_payoffs(tolerance))))
+
+
+def earliest_start(bins: Bins, stakes: Floats, tolerance: float) -> int:
+    """The first index that these p-values do not rule out as the change point, by a wide margin."""
+    log_capital = _log_capital_from_each(bins[None], stakes, log_payoffs(tolerance))
+    return int(np.argmax(log_capital >= log_capital.max() - _RULED_OUT_LOG))
+
+
 def _posterior(bins: Bins, stakes: Floats, table: Floats) -> Floats:
-    """The probability of each index being the change point, under a uniform prior.
+    """The probability of each index being the change point, under a uniform prior."""
+    log_posterior = _log_capital_from_each(bins, stakes, table)
+    posterior = np.exp(log_posterior - log_posterior.max())
+    return np.asarray(posterior / posterior.sum())
+
+
+def _log_capital_from_each(bins: Bins, stakes: Floats, table: Floats) -> Floats:
+    """For each index, what the mixture would have won from there on.
 
     Folds see the same observations, so their log payoffs are averaged and not added.
     """
-    log_posterior = np.full(bins.shape[1], -np.inf)
+    log_capital = np.full(bins.shape[1], -np.inf)
     for bet in np.flatnonzero(stakes):
         gains = np.cumsum(table[bins, bet].mean(axis=0)[::-1])[::-1]
-        log_posterior = np.logaddexp(log_posterior, gains + np.log(stakes[bet]))
-    posterior = np.exp(log_posterior - log_posterior.max())
-    return np.asarray(posterior / posterior.sum())
+        log_capital = np.logaddexp(log_capital, gains + np.log(stakes[bet]))
+    return log_capital

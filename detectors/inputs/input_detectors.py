@@ -98,6 +98,11 @@ class InputDetectors:
             self.evidence_log10 = steps.evidence.log10(np.s_[:, -1])
             self._varies |= steps.varies[:, -1]
 
+    @property
+    def changed(self) -> Bools:
+        """Per signal, whether it has ever reached its level."""
+        return self._peaks >= self.levels_log10
+
     def findings(self) -> list[Finding]:
         """One finding per input, with its highest evidence so far, the strongest first."""
         return self._ranked(self._peaks, self._leaders)
@@ -111,7 +116,7 @@ class InputDetectors:
         evidence, leaders = gain_log10(bins, self.stakes, self._tolerance)
         evidence[~self._varies] = -np.inf
         self._update_peaks(np.where(evidence >= self.levels_log10, evidence, -np.inf), leaders)
-        changed = self._peaks >= self.levels_log10
+        changed = self.changed
         return self._ranked(np.where(changed, self._peaks, evidence), np.where(changed, self._leaders, leaders))
 
     def _update_peaks(self, evidence: Floats, leaders: Bins) -> None:

@@ -87,6 +87,17 @@ def gain_log10(bins: Bins, stakes: Floats, tolerance: float) -> tuple[Floats, Bi
     return together / np.log(10), np.argmax(gains, axis=1).astype(np.uint8)
 
 
+def cusum_and_roberts_log10(bins: Bins, tolerance: float) -> tuple[float, float]:
+    """The CUSUM and Shiryaev-Roberts statistics after betting on these binned p-values alone."""
+    if (bins == SKIPPED).all():
+        return 0.0, 0.0
+    statistics = np.array([CUSUM, SHIRYAEV_ROBERTS])
+    stakes = np.tile(weights(), (2, 1))
+    paths, _ = place_bets(np.tile(bins, (2, 1)), new_accounts(2), statistics, stakes, tolerance, with_leaders=False)
+    cusum, roberts = paths.log10(np.s_[:, -1]).tolist()
+    return cusum, roberts
+
+
 class Mixture:
     """The `Betting` that keeps all three statistics of the mixture for one stream of p-values.
 

@@ -113,9 +113,24 @@ class Alarms:
         self.whole = AlarmState()
         self.segments: dict[str, AlarmState] = {}
         """Those of the segments that have met a rule, in the order in which they did."""
+        self._event_offsets: dict[int, int] | None = None
+        """Those of the whole stream's event for drift, once it has had one."""
 
     def of(self, segment: str | None) -> AlarmState:
         return self.whole if segment is None else self.segments.setdefault(segment, AlarmState())
+
+    def link(self, decision: Decision) -> Decision:
+        """Call it on each published decision, in their order. It tells which are part of the whole stream's change.
+
+        A segment's is, unless that segment was surely still unchanged after the whole stream's event.
+        """
+        if decision.is_drift_of_whole:
+            self._event_offsets = decision.offsets
+        if decision.segment is None or self._event_offsets is None:
+            return decision
+        unchanged = decision.last_unchanged
+        began_later = unchanged is not None and unchanged.offset >= self._event_offsets.get(unchanged.partition, 0)
+        return decision._replace(is_part=not began_later)
 
     @property
     def held(self) -> list[Decision]:
@@ -131,8 +146,10 @@ class Alarms:
         return {
             "whole": self.whole.state(),
             "segments": [[name, alarm.state()] for name, alarm in self.segments.items()],
+            "event_offsets": sorted(self._event_offsets.items()) if self._event_offsets else None,
         }
 
     def load_state(self, state: State, version: str, plan: Plan) -> None:
         self.whole = AlarmState.from_state(state["whole"], version, plan)
         self.segments = {name: AlarmState.from_state(saved, version, plan) for name, saved in state["segments"]}
+        self._event_offsets = dict(state["event_offsets"]) if state["event_offsets"] else None

@@ -6,6 +6,7 @@ from consumer.pipeline.drift.history import ChangePoint
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.drift.plan import Plan, load_rule, rule_state
 from detectors import Alarm, Evidence
+from detectors.alarms.rules import EvidenceRule
 from detectors.common.arrays import State
 from detectors.common.values import FEATURE
 from detectors.inputs.input_detectors import Finding
@@ -52,6 +53,11 @@ class TrainingSpan(NamedTuple):
     last: int
 
 
+class Place(NamedTuple):
+    partition: int
+    offset: int
+
+
 class Decision(NamedTuple):
     version: str
     plan: Plan
@@ -67,6 +73,10 @@ class Decision(NamedTuple):
     class_code: float | None = None
     """The class whose own test raised the alarm."""
     segment: str | None = None
+    last_unchanged: Place | None = None
+    """For a segment, an observation that surely came before its change, and the last one known to."""
+    is_part: bool = False
+    """Whether the whole stream has had its event for this segment's change. It is set on publishing."""
     gain: Gain | None = None
     training_span: TrainingSpan | None = None
     """Set if `min_gain` held the alarm back until retraining would pay."""
@@ -74,6 +84,17 @@ class Decision(NamedTuple):
     """Whether the version had left service at the place in the topics where the decision was reached."""
     position: int = 0
     """That place among one poll's rows, which orders the poll's events. It is not saved."""
+
+    @property
+    def is_drift_of_whole(self) -> bool:
+        return self.segment is None and self.trigger is not None
+
+    @property
+    def rules(self) -> list[EvidenceRule]:
+        """Those that the alarm's evidence was held against."""
+        if self.is_drift_of_whole and self.plan.pooled_share:
+            return [self.plan.pooled_rule]
+        return self.plan.evidence_rules
 
     def state(self) -> State:
         """Only a decision that is held back is saved, so it has no gain yet."""
@@ -86,6 +107,7 @@ class Decision(NamedTuple):
             "performance": self.performance.state() if self.performance else None,
             "class_code": self.class_code,
             "segment": self.segment,
+            "last_unchanged": self.last_unchanged,
             "replaced": self.replaced,
         }
 
@@ -103,6 +125,7 @@ class Decision(NamedTuple):
             performance=Performance.from_state(performance, plan.metric) if performance else None,
             class_code=state["class_code"],
             segment=state["segment"],
+            last_unchanged=Place(*state["last_unchanged"]) if state["last_unchanged"] else None,
             replaced=state["replaced"],
         )
 

@@ -71,6 +71,8 @@ class _Driver:
 
     def run(self) -> list[Decision]:
         test, context = self._test, self._context
+        if test.gain:
+            test.gain.begin_step()
         for decision in test.unjudged:
             self._publish(decision._replace(replaced=context.was_replaced(0)))
         test.unjudged = []
@@ -80,7 +82,10 @@ class _Driver:
             if context.trainer:
                 test.gain.submit(context.input_names, context.trainer)
             self._take_estimates(wait=context.clock.flush)
-        return self._published
+        else:
+            # The whole stream's alarm waits for the end of its batch, but goes before that batch's segments.
+            self._published.sort(key=lambda decision: (decision.position, not decision.is_drift_of_whole))
+        return [test.alarms.link(decision) for decision in self._published]
 
     def _take_estimates(self, wait: bool) -> None:
         assert self._test.gain
@@ -220,10 +225,10 @@ class _Driver:
         decision = Decision(
             version=test.version,
             plan=test.plan,
-            alarm=replace(due.alarm, evidence=due.alarm.evidence or test.evidence()),
+            alarm=replace(due.alarm, evidence=test.evidence()) if test.plan.segments else due.alarm,
             trigger=None,
             offsets=self._labelled.offsets_after_batch(),
-            changes=test.changes(),
+            changes=test.changes_anywhere(),
             change_point=None,
             performance=(test.errors.since_change or test.errors.recent) if test.plan.has_labels else None,
         )
@@ -258,10 +263,11 @@ class _Driver:
             is_of_errors = crossing.past_bets is not None and crossing.trigger == ERRORS
             test.main_changed = is_of_errors or self._folds_show_change(after)
             performance = test.errors.split(after) if test.plan.has_labels else None
+        assert test.labelled.main
         return Decision(
             version=test.version,
             plan=test.plan,
-            alarm=replace(due.alarm, evidence=due.alarm.evidence or test.evidence()),
+            alarm=replace(due.alarm, evidence=due.alarm.evidence or test.labelled.main.evidence),
             trigger=crossing.trigger,
             offsets=dict(stream.history.offsets),
             changes=test.changes(findings),

@@ -49,6 +49,8 @@ class Plan:
     """The same for the test of the rate of errors."""
     segments: int
     """With `fields.segment`, how many tests share the risk equally. The rules are those of each."""
+    pooled_share: float
+    """With segments, the part of each signal's risk that goes to the test of the whole stream."""
 
     @classmethod
     def make(cls, settings: MonitorSettings, bundle: Bundle | None) -> "Plan":
@@ -64,6 +66,7 @@ class Plan:
         errors_trigger = budget.main == ERRORS and budget.main_share > 0
         class_part = _PART if errors_trigger and signal == CLASS_PROBABILITY else 0.0
         rate_part = _PART if errors_trigger and settings.tolerance > 0 and not segments else 0.0
+        pooled_share = _PART if segments else 0.0
 
         def risk_of(part: float) -> float:
             """A vote of the folds is wrong up to `folds / votes` times as often as one of them."""
@@ -74,7 +77,7 @@ class Plan:
             signal=signal,
             metric=default_metric(signal),
             betting=settings.betting or DEFAULT_BETTING,
-            rules=_rules(settings, max(sizes), share, given_up=class_part + rate_part),
+            rules=_rules(settings, max(sizes), share, given_up=class_part + rate_part + pooled_share),
             votes=votes,
             calibration_sizes=sizes,
             budget=budget,
@@ -82,6 +85,7 @@ class Plan:
             class_risk=risk_of(class_part),
             rate_risk=risk_of(rate_part),
             segments=segments,
+            pooled_share=pooled_share,
         )
 
     @property
@@ -97,6 +101,11 @@ class Plan:
         return [rule for rule in self.rules if isinstance(rule, EvidenceRule)]
 
     @property
+    def pooled_rule(self) -> Ville:
+        """With segments, the rule for the main signal of the whole stream."""
+        return Ville(round(1 / (self.pooled_share * self.budget.main_risk), 6))
+
+    @property
     def lifespan(self) -> Lifespan | None:
         return next((rule for rule in self.rules if isinstance(rule, Lifespan)), None)
 
@@ -109,14 +118,15 @@ class Plan:
             calibration_size=max(self.calibration_sizes),
             betting=self.betting,
         )
-        others = self.budget.input_risk + self.class_risk + self.rate_risk
+        pooled_risk = self.pooled_share * RISK * self.budget.main_share
+        others = self.budget.input_risk + self.class_risk + self.rate_risk + pooled_risk
         bound = main.false_alarm_bound * max(self.segments, 1) + others
         return replace(main, false_alarm_bound=min(round(bound, 8), 1.0))
 
-    def levels_log10(self, observations: int) -> dict[str, float]:
+    def levels_log10(self, observations: int, rules: Sequence[EvidenceRule] = ()) -> dict[str, float]:
         """Each rule's level at this age. The barrier's rises with age, and is given for the longest fold."""
         steps = observations + max(self.calibration_sizes)
-        return {rule.name: float(rule.level_log10(steps)) for rule in self.evidence_rules}
+        return {rule.name: float(rule.level_log10(steps)) for rule in rules or self.evidence_rules}
 
     def headroom_log10(self, evidence: Sequence[Evidence], observations: int) -> dict[str, float]:
         """How far the deciding fold is below each rule's level. At 0 or less, enough folds vote for the rule."""

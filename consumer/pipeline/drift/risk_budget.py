@@ -66,6 +66,11 @@ class RiskBudget:
         return 1 / len(self.triggers) if self.main in self.triggers else 0.0
 
     @property
+    def main_risk(self) -> float:
+        """The risk of the main signal's first rule, before it gives up any. If that only warns, it has all of it."""
+        return RISK * (self.main_share or 1.0)
+
+    @property
     def input_risk(self) -> float:
         """The bound on a false alarm by all the other triggers together."""
         return RISK * (1 - self.main_share)

@@ -1,12 +1,13 @@
 """One stream of a model version's observations: its batches, its signals and its last rows."""
 
 from consumer.config.monitor import BatchSettings
+from consumer.pipeline.drift.alarm import LABELLED
 from consumer.pipeline.drift.history import History
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.preparation import Preparation
 from consumer.pipeline.drift.segments.detectors import SegmentDetectors
 from consumer.pipeline.drift.signals.folds import FoldSignal
-from consumer.pipeline.drift.signals.signal import Signal
+from consumer.pipeline.drift.signals.signal import MainSignal, Signal
 from consumer.pipeline.ordering.shuffle import Shuffle
 from detectors.common.arrays import Bools, State
 from detectors.inputs.input_detectors import Finding
@@ -20,7 +21,9 @@ class Stream:
         self.signals = signals
         self.folds = next((each for each in signals.values() if isinstance(each, FoldSignal)), None)
         self.segments = next((each for each in signals.values() if isinstance(each, SegmentDetectors)), None)
-        self.history = History(len(plan.calibration_sizes) if self.folds else 1)
+        main = next((each for each in signals.values() if isinstance(each, MainSignal)), None)
+        self.main = main if name == LABELLED else None
+        self.history = History(len(plan.calibration_sizes) if self.main else 1)
 
     @property
     def age(self) -> int:

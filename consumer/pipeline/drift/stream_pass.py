@@ -27,7 +27,7 @@ class Due(NamedTuple):
     """After so many of the pass's rows."""
     crossing: Crossing
     alarm: Alarm
-    """Its evidence is empty in a stream with no folds, and a segment's detectors make their own."""
+    """Its evidence is empty in a stream with no main signal, and a segment's detectors make their own."""
 
 
 class StreamPass:
@@ -77,8 +77,8 @@ class StreamPass:
         rows = slice(self.done - self._piece.start, end - self._piece.start)
         for signal in self.stream.signals.values():
             signal.note(rows)
-        folds = self.stream.folds
-        bins = folds.bins[:, rows] if folds else np.full((1, end - self.done), SKIPPED, np.uint8)
+        main = self.stream.main
+        bins = main.bins[:, rows] if main else np.full((1, end - self.done), SKIPPED, np.uint8)
         self.stream.history.add(self.batches[self.done : end], bins)
         self.done = end
 
@@ -116,13 +116,13 @@ class StreamPass:
         return self.batch_end(self.done + int(later[0]) + 1) if len(later) else None
 
     def _bet(self) -> None:
-        signals = self.stream.signals.values()
+        signals, main = self.stream.signals.values(), self.stream.main
         piece = self._longest_piece()
         piece = piece.first(min(signal.reach(piece) for signal in signals))
         self._piece = slice(self.done, self.done + len(piece.rows))
         crossings = [crossing for signal in signals for crossing in signal.bet(piece)]
         for crossing in sorted(crossings, key=lambda each: each.row):
-            evidence = self.stream.folds.evidence_at(crossing.row) if self.stream.folds else ()
+            evidence = main.evidence_at(crossing.row) if main and crossing.segment is None else ()
             alarm = Alarm(piece.age + crossing.row + 1, crossing.rule, evidence)
             if self._calls_for_decision(crossing, alarm):
                 end = self.done + crossing.row + 1

@@ -8,6 +8,7 @@ from consumer.pipeline.drift.gain.check import GainCheck
 from consumer.pipeline.drift.gain.rule import GainRule
 from consumer.pipeline.drift.performance import ErrorLog
 from consumer.pipeline.drift.plan import Plan
+from consumer.pipeline.drift.segments.detectors import strongest_first
 from consumer.pipeline.drift.segments.summary import evidence_of_worst, in_young_segments, segments_status
 from consumer.pipeline.drift.signals.choice import signals_for
 from consumer.pipeline.drift.signals.inputs import InputSignal
@@ -76,9 +77,17 @@ class VersionTest:
         return not any(stream.shuffle.may_close(clock) for stream in self.streams)
 
     def changes(self, findings: list[Finding] | None = None) -> Changes:
-        """With these findings, or else with the inputs' present ones."""
+        """Those of the whole stream, with these findings or else with the inputs' present ones."""
         main_changed = self.main_changed or self.labelled.main_changed
         return Changes.of(self.plan, main_changed, self.inputs.findings() if findings is None else findings)
+
+    def changes_anywhere(self) -> Changes:
+        """Those of the whole stream and of single segments."""
+        if not (self.labelled.segments and self.inputs.segments):
+            return self.changes()
+        main_changed = self.main_changed or self.labelled.main_changed or self.labelled.segments.main_changed_in_any
+        findings = strongest_first([*self.inputs.findings(), *self.inputs.segments.findings_in_any()])
+        return Changes.of(self.plan, main_changed, findings)
 
     def evidence(self) -> tuple[Evidence, ...]:
         return self._evidence(self._segments_status())
@@ -96,7 +105,7 @@ class VersionTest:
             evidence=self._evidence(segments),
             p_value_counts=main.p_value_counts.copy(),
             headrooms_log10=self.inputs.headrooms_log10() | self.labelled.headrooms_log10(),
-            changes=self.changes(),
+            changes=self.changes_anywhere(),
             alarm=self.alarms.whole.first_alarm,
             held=held,
             gain=self.gain.gain_of(subject) if self.gain else None,

@@ -28,9 +28,7 @@ def describe_decision(decision: Decision, class_name: str | None = None) -> str:
     alarm, change_point = decision.alarm, decision.change_point
     if change_point is None:
         return _describe_expiry(decision)
-    sentences = []
-    if decision.segment is not None:
-        sentences.append(f"The segment {decision.segment} has changed. All figures are for that segment alone.")
+    sentences = _describe_subject(decision)
     sentences += _describe_rule(decision, class_name)
     sentences.append(describe_changes(decision.changes))
     if change_point.observation == alarm.observation:
@@ -50,6 +48,18 @@ def describe_decision(decision: Decision, class_name: str | None = None) -> str:
             "quiet history."
         )
     return " ".join(sentences)
+
+
+def _describe_subject(decision: Decision) -> list[str]:
+    if decision.segment is None:
+        return ["The whole stream has changed, not one segment alone."] if decision.plan.segments else []
+    alone = "All figures are for that segment alone."
+    if decision.is_part:
+        return [
+            f"The segment {decision.segment} has changed along with the whole stream, which has had its event.",
+            alone,
+        ]
+    return [f"The segment {decision.segment} has changed.", alone]
 
 
 def _describe_expiry(decision: Decision) -> str:

@@ -22,6 +22,8 @@ class Context(NamedTuple):
 
     id: str
     class_name: str | None
+    part_of: str | None = None
+    """The id of the whole stream's event for the same change."""
 
 
 def retrain_event(settings: MonitorSettings, decision: Decision, context: Context) -> RetrainEvent:
@@ -50,8 +52,8 @@ def _data(settings: MonitorSettings, decision: Decision, context: Context) -> di
         "signal": plan.signal,
         "votes": plan.votes,
         "evidence": [{"fold": fold, **evidence._asdict()} for fold, evidence in enumerate(alarm.evidence, 1)],
-        "thresholds": {rule.name: rule.threshold for rule in plan.evidence_rules},
-        "thresholds_log10": plan.levels_log10(alarm.observation),
+        "thresholds": {rule.name: rule.threshold for rule in decision.rules},
+        "thresholds_log10": plan.levels_log10(alarm.observation, decision.rules),
         "offsets": _places(settings.topic, decision.offsets),
         "trigger": decision.trigger,
         "changed": {"errors": changes.errors, "inputs": changes.inputs},
@@ -64,6 +66,7 @@ def _data(settings: MonitorSettings, decision: Decision, context: Context) -> di
         "gain": decision.gain._asdict() if decision.gain else None,
         "class": context.class_name,
         "segment": decision.segment,
+        "part_of": context.part_of,
         "replaced": decision.replaced,
     }
 

@@ -30,7 +30,7 @@ def _test(test: State, is_announced: bool) -> State:
     parts = _with_segments(test, metric) if "lane" in test else _without_segments(test, is_announced)
     return {
         "version": test["version"],
-        "plan": {**test["plan"], "metric": metric},
+        "plan": {**test["plan"], "metric": metric, "pooled_share": 0.0},
         "errors": {"kept": errors["kept"], "earlier": _sums(errors["earlier"]), "change": _change(errors["change"])},
         "presence": {"sightings": test["sightings"], "absences": []},
         **parts,
@@ -59,7 +59,7 @@ def _without_segments(test: State, is_announced: bool) -> State:
         )
     return {
         "streams": streams,
-        "alarms": {"whole": {**alarm, "rules_met": rules_met}, "segments": []},
+        "alarms": {"whole": {**alarm, "rules_met": rules_met}, "segments": [], "event_offsets": None},
         "gain": gain,
         "main_changed": test["main_changed"],
     }
@@ -111,7 +111,11 @@ def _with_segments(test: State, metric: str) -> State:
     has_expired = lifespan is not None and labelled["history"]["age"] >= lifespan
     return {
         "streams": streams,
-        "alarms": {"whole": _alarm("raised" if has_expired else "quiet"), "segments": list(map(list, alarms.items()))},
+        "alarms": {
+            "whole": _alarm("raised" if has_expired else "quiet"),
+            "segments": list(map(list, alarms.items())),
+            "event_offsets": None,
+        },
         "gain": None if test["ready"] else gain,  # with decisions that were ready, `min_gain` had been taken away
         "main_changed": False,
     }
@@ -164,6 +168,7 @@ def _decision(decision: State | None) -> State | None:
     if decision:
         decision["class_code"], decision["segment"] = decision.pop("subject", (None, None))
         decision["performance"] = _change(decision["performance"])
+        decision["last_unchanged"] = None
         decision["replaced"] = False
     return decision
 

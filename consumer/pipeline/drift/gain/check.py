@@ -63,7 +63,7 @@ class GainCheck:
         self._alarms = alarms
         self._stream = labelled
         self._active: dict[str | None, ActiveGainCheck] = {}
-        if not plan.segments:
+        if plan.pooled_share or not plan.segments:
             self._active[None] = ActiveGainCheck(rule, plan.metric, seed)
         self.waiting: list[str] = []
         """The segments whose alarms are held back, and that wait for their turn."""
@@ -78,6 +78,11 @@ class GainCheck:
 
     def gain_of(self, segment: str | None) -> Gain | None:
         return self._active[segment].gain if segment in self._active else None
+
+    def begin_step(self) -> None:
+        """The requests of earlier steps come before all of this step's records."""
+        for request in self._requests:
+            request.decision = request.decision._replace(position=0)
 
     def add(self, batches: Batches, ends: Ints) -> list[ClosedBlock]:
         """Take in the labelled stream's next rows, before they are noted. Their batches end at `ends`."""

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from consumer.config.values import ERRORS
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.risk_budget import covers
+from consumer.pipeline.drift.signals.detectors import trigger_of
 from consumer.pipeline.drift.signals.warm_up import COUNTER, TOO_MANY, BinWarmUp
 from consumer.pipeline.rows import Rows, widen
 from detectors import Barrier, Ville
@@ -20,6 +22,8 @@ MOST_INPUTS = 32
 """Per segment. There may be so many inputs that are triggers, and as many that only warn."""
 MOST_CLASSES = 8
 
+MAIN = 0
+"""The number of the main signal, in a stream that has scores."""
 MAIN_STATISTICS = 3
 _NEVER_LOG10 = 300.0
 
@@ -40,7 +44,37 @@ class Columns:
             self._add_main()
 
     def is_main(self, signal: int) -> bool:
-        return self.has_scores and signal == 0
+        return self.has_scores and signal == MAIN
+
+    def input_of(self, signal: int) -> str | None:
+        """None for the main signal, and for those of single classes."""
+        name = self.names[signal]
+        return None if isinstance(name, float) or self.is_main(signal) else name
+
+    def class_of(self, signal: int) -> float | None:
+        name = self.names[signal]
+        return name if isinstance(name, float) else None
+
+    def trigger_of(self, signal: int) -> str:
+        name = self.names[signal]
+        return ERRORS if isinstance(name, float) else trigger_of(name)
+
+    def is_trigger(self, signal: int) -> bool:
+        if name := self.input_of(signal):
+            return self._plan.budget.is_trigger(name)
+        return self._plan.budget.main_share > 0
+
+    def risk_of(self, signal: int) -> float:
+        """The pooled test has its share of this. For an input or a class, the segments share the rest equally."""
+        budget = self._plan.budget
+        if self.is_main(signal):
+            return budget.main_risk
+        if (name := self.input_of(signal)) is None:
+            return self._plan.class_risk / MOST_CLASSES
+        if not budget.is_trigger(name):
+            return RISK / MOST_INPUTS
+        share = sum(covers(entry, name) for entry in budget.triggers) / len(budget.triggers)
+        return RISK * share / MOST_INPUTS
 
     def reach(self, inputs: Values, names: Sequence[str]) -> int:
         """Start on the inputs that have all their first values. Returns how many rows it takes until the next has."""
@@ -79,10 +113,10 @@ class Columns:
         ville_level = levels.get(Ville.statistic, _NEVER_LOG10)
         self._bank.add_signal(SegmentSignal(ville_level, is_trigger, missing_counts=False))
         for kind in (CUSUM, SHIRYAEV_ROBERTS):
-            self._bank.add_statistic(Statistic(0, kind, levels.get(kind, _NEVER_LOG10), is_trigger))
+            self._bank.add_statistic(Statistic(MAIN, kind, levels.get(kind, _NEVER_LOG10), is_trigger))
         for rule in rules:
             if isinstance(rule, Barrier):
-                self._bank.add_statistic(Statistic(0, CUSUM, math.log10(rule.threshold), is_trigger, rises=True))
+                self._bank.add_statistic(Statistic(MAIN, CUSUM, math.log10(rule.threshold), is_trigger, rises=True))
 
     def _add_classes(self, labels: Values) -> None:
         known = [name for name in self.names if isinstance(name, float)]
@@ -90,7 +124,7 @@ class Columns:
             return
         new = list(dict.fromkeys(labels[~np.isin(labels, known)].tolist()))
         for code in new[: MOST_CLASSES - len(known)]:
-            self._add(code, self._plan.class_risk / MOST_CLASSES, is_trigger=True)
+            self._add(code)
 
     def _warming_up(self, inputs: Values, names: Sequence[str]) -> list[tuple[str, Values]]:
         """The columns of the inputs whose first values have yet to tell whether they are counters."""
@@ -102,21 +136,24 @@ class Columns:
         ]
 
     def _add_input(self, name: str) -> None:
-        budget = self._plan.budget
-        is_trigger = budget.is_trigger(name)
-        inputs = [each for signal, each in enumerate(self.names) if isinstance(each, str) and not self.is_main(signal)]
-        if sum(budget.is_trigger(each) == is_trigger for each in inputs) == MOST_INPUTS:
+        is_trigger = self._plan.budget.is_trigger(name)
+        inputs = [signal for signal in range(len(self.names)) if self.input_of(signal)]
+        if sum(self.is_trigger(signal) == is_trigger for signal in inputs) == MOST_INPUTS:
             self.warm_up.unsuitable_inputs[name] = TOO_MANY
-            return
-        share = sum(covers(entry, name) for entry in budget.triggers) / len(budget.triggers) if is_trigger else 1.0
-        self._add(name, RISK * share / MOST_INPUTS, is_trigger)
+        else:
+            self._add(name)
 
-    def _add(self, name: Name, risk: float, is_trigger: bool) -> None:
-        """`risk` is that of all segments together."""
-        is_feature = isinstance(name, str) and name.startswith(FEATURE)
+    def _add(self, name: Name) -> None:
+        signal = len(self.names)
         self.names.append(name)
-        level_log10 = math.log10(self._plan.segments / risk)
-        self._bank.add_signal(SegmentSignal(level_log10, is_trigger, missing_counts=is_feature))
+        risk_of_all_segments = self.risk_of(signal) * (1 - self._plan.pooled_share)
+        self._bank.add_signal(
+            SegmentSignal(
+                level_log10=math.log10(self._plan.segments / risk_of_all_segments),
+                is_trigger=self.is_trigger(signal),
+                missing_counts=isinstance(name, str) and name.startswith(FEATURE),
+            )
+        )
 
     def state(self) -> State:
         return {"names": list(self.names), "warm_up": self.warm_up.state()}

@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consumer.config.values import ERRORS
 from consumer.pipeline.drift.decision import Changes, Decision
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.segments.columns import MAIN_STATISTICS, Columns
 from consumer.pipeline.drift.segments.recent import Recent, places_of
-from consumer.pipeline.drift.signals.detectors import trigger_of
 from consumer.pipeline.drift.signals.signal import Crossing, Piece, Signal
 from detectors import Alarm, Barrier, Evidence, Rule, Ville
 from detectors.alarms.folds import P_VALUE_BINS
 from detectors.common.arrays import Bools, Floats, Ints, Objects, State
 from detectors.common.randomness import Uniforms
 from detectors.inputs.input_detectors import Finding
-from detectors.martingales.bets import BETS, BINS, EDGES, Bins
+from detectors.martingales.bets import BETS, BINS, EDGES, SKIPPED, Bins
 from detectors.performance.metrics import ErrorSums
 from detectors.segments.bank import SegmentBank, SegmentCrossing, Statistic, Tested
 
@@ -53,6 +51,7 @@ class SegmentDetectors(Signal):
         self._noted = 0
         """How many rows of the last piece."""
         self._crossings: dict[str, SegmentCrossing] = {}
+        self._p_values: tuple[Ints, Bins] = np.empty(0, np.int64), np.empty((0, 0), np.uint8)
 
     def reach(self, piece: Piece) -> int:
         return self.columns.reach(piece.inputs, piece.input_names)
@@ -66,10 +65,13 @@ class SegmentDetectors(Signal):
         self._noted = 0
         if not table.size:
             self._bets = None
+            self._p_values = segments, np.empty(table.shape, np.uint8)
             return []
         had_alarm = self.bank.has_alarm
         tested = self.bank.test(segments, table)
-        self._bets = _Bets(piece, segments, tested, self._live_rows(segments, tested, had_alarm), batches_before)
+        is_live = self._live_rows(segments, tested, had_alarm)
+        self._bets = _Bets(piece, segments, tested, is_live, batches_before)
+        self._p_values = segments, _in_row_order(tested, is_live)
         self._recent.make_room(len(self.bank.ages), table.shape[1])
         if self.columns.has_scores:
             counts = np.bincount(tested.bins[:, 0], minlength=BINS)[:BINS]
@@ -77,6 +79,10 @@ class SegmentDetectors(Signal):
         names = list(self.numbers)
         self._crossings = {names[each.segment]: each for each in tested.crossings}
         return [self._crossing(name, each) for name, each in self._crossings.items()]
+
+    def p_values(self) -> tuple[Ints, Bins]:
+        """For each row of the last piece, its segment and its p-values. It has none after its segment's alarm."""
+        return self._p_values
 
     def _number(self, segments: Objects) -> Ints:
         names = segments.tolist()
@@ -98,12 +104,11 @@ class SegmentDetectors(Signal):
 
     def _crossing(self, segment: str, found: SegmentCrossing) -> Crossing:
         statistic = self.bank.statistics[found.statistic]
-        name = self.columns.names[statistic.signal]
         return Crossing(
             row=found.row,
             rule=self._rule(statistic),
-            trigger=trigger_of(name) if isinstance(name, str) else ERRORS,
-            class_code=name if isinstance(name, float) else None,
+            trigger=self.columns.trigger_of(statistic.signal),
+            class_code=self.columns.class_of(statistic.signal),
             segment=segment,
             waits_for_batch=False,
         )
@@ -172,13 +177,15 @@ class SegmentDetectors(Signal):
             performance=self._recent.performance(found.segment, after) if has_errors else None,
             class_code=crossing.class_code,
             segment=crossing.segment,
+            last_unchanged=self._recent.last_unchanged(found.segment, signal, self._plan.tolerance),
         )
 
     @property
-    def main_changed(self) -> bool:
+    def main_changed_in_any(self) -> bool:
+        """Like `findings_in_any`, it takes in the whole of the last piece, whether that is noted or not."""
         return self._is_main_among(self.bank.crossed.any(axis=0))
 
-    def findings(self) -> list[Finding]:
+    def findings_in_any(self) -> list[Finding]:
         """For each input, that of the segment in which its evidence is highest, or has once reached its level."""
         bank = self.bank
         if not bank.crossed.size:
@@ -188,20 +195,17 @@ class SegmentDetectors(Signal):
         top = segments, np.arange(len(bank.statistics))
         return self._findings(bank.evidence_log10[top], bank.leaders[top], bank.crossed[top])
 
-    def _input_of(self, statistic: Statistic) -> str | None:
-        name = self.columns.names[statistic.signal]
-        return None if isinstance(name, float) or self.columns.is_main(statistic.signal) else name
-
     def _is_main_among(self, chosen: Bools) -> bool:
         """`chosen` is a mask of the statistics. Those of single classes count as the main signal's."""
-        return any(self._input_of(self.bank.statistics[index]) is None for index in np.flatnonzero(chosen).tolist())
+        signals = (self.bank.statistics[index].signal for index in np.flatnonzero(chosen).tolist())
+        return any(self.columns.input_of(signal) is None for signal in signals)
 
     def _findings(self, evidence: Floats, leaders: Bins, changed: Bools) -> list[Finding]:
         """From one value for each statistic."""
         findings = [
             Finding(name, BETS[leaders[index]].direction, float(evidence[index]), bool(changed[index]))
             for index, statistic in enumerate(self.bank.statistics)
-            if (name := self._input_of(statistic))
+            if (name := self.columns.input_of(statistic.signal))
         ]
         return strongest_first(findings)
 
@@ -225,4 +229,14 @@ class SegmentDetectors(Signal):
 
 
 def strongest_first(findings: list[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda each: (not each.changed, -each.evidence_log10, each.name))
+    """Of several on one input, only the strongest stays."""
+    strongest: dict[str, Finding] = {}
+    for finding in sorted(findings, key=lambda each: (not each.changed, -each.evidence_log10, each.name)):
+        strongest.setdefault(finding.name, finding)
+    return list(strongest.values())
+
+
+def _in_row_order(tested: Tested, is_live: Bools) -> Bins:
+    bins = np.empty_like(tested.bins)
+    bins[tested.order] = np.where(is_live[:, None], tested.bins, np.uint8(SKIPPED))
+    return bins

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from consumer.pipeline.drift.decision import Place
 from consumer.pipeline.drift.history import ChangePoint, History, PastBets
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.ordering.shuffle import Batches
 from detectors.common.arrays import Bools, Ints, State
+from detectors.diagnostics.change_point import earliest_start
 from detectors.martingales.bets import SKIPPED, weights
 from detectors.performance.metrics import ErrorSums, Metric
 
@@ -66,6 +68,14 @@ class Recent:
         history = History(folds=1)
         history.load_state({"offsets": offsets, "age": self.age(segment), "kept": kept})
         return history.change_point(PastBets(np.ascontiguousarray(kept["bins"].T), weights(), tolerance), seed)
+
+    def last_unchanged(self, segment: int, signal: int, tolerance: float) -> Place | None:
+        """The last kept row that surely came before the signal's change, if any did."""
+        kept = self._rows_of(segment)
+        start = earliest_start(kept["bins"][:, signal], weights(), tolerance)
+        if not start:
+            return None
+        return Place(partition=int(kept["partitions"][start - 1]), offset=int(kept["offsets"][start - 1]))
 
     def errors(self, segment: int | None) -> ErrorSums:
         """Those of all its observations."""

@@ -3,6 +3,7 @@
 from consumer.pipeline.drift.context import Calibration
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.segments.detectors import SegmentDetectors
+from consumer.pipeline.drift.segments.pooled import PooledSignal
 from consumer.pipeline.drift.signals.classes import ClassSignal
 from consumer.pipeline.drift.signals.error_rate import ErrorRateSignal
 from consumer.pipeline.drift.signals.folds import FoldSignal
@@ -15,7 +16,9 @@ def signals_for(plan: Plan, seed: int, start: Calibration, has_scores: bool, has
     """With late labels, one of a version's streams has the scores and the other the inputs."""
     signals: dict[str, Signal] = {}
     if plan.segments:
-        signals["segments"] = SegmentDetectors(plan, seed, has_scores)
+        signals["segments"] = segments = SegmentDetectors(plan, seed, has_scores)
+        if plan.pooled_share:
+            signals["pooled"] = PooledSignal(plan, seed, segments)
     elif has_scores:
         folds = start.folds(len(plan.calibration_sizes))
         signals["folds"] = FoldSignal(plan, seed, folds)

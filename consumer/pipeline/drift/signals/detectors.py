@@ -43,6 +43,17 @@ class SignalDetectors:
         """`note` must then be called for all of these rows."""
         self._steps = self.martingales.test(values)
 
+    @property
+    def bins(self) -> Bins:
+        """The p-values of the rows just bet on, of shape (signals, rows)."""
+        assert self._steps
+        return self._steps.bins
+
+    def evidence_log10_at(self, signal: int, row: int) -> float:
+        """At one of the rows just bet on."""
+        assert self._steps
+        return float(self._steps.evidence.log10(np.s_[signal, row : row + 1])[0])
+
     def excess_log10(self) -> Floats:
         """Shape (triggers, rows): how far each was above its level in the rows just bet on."""
         assert self._steps

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.signals.signal import Crossing, Piece, Signal
+from consumer.pipeline.drift.signals.signal import Crossing, MainSignal, Piece
 from detectors import Evidence
 from detectors.alarms.folds import Folds, evidence_at
 from detectors.common.arrays import Floats, Ints, State
@@ -13,7 +13,7 @@ from detectors.martingales.bets import SKIPPED, Bins, bins_of
 from detectors.martingales.martingale import Path
 
 
-class FoldSignal(Signal):
+class FoldSignal(MainSignal):
     def __init__(self, plan: Plan, seed: int, calibration: Sequence[Floats]) -> None:
         self._plan = plan
         self._folds = Folds(calibration, plan.betting, seed, plan.tolerance)
@@ -21,9 +21,16 @@ class FoldSignal(Signal):
         self._noted = 0
         self._changed_at: int | None = None
         """The observation at which the folds first met a rule, even if they are no trigger."""
-        self.evidence = self._folds.evidence
-        self.bins: Bins = np.empty((len(calibration), 0), np.uint8)
-        """The last piece's p-values, of shape (folds, rows)."""
+        self._evidence = self._folds.evidence
+        self._bins: Bins = np.empty((len(calibration), 0), np.uint8)
+
+    @property
+    def bins(self) -> Bins:
+        return self._bins
+
+    @property
+    def evidence(self) -> tuple[Evidence, ...]:
+        return self._evidence
 
     @property
     def p_value_counts(self) -> Ints:
@@ -36,7 +43,7 @@ class FoldSignal(Signal):
     def bet(self, piece: Piece) -> list[Crossing]:
         count = len(piece.rows)
         self._paths = self._folds.bet(piece.rows.scores)
-        self.bins = np.full((len(self._paths), count), SKIPPED, np.uint8)
+        self._bins = np.full((len(self._paths), count), SKIPPED, np.uint8)
         for bins, path in zip(self.bins, self._paths, strict=True):
             bins[count - len(path.p_values) :] = bins_of(path.p_values)
         if self._changed_at is not None:
@@ -50,12 +57,11 @@ class FoldSignal(Signal):
         return [Crossing(row=alarm.observation - piece.age - 1, rule=alarm.rule, trigger=self._plan.budget.main)]
 
     def evidence_at(self, row: int) -> tuple[Evidence, ...]:
-        """At a row of the last piece."""
         return evidence_at(self._paths, row)
 
     def note(self, rows: slice) -> None:
         self._noted += rows.stop - rows.start
-        self.evidence = self.evidence_at(rows.stop - 1)
+        self._evidence = self.evidence_at(rows.stop - 1)
         if rows.stop == self.bins.shape[1]:
             self._paths = []  # or an idle version would hold on to them
 
@@ -66,4 +72,4 @@ class FoldSignal(Signal):
         self._folds.load_state(state)
         self._changed_at = state["changed_at"]
         self._noted = self._folds.observations
-        self.evidence = self._folds.evidence
+        self._evidence = self._folds.evidence

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from consumer.pipeline.drift.history import PastBets
 from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import Rows
-from detectors import Rule
+from detectors import Evidence, Rule
 from detectors.common.arrays import Bools, State
 from detectors.common.values import Values
 from detectors.inputs.input_detectors import Finding
+from detectors.martingales.bets import Bins
 
 
 class Piece(NamedTuple):
@@ -86,3 +87,21 @@ class Signal(ABC):
 
     @abstractmethod
     def load_state(self, state: State) -> None: ...
+
+
+class MainSignal(Signal):
+    """The one whose p-values the stream's history keeps, and whose evidence an event for the whole stream shows."""
+
+    @property
+    @abstractmethod
+    def bins(self) -> Bins:
+        """The last piece's p-values, of shape (folds, rows)."""
+
+    @property
+    @abstractmethod
+    def evidence(self) -> tuple[Evidence, ...]:
+        """Each fold's, at the last row noted."""
+
+    @abstractmethod
+    def evidence_at(self, row: int) -> tuple[Evidence, ...]:
+        """At a row of the last piece, before any of that is noted."""
