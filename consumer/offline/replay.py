@@ -76,22 +76,21 @@ def replay_table(opened: FileMonitor, on_rows: Callable[[int], None]) -> Replaye
     training = TrainingRows(monitor.bundle) if monitor.bundle else None
     monitor.on_scored = training.note if training else None
     for rows, payloads in chunks((order or table).rows(), events):
-        rejections = monitor.accept(events.records(rows, payloads, np.arange(start := result.rows, start + len(rows))))
+        start = result.rows
+        rejections = monitor.accept(events.records(rows, payloads, np.arange(start, start + len(rows))))
         outcome = monitor.advance(dict.fromkeys(monitor.cursor.positions, FINISHED), 0.0)
-        _note(
-            result,
-            Outcome(outcome.events, sorted(rejections + outcome.rejections, key=attrgetter("offset"))),
-            rows,
-            start,
-        )
+        rejections = sorted(rejections + outcome.rejections, key=attrgetter("offset"))
+        _note(result, Outcome(outcome.events, rejections), rows, start)
         result.rows += len(rows)
         passed |= passing_blind_spots(monitor)
         on_rows(len(rows))
     conclude(result, monitor, passed, str(table.path))
     result.cautions = [*(training.cautions() if training else ()), *result.cautions, *cautions]
     if order:
-        result.was_sorted, unordered = order.was_sorted, "The rows are not in the order of --time, so they were sorted."
-        result.cautions += [*[Caution(unordered)] * order.was_sorted, *slow_stream(monitor.settings, order.times)]
+        result.was_sorted = order.was_sorted
+        if order.was_sorted:
+            result.cautions.append(Caution("The rows are not in the order of --time, so they were sorted."))
+        result.cautions += slow_stream(monitor.settings, order.times)
     return result
 
 

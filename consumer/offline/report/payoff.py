@@ -58,8 +58,8 @@ def _estimated(result: Replayed, min_gain: float) -> Payoff | None:
         if status.deferred and status.gain and status.since_change:
             since = status.since_change.after.observations
             answer = "No" if status.gain.high < min_gain and since >= _ENOUGH_TO_LEARN else "Not shown yet"
-            when = (
-                "For the segment that changed" if status.segments else f"With {counted(since, 'row')} since the change"
-            )
+            when = f"With {counted(since, 'row')} since the change"
+            if status.held and status.held.segment is not None:
+                when = "For the segment that changed"
             return Payoff(answer, f"{when}, it would {describe_gain(status.gain)}, {counts}.")
     return None

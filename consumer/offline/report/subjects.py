@@ -37,13 +37,18 @@ class Subject(NamedTuple):
 
 def subjects_of(result: Replayed, trace: Trace, bundle: Bundle | None) -> tuple[list[Subject], int]:
     """Those with an event come first. Also returns how many are left out."""
-    events = sorted((event["data"] for event in result.events), key=lambda data: data["reason"] != "drift")
+    events = sorted((event["data"] for event in result.events), key=_importance)
     alarmed = {data["model_version"] for data in events}
     wanted = [(data["model_version"], data) for data in events]
     wanted += [(version, None) for version in trace.histories if version not in alarmed]
     shown = [(trace.histories[version].last, data) for version, data in wanted if version in trace.histories]
     found = [_subject(status, data, trace, bundle) for status, data in shown[:MOST_SUBJECTS]]
     return [each for each in found if each.observations.count], len(wanted) - len(found) + len(trace.left_out - alarmed)
+
+
+def _importance(data: dict[str, Any]) -> tuple[bool, bool]:
+    """The whole stream's drift comes before that of segments, and both before the end of a lifespan."""
+    return data["reason"] != "drift", data["segment"] is not None
 
 
 def _subject(status: VersionStatus, data: dict[str, Any] | None, trace: Trace, bundle: Bundle | None) -> Subject:

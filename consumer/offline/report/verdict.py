@@ -1,7 +1,9 @@
 """A replay's result in plain words."""
 
+from collections import Counter
 from typing import Any
 
+from consumer.common.words import counted
 from consumer.decoding.field_values import UNVERSIONED
 from consumer.offline.replay import Replayed
 from consumer.pipeline.output.message import REPLACED, describe_changes, describe_deferral, describe_performance
@@ -30,23 +32,32 @@ def verdict(result: Replayed) -> tuple[str, list[str]]:
 
 
 def _retrain(result: Replayed) -> tuple[str, list[str]]:
-    decisions, serving = [event["data"] for event in result.events], {each.version for each in result.versions}
-    details = [
-        _of_model(data["model_version"])
-        + data["message"]
-        + REPLACED * (data["model_version"] not in serving and not data["replaced"])
-        for data in decisions
-    ]
-    details += [_which_rows(decisions[-1]["safe_from"], result)] if decisions[-1]["safe_from"] else []
-    if any(data["reason"] == "drift" and data["gain"] for data in decisions):
+    parts = Counter(event["data"]["part_of"] for event in result.events)
+    events = [event for event in result.events if not event["data"]["part_of"]]
+    details = [_describe_event(event["data"], parts[event["id"]], result) for event in events]
+    decisions = [event["data"] for event in events]
+    if safe_from := decisions[-1]["safe_from"]:
+        details.append(_which_rows(safe_from, result))
+    drifts = [data for data in decisions if data["reason"] == "drift"]
+    if not drifts:
+        return "Retrain: the model's planned lifespan has ended.", details
+    if any(data["gain"] for data in drifts):
         return "Retrain: the data has changed, and a new model would do better.", details
-    if any(data["reason"] == "drift" for data in decisions):
-        caution = (
-            "Sorted rows, cycles and trends also count as change. If those are harmless, see `retrainwatch tune`."
-            + " To be told only when retraining would pay, give --min-gain 0.05." * bool(decisions[0]["performance"])
-        )
-        return "Retrain: the data has changed.", [*details, caution]
-    return "Retrain: the model's planned lifespan has ended.", details
+    caution = "Sorted rows, cycles and trends also count as change. If those are harmless, see `retrainwatch tune`."
+    if decisions[0]["performance"]:
+        caution += " To be told only when retraining would pay, give --min-gain 0.05."
+    return "Retrain: the data has changed.", [*details, caution]
+
+
+def _describe_event(data: dict[str, Any], parts: int, result: Replayed) -> str:
+    """`parts` is how many segments' events are for the same change."""
+    text = _of_model(data["model_version"]) + str(data["message"])
+    if parts:
+        text += f" The same change raised an alarm in {counted(parts, 'segment')}."
+    is_serving = any(each.version == data["model_version"] for each in result.versions)
+    if not is_serving and not data["replaced"]:
+        text += REPLACED
+    return text
 
 
 def _which_rows(safe_from: dict[str, Any], result: Replayed) -> str:

@@ -140,7 +140,8 @@ class Versions:
         return version not in self.tests and len(self.tests) - len(self._replaced_at(now)) < self._limit
 
     def _replaced_at(self, now: int) -> list[str]:
-        return [version for version in self.tests if self._presences[version].is_replaced(now)]
+        """The versions that would make way for a new one."""
+        return [version for version in self.tests if self._presences[version].without_roll_back().is_replaced(now)]
 
     def _evict_if_full(self, now: int) -> VersionTest | None:
         if len(self.tests) < TESTS_PER_PLACE * self._limit:

@@ -55,10 +55,7 @@ def _describe_subject(decision: Decision) -> list[str]:
         return ["The whole stream has changed, not one segment alone."] if decision.plan.segments else []
     alone = "All figures are for that segment alone."
     if decision.is_part:
-        return [
-            f"The segment {decision.segment} has changed along with the whole stream, which has had its event.",
-            alone,
-        ]
+        return [f"The segment {decision.segment} has changed along with the whole stream.", alone]
     return [f"The segment {decision.segment} has changed.", alone]
 
 
