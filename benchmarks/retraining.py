@@ -25,7 +25,7 @@ from consumer.bundles.training_set import TrainingSet
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import RetrainWindow
 from consumer.offline.backtest.closed_loop import ClosedLoop
-from consumer.offline.backtest.history import History
+from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.schedules import Score, Yardstick
 from consumer.offline.backtest.slots import SLOTS, Slots, make_slots
 from detectors.common.arrays import Floats
@@ -57,7 +57,7 @@ def run(stream: str, team: str, variant: str) -> dict[str, Score]:
         predictions = TEAMS[team]().fit(matrix[past], labels[past]).predict(matrix[future])
         return np.asarray(predictions.clip(labels[past].min(), labels[past].max())[:, None])
 
-    history = History(TrainingSet(numeric_features(matrix), labels, None, [], ()), None)
+    history = BacktestHistory(TrainingSet(numeric_features(matrix), labels, None, [], ()), None)
     slots = make_slots(history, window, train)
     loop = ClosedLoop(history, slots)
     schedules = {

@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t retrainwatch:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t retrainwatch:0.3.0 .
 
 # Add xgboost, lightgbm or catboost for bundles that hold their models.
 ARG EXTRAS=msk,registry

@@ -84,7 +84,9 @@ def retrain(data: list[dict[str, Any]], bundle: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "train.jsonl")
         file.write_text("".join(json.dumps(row) + "\n" for row in data))
-        subprocess.run([sys.executable, "-m", "consumer", "fit", file, "--label", "label", "--out", bundle], check=True)
+        subprocess.run(
+            [sys.executable, "-P", "-m", "consumer", "fit", file, "--label", "label", "--out", bundle], check=True
+        )
 
 
 if __name__ == "__main__":

@@ -18,9 +18,11 @@ from retrainwatch._arguments import (
     span_of,
     whole,
 )
+from retrainwatch._own_packages import own_packages
 from retrainwatch._results import BacktestResult
 
 
+@own_packages()
 def backtest(
     history: Table,
     *,

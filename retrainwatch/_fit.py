@@ -18,9 +18,11 @@ from retrainwatch._arguments import (
     read_options,
     whole,
 )
+from retrainwatch._own_packages import own_packages
 from retrainwatch._results import FitResult
 
 
+@own_packages()
 def fit(
     train: Table,
     *,
@@ -72,4 +74,4 @@ def bundle_file(bundle: FitResult | FilePath | None, trust: Names | None) -> Ite
         return
     with tempfile.TemporaryDirectory(prefix="retrainwatch-") as folder:
         bundle.save(path := Path(folder, bundle.version))
-        yield path, [*bundle._trust, *names_of("trust", trust)]
+        yield path, [*bundle._trust, *names_of("trust", trust)]  # noqa: SLF001 - no part of the public surface

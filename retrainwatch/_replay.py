@@ -18,9 +18,11 @@ from retrainwatch._arguments import (
     span_of,
 )
 from retrainwatch._fit import bundle_file
+from retrainwatch._own_packages import own_packages
 from retrainwatch._results import FitResult, ReplayResult
 
 
+@own_packages()
 def replay(
     stream: Table,
     *,
@@ -66,37 +68,28 @@ def replay(
     With no `bundle`, the table's own columns `prediction` and `label` are judged. With `report`, the page is also
     written there. Raises `InputError` for bad input.
     """
+    arguments = dict(locals())
+
+    from consumer.config.table import keys_from
     from consumer.offline.file_monitor import Columns
     from consumer.offline.replay_job import run_replay
 
     with input_errors(), bundle_file(bundle, trust) as (bundle_path, trusted):
         watched = None if watch is None else names_of("watch", watch)
-        keys = {
-            "bundle": bundle_path and str(bundle_path),
-            "fields": {"segment": name_of("segment", segment)},
-            "max_segments": max_segments,
+        converted = {
+            "bundle": str(bundle_path) if bundle_path else None,
+            "segment": name_of("segment", segment),
             "filter": mapping_of("filter", filter),
-            "format": format,
-            "schedule": schedule,
-            "lifespan": lifespan,
-            "middlegame": middlegame,
-            "votes": votes,
-            "thresholds": mapping_of("threshold", threshold),
-            "betting": betting,
-            "measure": measure,
+            "labels": None,  # here it names a file, and no topic
+            "threshold": mapping_of("threshold", threshold),
             "classes": classes_of(classes),
             "watch": [] if watched == ["none"] else watched,
             "triggers": names_of("triggers", triggers) or None,
-            "batch": {"size": batch_size, "window": span_of(batch_window)},
-            "sample": sample,
-            "tolerance": tolerance,
-            "min_gain": min_gain,
+            "batch_window": span_of(batch_window),
             "retrain_window": span_of(retrain_window),
-            "dedupe_window": dedupe_window,
-            "max_versions": max_versions,
-            "seed": seed,
-            "trusted_types": trusted or None,
+            "trust": trusted or None,
         }
+        keys = keys_from(arguments | converted)
         columns = Columns(name_of("label", label), name_of("prediction", prediction), name_of("time", time))
         columns = columns._replace(labels=path_of("labels", labels))
         options = read_options(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from retrainwatch._arguments import FilePath, input_errors, path_of
+from retrainwatch._own_packages import own_packages
 
 if TYPE_CHECKING:
     from consumer.bundles.fit_job import Fitted
@@ -17,7 +18,8 @@ class _Result:
     """What the command prints on standard error."""
 
     def __init__(self, text: str, warnings: list[str]) -> None:
-        self._text, self.warnings = text, warnings
+        self._text = text
+        self.warnings = warnings
 
     def __str__(self) -> str:
         """What the command prints."""
@@ -43,13 +45,13 @@ class FitResult(_Result):
 
     def __init__(self, fitted: "Fitted", trust: list[str]) -> None:
         super().__init__("\n".join(fitted.summary), fitted.warnings)
-        bundle, self._content, self._trust = fitted.bundle, fitted.content, trust
-        self.version, self.measure, self.features = (
-            bundle.version,
-            bundle.measure,
-            [each.name for each in bundle.columns],
-        )
-        self.size_bytes, self.memory_mb = len(fitted.content), fitted.memory_mb
+        self._content = fitted.content
+        self._trust = trust
+        self.version = fitted.bundle.version
+        self.measure = fitted.bundle.measure
+        self.features = [each.name for each in fitted.bundle.columns]
+        self.size_bytes = len(fitted.content)
+        self.memory_mb = fitted.memory_mb
 
     def save(self, path: FilePath) -> None:
         _write(path, self._content)
@@ -127,6 +129,7 @@ class BacktestResult(_Reported):
         self.policies, self.settings, self.metric = data["policies"], data["settings"], data["metric"]
 
 
+@own_packages()
 def _write(path: FilePath, content: bytes) -> None:
     from consumer.common.files import check_writable, write_whole
 

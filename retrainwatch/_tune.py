@@ -15,9 +15,11 @@ from retrainwatch._arguments import (
     span_of,
 )
 from retrainwatch._fit import bundle_file
+from retrainwatch._own_packages import own_packages
 from retrainwatch._results import FitResult, TuneResult
 
 
+@own_packages()
 def tune(
     history: Table,
     *,
@@ -42,17 +44,19 @@ def tune(
 
     Raises `InputError` for bad input.
     """
+    arguments = dict(locals())
+
+    from consumer.config.table import keys_from
     from consumer.offline.file_monitor import Columns
     from consumer.offline.tuning.job import run_tune
 
     with input_errors(), bundle_file(bundle, trust) as (bundle_path, trusted):
-        keys = {
-            "bundle": bundle_path and str(bundle_path),
-            "measure": measure,
+        converted = {
+            "bundle": str(bundle_path) if bundle_path else None,
             "classes": classes_of(classes),
-            "seed": seed,
-            "trusted_types": trusted or None,
+            "trust": trusted or None,
         }
+        keys = keys_from(arguments | converted)
         columns = Columns(name_of("label", label), name_of("prediction", prediction), name_of("time", time))
         options = read_options(
             text, encoding=encoding, delimiter=delimiter, decimal=decimal, sheet=sheet, date_order=date_order

@@ -58,7 +58,9 @@ class FitJob:
         measure, classes = choose_measure(table, label, model, self.measure)
         titles = [f"Reading {counted(table.row_count, 'row')}"]
         titles += [f"Training fold {index + 1} of {self.folds}" for index in range(self.folds)]
-        titles += ["Packing the bundle", *["Training the predictor"] * bool(self.predictor)]
+        titles.append("Packing the bundle")
+        if self.predictor:
+            titles.append("Training the predictor")
         steps = iter(enumerate(titles))
 
         def begin_next() -> None:
@@ -84,18 +86,24 @@ class FitJob:
         if self.out:
             write_whole(self.out, content)
         memory = service_megabytes(bundle, content)
-        heavy = f"a service with this bundle needs more than the chart's {CHART_MEGABYTES:,} MB; raise its `resources`"
-        warnings = [*data.warnings, *[heavy] * (memory > CHART_MEGABYTES)]
+        warnings = list(data.warnings)
+        if memory > CHART_MEGABYTES:
+            warnings.append(
+                f"a service with this bundle needs more than the chart's {CHART_MEGABYTES:,} MB; raise its `resources`"
+            )
         summary = self._summary(bundle, len(data.features), len(content), memory, bounding_note(model, bundle))
         return Fitted(bundle, content, memory, warnings, summary)
 
     def _summary(self, bundle: Bundle, rows: int, size: int, memory: int, notes: list[str]) -> list[str]:
         name = self.model if isinstance(self.model, str) else type(self.model).__name__
-        return [
-            f"{f'Wrote {self.out}' if self.out else 'Fitted'}: model version {bundle.version}, "
+        done = f"Wrote {self.out}" if self.out else "Fitted"
+        lines = [
+            f"{done}: model version {bundle.version}, "
             f"{counted(self.folds, 'fold')} of {bundle.measure} scores, "
             f"from {rows:,} rows and {counted(len(bundle.columns), 'feature')}.",
             *notes,
             f"The bundle takes {max(size / 1e6, 0.1):,.1f} MB. A service with it needs about {memory:,} MB of memory.",
-            *[f"Wrote {self.predictor}: {name}, trained on all of those rows."] * bool(self.predictor),
         ]
+        if self.predictor:
+            lines.append(f"Wrote {self.predictor}: {name}, trained on all of those rows.")
+        return lines

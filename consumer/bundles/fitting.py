@@ -64,7 +64,7 @@ def bounding_note(model: Any, bundle: Bundle) -> list[str]:
     if not is_bounded(model, bundle.measure, used - min(held_out)):
         return []
     how = {"pit": "", CLASS_PROBABILITY: ", or replaced by boosting where that errs less"}
-    sample = f" A random {used:,} of the rows were used." * (used < bundle.training_rows)
+    sample = f" A random {used:,} of the rows were used." if used < bundle.training_rows else ""
     more = how.get(bundle.measure, " and corrected by boosting")
     return [f"With this many rows, each forest is limited in size{more}.{sample}"]
 

@@ -14,6 +14,6 @@ _PER_UNPACKED_BYTE = 2.3  # the arrays, their layout for the kernels, and scratc
 
 def service_megabytes(bundle: Bundle, content: bytes) -> int:
     """Rounded up to 50 MB."""
-    libraries = _SCIKIT_LEARN * (bundle.folds[0].measure.encoder is None)
+    libraries = _SCIKIT_LEARN if bundle.folds[0].measure.encoder is None else 0
     models = (len(content) + _PER_UNPACKED_BYTE * unpacked_bytes(content)) / 1e6
     return 50 * math.ceil((_SERVICE + libraries + models) / 50)

@@ -94,7 +94,9 @@ def _line(status: "Status") -> str:
 
     version = status.versions[0]
     rejected = sum(status.counts[reason.value] for reason in Reason)
-    notes = " RETRAIN" * status.retrain_required + f" ({rejected:,} rejected)" * bool(rejected)
+    notes = " RETRAIN" if status.retrain_required else ""
+    if rejected:
+        notes += f" ({rejected:,} rejected)"
     if version.deferred or version.gain:
         gain = (
             f"retraining would cut the error by {version.gain.estimate:z.0%}" if version.gain else "estimating the gain"

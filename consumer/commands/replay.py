@@ -34,15 +34,9 @@ def replay(
     time: common.Time = None,
     segment: Annotated[str | None, _setting("COLUMN", "Test each value of this column, or path, on its own.")] = None,
     max_segments: Annotated[str, _setting("N", "Segments with a test of their own. The rest share one.")] = "1000",
-    conditions: Annotated[
-        list[str] | None,
-        typer.Option("--filter", metavar="COLUMN=VALUE", help="Only rows with this value. Repeatable."),
-    ] = None,
-    message_format: Annotated[
-        str | None,
-        typer.Option(
-            "--format", metavar="NAME", help="For a dump: kserve, open-inference, sagemaker, debezium or mlflow."
-        ),
+    filter: Annotated[list[str] | None, _setting("COLUMN=VALUE", "Only rows with this value. Repeatable.")] = None,
+    format: Annotated[
+        str | None, _setting("NAME", "For a dump: kserve, open-inference, sagemaker, debezium or mlflow.")
     ] = None,
     labels: Annotated[Path | None, _setting("FILE", "For a dump: that of the labels' topic.")] = None,
     schedule: Annotated[str, _setting("NAME", "variable, fixed, middlegame or ville.")] = "variable",
@@ -85,36 +79,22 @@ def replay(
     date_order: common.DateOrder = None,
 ) -> None:
     """Run the monitor over a file, with no broker."""
+    arguments = dict(locals())
+
+    from consumer.config.table import keys_from
     from consumer.offline.file_monitor import Columns
     from consumer.offline.replay_job import run_replay
     from consumer.tables import ReadOptions
 
-    keys = {
-        "bundle": bundle and str(bundle),
-        "fields": {"segment": segment},
-        "max_segments": max_segments,
-        "filter": _conditions(conditions or ()),
-        "format": message_format,
-        "schedule": schedule,
-        "lifespan": lifespan,
-        "middlegame": middlegame,
-        "votes": votes,
-        "thresholds": dict(each.partition("=")[::2] for each in threshold or ()),
-        "betting": betting,
-        "measure": measure,
-        "classes": classes,
+    converted = {
+        "bundle": str(bundle) if bundle else None,
+        "filter": _conditions(filter or ()),
+        "labels": None,  # here it names a file, and no topic
+        "threshold": dict(each.partition("=")[::2] for each in threshold or ()),
         "watch": [] if watch == ["none"] else watch or None,
         "triggers": triggers or None,
-        "batch": {"size": batch_size, "window": batch_window},
-        "sample": sample,
-        "tolerance": tolerance,
-        "min_gain": min_gain,
-        "retrain_window": retrain_window,
-        "dedupe_window": dedupe_window,
-        "max_versions": max_versions,
-        "seed": seed,
-        "trusted_types": trust,
     }
+    keys = keys_from(arguments | converted)
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
     with common.counting() as progress:
         answer = run_replay(stream, Columns(label, prediction, time, labels), options, keys, report, progress)

@@ -34,18 +34,15 @@ def tune(
     date_order: common.DateOrder = None,
 ) -> None:
     """Find settings under which a quiet history stays quiet, and what they cost in delay."""
+    arguments = dict(locals())
+
+    from consumer.config.table import keys_from
     from consumer.offline.file_monitor import Columns
     from consumer.offline.tuning.job import run_tune
     from consumer.tables import ReadOptions
 
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
-    keys = {
-        "bundle": bundle and str(bundle),
-        "measure": measure,
-        "classes": classes,
-        "seed": seed,
-        "trusted_types": trust,
-    }
+    keys = keys_from(arguments | {"bundle": str(bundle) if bundle else None})
     with common.counting() as progress:
         answer = run_tune(history, Columns(label, prediction, time), options, keys, rate, false_alarm_every, progress)
     common.warn(answer.warnings)

@@ -1,8 +1,12 @@
-"""A monitor's configuration keys, with their defaults. docs/reference/configuration.md explains them."""
+"""A monitor's configuration keys, each with its default, its flag and its roles.
 
-from dataclasses import dataclass
+`table.py` says what the roles are, and docs/reference/configuration.md explains the keys.
+"""
+
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from consumer.config import paths, values
 from consumer.config.paths import FieldPath as FieldPath
@@ -26,11 +30,36 @@ _MAX_SEGMENTS = 1000
 _threshold = values.number(lambda value: value > 1, "a number above 1")
 
 
+def _measure_in_effect(settings: "MonitorSettings") -> str | None:
+    return settings.measure or (None if settings.bundle else "residual")
+
+
+def _as_set(names: tuple[str, ...] | None) -> list[str] | None:
+    return None if names is None else sorted(set(names))
+
+
+def _filter_as_text(settings: "MonitorSettings") -> list[str] | None:
+    return [f"{'.'.join(path)}={','.join(wanted)}" for path, wanted in settings.filter] or None
+
+
+def _segment_as_text(settings: "MonitorSettings") -> str | None:
+    return ".".join(settings.fields.segment) if settings.fields.segment else None
+
+
+def _keep_unless_usual(settings: "MonitorSettings") -> str | None:
+    return "last" if settings.labels and settings.labels.keep == "last" else None
+
+
+def _where_labels_are(settings: "MonitorSettings") -> tuple[Any, ...] | None:
+    labels = settings.labels
+    return (labels.topic, labels.id, labels.label, labels.time, labels.row) if labels else None
+
+
 @dataclass(frozen=True)
 class BatchSettings:
-    size: int = setting(values.whole(1, 10**6), 0)
+    size: int = setting(values.whole(1, 10**6), 0, flag="--batch-size")
     max_wait: float = setting(values.duration, 0.0)
-    window: float | None = setting(values.duration, None)
+    window: float | None = setting(values.duration, None, flag="--batch-window")
 
     def __post_init__(self) -> None:
         """Fill in the defaults. With a `window`, `size` and `max_wait` are only safety limits."""
@@ -46,7 +75,7 @@ class FieldSettings:
     label: FieldPath = setting(paths.value_path, ("label",))
     model_version: FieldPath = setting(paths.value_path, ("model_version",))
     time: FieldPath | None = setting(paths.value_path, None)
-    segment: FieldPath | None = setting(paths.value_path, None)
+    segment: FieldPath | None = setting(paths.value_path, None, flag="--segment", defines_test=_segment_as_text)
     feature_paths: tuple[tuple[str, FieldPath], ...] = setting(paths.paths_by_name, ())
 
     def other_paths(self) -> list[FieldPath]:
@@ -56,68 +85,127 @@ class FieldSettings:
 
 @dataclass(frozen=True)
 class LabelSettings:
-    topic: str = setting(values.kafka_name)
+    topic: str = setting(values.kafka_name, flag="--labels", defines_test=True)
     wait: float = setting(values.duration, 3600.0)
     max_pending: int = setting(values.whole(1, 10**7), 100_000)
     id: FieldPath = setting(paths.value_path, ("id",))
     label: FieldPath = setting(paths.value_path, ("label",))
     time: FieldPath | None = setting(paths.value_path, None)
     row: FieldPath | None = setting(paths.value_path, None)
-    default: str | None = setting(values.scalar, None)
-    keep: str = setting(values.one_of(("first", "last")), "first")
+    default: str | None = setting(values.scalar, None, defines_test=True)
+    keep: str = setting(values.one_of(("first", "last")), "first", defines_test=_keep_unless_usual)
 
 
 @dataclass(frozen=True)
 class RequestSettings:
-    topic: str | None = setting(values.kafka_name, None)
+    topic: str | None = setting(values.kafka_name, None, defines_test=True, affects_score=True)
     wait: float = setting(values.duration, 300.0)
     max_pending: int = setting(values.whole(1, 10**6), 100_000)
 
 
 @dataclass(frozen=True)
 class ThresholdSettings:
-    ville: float | None = setting(_threshold, None)
-    cusum: float | None = setting(_threshold, None)
-    barrier: float | None = setting(_threshold, None)
+    ville: float | None = setting(_threshold, None, defines_test=True)
+    cusum: float | None = setting(_threshold, None, defines_test=True)
+    barrier: float | None = setting(_threshold, None, defines_test=True)
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
     name: str = setting(values.kafka_name)
-    topic: str = setting(values.kafka_name)
+    topic: str = setting(values.kafka_name, defines_test=True, affects_score=True)
     retrain_topic: str = setting(values.kafka_name, "retrain-events")
     dead_letter_topic: str = setting(values.kafka_name, "")
-    scores_topic: str | None = setting(values.kafka_name, None)
-    bundle: Path | None = setting(lambda raw: Path(values.text(raw)), None)
+    scores_topic: str | None = setting(values.kafka_name, None, affects_score=True)
+    bundle: Path | None = setting(lambda raw: Path(values.text(raw)), None, flag="--bundle")
     start: str | datetime = setting(values.start, "earliest")
-    schedule: str = setting(values.one_of(SCHEDULES), "variable")
-    lifespan: int = setting(values.whole(2, 10**15), 10**6)
-    middlegame: bool = setting(values.flag, False)
-    votes: int | None = setting(values.whole(1, 1000), None)
-    thresholds: ThresholdSettings = setting(section(ThresholdSettings), ThresholdSettings())
-    betting: str | None = setting(values.one_of(BETTINGS), None)
-    measure: str | None = setting(values.one_of((*RESIDUAL_MEASURES, CLASS_PROBABILITY, PREDICTION)), None)
-    classes: tuple[str, ...] = setting(values.classes, ())
-    watch: tuple[str, ...] | None = setting(values.signals, None)
-    triggers: tuple[str, ...] | None = setting(values.signals, None)
-    batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
-    sample: float = setting(values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"), 1.0)
-    tolerance: float = setting(
-        values.number(lambda size: 0 <= size <= MOST_TOLERANCE, f"from 0 to {MOST_TOLERANCE} standard deviations"), 0.0
+    schedule: str = setting(values.one_of(SCHEDULES), "variable", flag="--schedule", defines_test=True, shapes_id=True)
+    lifespan: int = setting(values.whole(2, 10**15), 10**6, flag="--lifespan", defines_test=True, shapes_id=True)
+    middlegame: bool = setting(values.flag, False, flag="--middlegame", defines_test=True, shapes_id=True)
+    votes: int | None = setting(values.whole(1, 1000), None, flag="--votes", defines_test=True, shapes_id=True)
+    thresholds: ThresholdSettings = setting(
+        section(ThresholdSettings), ThresholdSettings(), flag="--threshold", shapes_id=True
     )
-    min_gain: float | None = setting(values.gain, None)
-    retrain_window: RetrainWindow | None = setting(values.retrain_window, None)
-    seed: int | None = setting(values.whole(0, 2**64 - 1), None)
-    format: str | None = setting(values.one_of(FORMATS), None)
-    filter: tuple[tuple[FieldPath, tuple[str, ...]], ...] = setting(paths.conditions, ())
+    betting: str | None = setting(values.one_of(BETTINGS), None, flag="--betting", shapes_id=True)
+    measure: str | None = setting(
+        values.one_of((*RESIDUAL_MEASURES, CLASS_PROBABILITY, PREDICTION)),
+        None,
+        flag="--measure",
+        defines_test=_measure_in_effect,
+        affects_score=True,
+        shapes_id=True,
+    )
+    classes: tuple[str, ...] = setting(
+        values.classes,
+        (),
+        flag="--classes",
+        defines_test=lambda settings: list(settings.classes) or None,
+        affects_score=True,
+        shapes_id=True,
+    )
+    watch: tuple[str, ...] | None = setting(
+        values.signals,
+        None,
+        flag="--watch",
+        defines_test=lambda settings: _as_set(settings.watch),
+        affects_score=True,
+        shapes_id=True,
+    )
+    triggers: tuple[str, ...] | None = setting(
+        values.signals,
+        None,
+        flag="--triggers",
+        defines_test=lambda settings: _as_set(settings.triggers),
+        affects_score=True,
+        shapes_id=True,
+    )
+    batch: BatchSettings = setting(section(BatchSettings), BatchSettings())
+    sample: float = setting(
+        values.number(lambda share: 0 < share <= 1, "a share above 0 and at most 1"),
+        1.0,
+        flag="--sample",
+        affects_score=True,
+        shapes_id=True,
+    )
+    tolerance: float = setting(
+        values.number(lambda size: 0 <= size <= MOST_TOLERANCE, f"from 0 to {MOST_TOLERANCE} standard deviations"),
+        0.0,
+        flag="--tolerance",
+        defines_test=True,
+        shapes_id=True,
+    )
+    min_gain: float | None = setting(
+        values.gain,
+        None,
+        flag="--min-gain",
+        affects_score=lambda settings: settings.min_gain is not None,
+        shapes_id=True,
+    )
+    retrain_window: RetrainWindow | None = setting(values.retrain_window, None, flag="--retrain-window", shapes_id=True)
+    seed: int | None = setting(values.whole(0, 2**64 - 1), None, flag="--seed")
+    format: str | None = setting(
+        values.one_of(FORMATS), None, flag="--format", defines_test=True, affects_score=True, shapes_id=True
+    )
+    filter: tuple[tuple[FieldPath, tuple[str, ...]], ...] = setting(
+        paths.conditions, (), flag="--filter", defines_test=_filter_as_text, affects_score=True, shapes_id=True
+    )
     requests: RequestSettings = setting(section(RequestSettings), RequestSettings())
-    max_segments: int = setting(values.whole(1, 10_000), _MAX_SEGMENTS)
-    fields: FieldSettings = setting(section(FieldSettings), FieldSettings())
-    labels: LabelSettings | None = setting(section(LabelSettings), None)
+    max_segments: int = setting(
+        values.whole(1, 10_000),
+        _MAX_SEGMENTS,
+        flag="--max-segments",
+        defines_test=lambda settings: settings.max_segments if settings.fields.segment else None,
+    )
+    fields: FieldSettings = setting(
+        section(FieldSettings), FieldSettings(), affects_score=lambda settings: asdict(settings.fields), shapes_id=True
+    )
+    labels: LabelSettings | None = setting(section(LabelSettings), None, affects_score=_where_labels_are)
     merge_wait: float = setting(values.duration, 1.0)
-    max_versions: int = setting(values.whole(1, 100), 8)
-    dedupe_window: int = setting(values.whole(0, 10**6), 0)
-    trusted_types: tuple[str, ...] = setting(values.list_of(values.text), ())
+    max_versions: int = setting(values.whole(1, 100), 8, flag="--max-versions")
+    dedupe_window: int = setting(
+        values.whole(0, 10**6), 0, flag="--dedupe-window", affects_score=lambda settings: settings.dedupe_window > 0
+    )
+    trusted_types: tuple[str, ...] = setting(values.list_of(values.text), (), flag="--trust")
     accept_new_bundle: bool = setting(values.flag, False)
 
     def __post_init__(self) -> None:

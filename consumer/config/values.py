@@ -30,9 +30,22 @@ class SettingError(UserError):
         return SettingError(f"{parent}.{self.key}".replace(".[", "[").strip("."), self.problem)
 
 
-def setting(parser: Parser, default: Any = MISSING) -> Any:
-    """A dataclass field that `section` fills from the key of the same name."""
-    return field(default=default, metadata={"parser": parser})
+Reading = Callable[[Any], Any]
+"""From all of a monitor's settings, the value by which one of them is compared."""
+
+
+def setting(
+    parser: Parser,
+    default: Any = MISSING,
+    *,
+    flag: str | None = None,
+    defines_test: bool | Reading = False,
+    affects_score: bool | Reading = False,
+    shapes_id: bool = False,
+) -> Any:
+    """A dataclass field that `section` fills from the key of the same name. `table.py` explains the keywords."""
+    roles = {"flag": flag, "defines_test": defines_test, "affects_score": affects_score, "shapes_id": shapes_id}
+    return field(default=default, metadata={"parser": parser, "roles": roles})
 
 
 def section(kind: type[_Section]) -> Callable[[Any], _Section]:

@@ -120,7 +120,13 @@ class Decoder:
         for gap, field in zip(gaps, self._fields, strict=True):
             if not (isinstance(gap, int) or (field.optional if gap is ABSENT else field.is_compound and _is_flat(gap))):
                 return None
-            kinds = NUMBERS | (NULL | OTHER if field.convert else NULL * field.is_feature) | MISSING * field.optional
+            kinds = NUMBERS
+            if field.convert:
+                kinds |= NULL | OTHER
+            if field.is_feature:
+                kinds |= NULL
+            if field.optional:
+                kinds |= MISSING
             allowed += [] if gap is ABSENT else [(each, kinds) for each in gaps_of(gap)]
         if not (regular := matches.hold([gap for gap, _ in allowed], [kinds for _, kinds in allowed])).all():
             matches = matches.take(np.asarray(regular.all(axis=1)))

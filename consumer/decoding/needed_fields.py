@@ -92,7 +92,7 @@ class Field:
                 raise
             if self.otherwise:
                 return self.otherwise(value, self.name)
-            several = f"; {one_output_hint(self.name)}" * (isinstance(value, list) and not self.is_feature)
+            several = f"; {one_output_hint(self.name)}" if isinstance(value, list) and not self.is_feature else ""
             raise BadEventError(error.reason, error.detail + several + self.hint) from None
 
 

@@ -61,7 +61,9 @@ def with_tokens(properties: Mapping[str, str], msk: MskIamSettings | None) -> di
             remedy = "set msk_iam.region for Amazon MSK, or kafka.sasl.oauthbearer.method to oidc"
             raise SettingError(f"kafka.{mechanism}", f"OAUTHBEARER needs a source of tokens; {remedy}")
         return completed
-    if conflicts := [*["security.protocol"] * (not is_sasl), *[mechanism] * (not is_bearer), *sources]:
+    conflicts = [key for key, fits in {"security.protocol": is_sasl, mechanism: is_bearer}.items() if not fits]
+    conflicts += sources
+    if conflicts:
         raise SettingError(f"kafka.{conflicts[0]}", "this value cannot work with msk_iam; leave the key out")
     tokens = MskTokens(msk.region)
     tokens()

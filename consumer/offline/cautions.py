@@ -1,23 +1,19 @@
 """What a replay must say beside its verdict: the monitor's blind spots, and what holds only for a file."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
+from consumer.common.words import duration
 from consumer.config.monitor import MonitorSettings
+from consumer.config.table import with_flags
 from consumer.pipeline.blind_spots.reasons import BlindSpot
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 from detectors.common.values import PREDICTION
 
-_FLAGS = {
-    **{key: "--" + re.sub("[._]", "-", key) for key in ("batch.window", "batch.size", "max_versions", "dedupe_window")},
-    **{key: f"--{key}" for key in ("classes", "watch", "triggers", "sample", "filter")},
-    "fields.segment": "--segment",
-}
 _FEWEST_SCORES, _MOST_OF_THEM = 20, 0.9
 
 
@@ -30,7 +26,7 @@ class Caution(NamedTuple):
     @classmethod
     def of(cls, spot: BlindSpot) -> "Caution":
         """The blind spot, with each setting under the name of its flag."""
-        return cls(re.sub(r"`([\w.]+)`", lambda key: _FLAGS.get(key[1], key[0]), spot.problem), spot.hides_alarm)
+        return cls(with_flags(spot.problem), spot.hides_alarm)
 
 
 def ignored_flags(
@@ -61,8 +57,8 @@ def slow_stream(settings: MonitorSettings, times: Ints) -> Iterator[Caution]:
         seconds = float(np.median(times[size:] - times[:-size])) / 1000 / settings.sample
         if seconds > wait:
             yield Caution(
-                f"A batch of {size:,} rows spans about {seconds:,.0f} seconds, but `run` closes a batch after "
-                f"{wait:,.0f}. For the same batches there, set `batch.max_wait` to {3 * seconds:.0f}s or more."
+                f"A batch of {size:,} rows spans about {duration(seconds)}, but `run` closes a batch after "
+                f"{duration(wait)}. For the same batches there, set `batch.max_wait` to {duration(3 * seconds)} or more."
             )
 
 

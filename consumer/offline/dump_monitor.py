@@ -8,7 +8,7 @@ from consumer.common.errors import UserError
 from consumer.config.monitor import OPEN_INFERENCE, LabelSettings, MonitorSettings, RequestSettings
 from consumer.config.paths import EACH_ROW, value_path
 from consumer.config.values import parse_at
-from consumer.decoding.messages.readers import TELLTALES
+from consumer.decoding.messages.readers import FORMAT_MARKERS
 from consumer.decoding.records import LABELS, REQUESTS
 from consumer.offline.dump import Dump, DumpEvents, first_value
 from consumer.offline.row_events import Columns
@@ -25,7 +25,9 @@ def is_dump(path: Path, named: Columns, settings: MonitorSettings, bundle: Bundl
     if bundle and b'"features"' in value:
         return not any(column.name.startswith("features") for column in bundle.columns)
     return (
-        not named.prediction and b'"prediction"' not in value.partition(b'"after"')[0] and bool(TELLTALES.search(value))
+        not named.prediction
+        and b'"prediction"' not in value.partition(b'"after"')[0]
+        and bool(FORMAT_MARKERS.search(value))
     )
 
 

@@ -10,6 +10,7 @@ from consumer.bundles.bundle import Bundle, load_bundle
 from consumer.bundles.training_set import require_numbers
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
+from consumer.config.table import error_with_flags
 from consumer.config.values import ERRORS, FEATURES, SettingError, section
 from consumer.offline.cautions import Caution, ignored_flags
 from consumer.offline.dump import Dump
@@ -57,9 +58,7 @@ def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **key
         fields = replace(settings.fields, segment=settings.fields.segment and ("segment",))
         monitor = Monitor(replace(settings, filter=conditions, fields=fields), bundle)
     except SettingError as error:
-        flag = re.sub(r"[._]", "-", error.key).replace("thresholds-", "threshold ").removeprefix("fields-")
-        problem = error.problem.replace("`labels.topic`", "--labels").replace("set `measure: ", "`--measure ")
-        raise UserError(f"--{flag}: {problem}") from None
+        raise UserError(error_with_flags(error)) from None
     return _with(table, _events(table, named, monitor, chosen), monitor, cautions)
 
 

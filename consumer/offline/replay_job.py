@@ -26,7 +26,7 @@ def run_replay(
 ) -> Answer:
     """`keys` are those of a monitor's configuration."""
     if report:
-        check_writable(report, path_of(stream), keys["bundle"] and Path(keys["bundle"]))
+        check_writable(report, path_of(stream), Path(keys["bundle"]) if "bundle" in keys else None)
     opened = open_monitor(stream, columns, options, **keys)
     table, monitor = opened.table, opened.monitor
     trace = Trace(table.row_count, monitor) if report or with_page else None

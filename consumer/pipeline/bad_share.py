@@ -30,8 +30,10 @@ class BadShare:
             share, earlier, overall = bad / count, (self.bad - bad) / max(before, 1), self.bad / self.total
             noise = math.sqrt(overall * (1 - overall) * (1 / count + 1 / max(before, 1)))
             has_risen = before >= _FEWEST and share - earlier >= max(_LEAST_RISE, _DEVIATIONS * noise)
-            if has_risen or (share > 0.5 and window == _WINDOWS[0]):
-                return f"{share:.0%} of the last {count:,}" + f", up from {earlier:.0%}" * has_risen
+            if has_risen:
+                return f"{share:.0%} of the last {count:,}, up from {earlier:.0%}"
+            if share > 0.5 and window == _WINDOWS[0]:
+                return f"{share:.0%} of the last {count:,}"
         return None
 
     def state(self) -> State:

@@ -17,7 +17,7 @@ from consumer.pipeline.dispatch import Dispatch
 from consumer.pipeline.drift.context import StepContext, Tracer
 from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, DeadLetter
+from consumer.pipeline.intake.block import DeadLetter, ScoredBlock
 from consumer.pipeline.ordering.cursor import Cursor
 from consumer.pipeline.ordering.progress import Progress
 from consumer.pipeline.ordering.shuffle import Clock
@@ -102,7 +102,7 @@ class Monitor:
             self.on_scored(taken.rows)
         return taken.rejections(records)
 
-    def accept_blocks(self, blocks: Sequence[Block]) -> list[DeadLetter]:
+    def accept_blocks(self, blocks: Sequence[ScoredBlock]) -> list[DeadLetter]:
         """`accept`, for records that a scorer has taken in. Blocks may overlap, but must leave no gap."""
         parts, dead_letters, intake = [], list[DeadLetter](), self.stages.intake
         for whole in sorted(blocks, key=lambda block: block.partition):

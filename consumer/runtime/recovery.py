@@ -65,7 +65,7 @@ class Recovery:
         error = cause(exception)
         why = f"{error.name()}: {error.str()}"
         if isinstance(exception, UndeliveredError):
-            remedy = "; raise its max.message.bytes, and kafka.message.max.bytes" * (error.code() in _TOO_LARGE)
+            remedy = "; raise its max.message.bytes, and kafka.message.max.bytes" if error.code() in _TOO_LARGE else ""
             return f"the topic {exception.topic} keeps refusing a message ({why}){remedy}"
         if isinstance(exception, UnreadableError):
             place = f"partition {exception.partition} of {exception.topic}"

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 
 import msgspec
 
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
+from consumer.config.table import values_that_affect_score
 
 FORMAT = 2
 """The format version of assignments and of blocks."""
@@ -58,14 +58,5 @@ class _AnyAssignment(msgspec.Struct):
 
 
 def digests(settings: MonitorSettings) -> dict[str, str]:
-    labels = settings.labels
-    values = {
-        **{key: getattr(settings, key) for key in ("topic", "scores_topic", "measure", "sample", "watch", "triggers")},
-        **{key: getattr(settings, key) for key in ("classes", "format", "filter")},
-        "requests.topic": settings.requests.topic,
-        "fields": asdict(settings.fields),
-        "labels": labels and (labels.topic, labels.id, labels.label, labels.time, labels.row),
-        "dedupe_window": settings.dedupe_window > 0,
-        "min_gain": settings.min_gain is not None,
-    }
+    values = values_that_affect_score(settings)
     return {key: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12] for key, value in values.items()}

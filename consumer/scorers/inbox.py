@@ -6,7 +6,7 @@ A score may take as few as ten bytes, so one fetch can bring more rows than the 
 from collections import deque
 from collections.abc import Collection, Iterator
 
-from consumer.pipeline.intake.block import Block
+from consumer.pipeline.intake.block import ScoredBlock
 from consumer.scorers.packing import unpack
 
 _ROWS_AT_ONCE = 30_000
@@ -32,7 +32,7 @@ class Inbox:
         if self._bytes[partition] > self._share:
             self.full.add(partition)
 
-    def take(self, partitions: Collection[int]) -> Iterator[Block]:
+    def take(self, partitions: Collection[int]) -> Iterator[ScoredBlock]:
         """Unpack about as many events from each of these partitions, and at least one block if it has any."""
         for partition in partitions:
             queue, events = self._queues[partition], 0

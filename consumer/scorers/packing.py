@@ -8,7 +8,7 @@ import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.decoding.records import Reason
-from consumer.pipeline.intake.block import Block, DeadLetter, Learnt
+from consumer.pipeline.intake.block import DeadLetter, Learnt, ScoredBlock
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints
 
@@ -61,7 +61,7 @@ class _Packed(msgspec.Struct, array_like=True):
 _decode = msgspec.msgpack.Decoder(_Packed).decode
 
 
-def pack(block: Block, room: int) -> Iterator[bytes]:
+def pack(block: ScoredBlock, room: int) -> Iterator[bytes]:
     """Encode a block, splitting it into smaller blocks until each fits in `room` bytes."""
     if len(content := _encode(block)) <= room:
         yield content
@@ -77,17 +77,17 @@ def pack(block: Block, room: int) -> Iterator[bytes]:
         )
 
 
-def _too_many_rows(block: Block, size: int, room: int) -> Block:
+def _too_many_rows(block: ScoredBlock, size: int, room: int) -> ScoredBlock:
     """One message's rows, in place of which the owner is to write a dead letter without the message."""
     detail = f"its rows' scores take {size:,} bytes, and a message on the scores topic holds {room:,}"
     offset = int(block.rows.offsets[0])
     facts = {"reason": Reason.TOO_LARGE.value, "detail": detail, "offset": offset, "truncated": "true"}
     headers = [(f"retrainwatch.{name}", str(fact).encode()) for name, fact in facts.items()]
     dead_letter = DeadLetter(block.partition, offset, Reason.TOO_LARGE, detail, None, None, headers)
-    return Block(block.partition, block.first, block.end, dead_letters=[dead_letter])
+    return ScoredBlock(block.partition, block.first, block.end, dead_letters=[dead_letter])
 
 
-def unpack(content: bytes) -> Block:
+def unpack(content: bytes) -> ScoredBlock:
     try:
         packed = _decode(content)
         offsets, times, ids, codes = (each.values() for each in packed.wholes)
@@ -102,10 +102,10 @@ def unpack(content: bytes) -> Block:
         raise DamagedBlockError(str(error)) from None
     rows = Rows(np.full(count, packed.partition), offsets, times, ids, versions, scores, inputs, outcomes, segments)
     stretch = packed.partition, packed.first, packed.end
-    return Block(*stretch, rows, packed.learnt, skipped, packed.dead_letters, packed.out_of_range)
+    return ScoredBlock(*stretch, rows, packed.learnt, skipped, packed.dead_letters, packed.out_of_range)
 
 
-def _encode(block: Block) -> bytes:
+def _encode(block: ScoredBlock) -> bytes:
     rows, state = block.rows, block.rows.state()
     offsets, times, ids, codes = (_Whole.of(state[key]) for key in ("offsets", "times", "ids", "versions"))
     packed = _Packed(

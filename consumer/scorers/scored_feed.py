@@ -13,7 +13,7 @@ from consumer.kafka.inputs import Inputs
 from consumer.kafka.offsets import PastTheEndError, bounds, readable_from
 from consumer.kafka.source import Source
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing
-from consumer.pipeline.intake.block import Block
+from consumer.pipeline.intake.block import ScoredBlock
 from consumer.pipeline.monitor import Monitor
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.feed import Feed
@@ -102,9 +102,9 @@ class ScoredFeed(Feed):
                 self._inbox.add(index, message.value() or b"")
         return bool(reading.out_of_range)
 
-    def _blocks(self, partitions: Collection[int]) -> tuple[list[Block], str]:
+    def _blocks(self, partitions: Collection[int]) -> tuple[list[ScoredBlock], str]:
         """The next blocks in the inbox, up to the first gap or damaged block, and a description of that problem."""
-        blocks = list[Block]()
+        blocks = list[ScoredBlock]()
         try:
             for block in self._inbox.take(partitions):
                 if block.out_of_range or block.first > self._covered.get(block.partition, -1):

@@ -15,7 +15,7 @@ from consumer.kafka.lease import Lease
 from consumer.kafka.source import Reading
 from consumer.kafka.writer import FRAMING_BYTES, Outgoing, Writer
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, Learnt, make_blocks
+from consumer.pipeline.intake.block import Learnt, ScoredBlock, make_blocks
 from consumer.pipeline.intake.intake import Intake
 from consumer.runtime.context import WorkerContext
 from consumer.runtime.stall import StallTimer
@@ -68,7 +68,8 @@ class ScorerSession:
         self._send(self._score(reading))
         self._out_of_range |= reading.out_of_range
         self._send(
-            Block(each, self.positions[each], self.positions[each], out_of_range=True) for each in reading.out_of_range
+            ScoredBlock(each, self.positions[each], self.positions[each], out_of_range=True)
+            for each in reading.out_of_range
         )
         if self._unread.lasted(not reading.messages and bool(self._behind())):
             self._source.revive(self._behind())
@@ -101,7 +102,7 @@ class ScorerSession:
                 number: committed_offsets.get(place, self._starts[number]) for place, number in new.items()
             }
 
-    def _score(self, reading: Reading) -> list[Block]:
+    def _score(self, reading: Reading) -> list[ScoredBlock]:
         if not (reading.messages or reading.reached):
             return []
         records = self._context.as_json(reading.records, self._heartbeat)
@@ -110,7 +111,7 @@ class ScorerSession:
         dead_letters = list(map(self._dead_letters.dead_letter, taken.rejections(records)))
         return make_blocks(self.positions, records, reading.reached, taken, Learnt.of(self._intake), dead_letters)
 
-    def _send(self, blocks: Iterable[Block]) -> None:
+    def _send(self, blocks: Iterable[ScoredBlock]) -> None:
         topic, key = self._context.settings.scores_topic or "", self._assignment.id.encode()
         for block in blocks:
             for content in pack(block, self._room):

@@ -1,13 +1,13 @@
 """What is saved of a monitor, and whether the present settings may carry it on. Nothing is ever reset silently."""
 
 from collections.abc import Collection
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 from consumer.bundles.bundle import Bundle
 from consumer.common.errors import UserError
 from consumer.config.monitor import MonitorSettings
+from consumer.config.table import values_that_define_test
 from consumer.pipeline.monitor import Monitor
 from consumer.state.errors import refusal
 from consumer.state.migration import KIND
@@ -16,8 +16,12 @@ from detectors.common.arrays import State
 
 
 def of(monitor: Monitor) -> State:
-    settings, bundle = _binding_settings(monitor.settings), monitor.bundle and monitor.bundle.version
-    return {"kind": KIND, "settings": settings, "bundle": bundle, "monitor": monitor.state()}
+    return {
+        "kind": KIND,
+        "settings": values_that_define_test(monitor.settings),
+        "bundle": monitor.bundle.version if monitor.bundle else None,
+        "monitor": monitor.state(),
+    }
 
 
 def of_reset(settings: MonitorSettings, cursor: State | None, before: State | None = None) -> State:
@@ -53,7 +57,7 @@ def _earlier_ids(saved: State, settings: MonitorSettings) -> State | None:
 
 
 def _is_same_test(saved: State, settings: MonitorSettings) -> bool:
-    return all(saved["settings"].get(key) == value for key, value in _binding_settings(settings).items())
+    return all(saved["settings"].get(key) == value for key, value in values_that_define_test(settings).items())
 
 
 def resume(
@@ -80,7 +84,7 @@ def resume(
     if old != new and not (old in state["announced"] or old in bundles_seen or settings.accept_new_bundle):
         remedy = "put that bundle back, set `accept_new_bundle: true` to test the new one from here on"
         raise refuse(f"it belongs to the bundle {old}, but {settings.bundle} is {new}", remedy)
-    _check_settings(saved, settings, _binding_settings(settings) if old == new else _topics(settings))
+    _check_settings(saved, settings, values_that_define_test(settings) if old == new else _topics(settings))
     chosen: list[tuple[str, object, object]] = [("seed", settings.seed, state["seed"])]
     if old == new:
         chosen += [("betting", settings.betting, test["plan"]["betting"]) for test in state["versions"]["tests"]]
@@ -88,29 +92,6 @@ def resume(
         if now is not None and now != then:
             raise _changed(saved, settings, key, then, now)
     return Monitor.from_state(state, settings, bundle)
-
-
-def _binding_settings(settings: MonitorSettings) -> dict[str, Any]:
-    """Those that define the test. The others, such as `batch` and `sample`, may change while it runs."""
-    thresholds = {f"thresholds.{rule}": value for rule, value in asdict(settings.thresholds).items()}
-    keys = ("schedule", "lifespan", "middlegame", "votes", "tolerance")
-    measure = settings.measure or (None if settings.bundle else "residual")
-    lists = {"watch": settings.watch, "triggers": settings.triggers}
-    signals = {key: None if names is None else sorted(set(names)) for key, names in lists.items()}
-    return {
-        **{key: getattr(settings, key) for key in keys},
-        **_topics(settings),
-        "measure": measure,
-        "format": settings.format,
-        "filter": [f"{'.'.join(path)}={','.join(values)}" for path, values in settings.filter] or None,
-        "fields.segment": settings.fields.segment and ".".join(settings.fields.segment),
-        "max_segments": settings.fields.segment and settings.max_segments,
-        "classes": list(settings.classes) or None,
-        "labels.default": settings.labels and settings.labels.default,
-        "labels.keep": "last" if settings.labels and settings.labels.keep == "last" else None,
-        **signals,
-        **thresholds,
-    }
 
 
 def reads_same_topics(saved: State, settings: MonitorSettings) -> bool:

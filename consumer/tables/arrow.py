@@ -12,7 +12,7 @@ from consumer.tables.cells import Cell
 from consumer.tables.json_lines import FEATURES, plain_cells
 from consumer.tables.limits import MOST_COLUMNS, too_wide
 from consumer.tables.names import describe_clash, trim_name
-from consumer.tables.rows import Block
+from consumer.tables.rows import ColumnBlock
 
 BLOCK_ROWS = 4096
 
@@ -21,11 +21,11 @@ _ZERO_FRACTION = re.compile(r"\.0+(?!\d)")
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
-def arrow_blocks(path: Path, batches: Iterable[Any]) -> Iterator[Block]:
+def arrow_blocks(path: Path, batches: Iterable[Any]) -> Iterator[ColumnBlock]:
     """A row's number, from 1, stands for its line."""
     start = 1
     for batch in batches:
-        yield Block(range(start, start + batch.num_rows), _columns(path, batch), []).without_empty_rows()
+        yield ColumnBlock(range(start, start + batch.num_rows), _columns(path, batch), []).without_empty_rows()
         start += batch.num_rows
 
 

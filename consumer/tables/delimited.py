@@ -9,7 +9,7 @@ from consumer.tables.encoding import UNDECODABLE, TextFile
 from consumer.tables.layout import Layout
 from consumer.tables.numbers import is_number
 from consumer.tables.records import Record, split_columns, split_records
-from consumer.tables.rows import Block, Numbers, Row, quoted
+from consumer.tables.rows import ColumnBlock, Numbers, Row, quoted
 
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
 
@@ -25,7 +25,7 @@ class DelimitedReader:
         nameless = {position for position, name in enumerate(layout.header) if position and not name}
         self._unread = sorted(nameless - set(layout.columns.values()))  # These must stay empty.
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[ColumnBlock]:
         """The file's rows. A regular chunk is split in one call; any other, and the last, is read record by record."""
         line = self._layout.first_line
         pending: list[str] = []
@@ -52,7 +52,7 @@ class DelimitedReader:
                 yield held.pop(0), True
         yield list(chain.from_iterable(held)), False
 
-    def _simple_block(self, lines: list[str], first_line: int) -> Block | None:
+    def _simple_block(self, lines: list[str], first_line: int) -> ColumnBlock | None:
         columns = split_columns(lines, self._layout.delimiter)
         if not columns or len(columns) not in self._layout.lengths or UNDECODABLE in "".join(lines):
             return None
@@ -65,9 +65,9 @@ class DelimitedReader:
         if not has_full_column and not all("".join(row).strip() for row in zip(*columns, strict=True)):
             return None
         named = {name: columns[position] for name, position in self._layout.columns.items()}
-        return Block(range(first_line, first_line + len(lines)), dict(named), [])
+        return ColumnBlock(range(first_line, first_line + len(lines)), dict(named), [])
 
-    def _careful_block(self, records: list[Record]) -> Block:
+    def _careful_block(self, records: list[Record]) -> ColumnBlock:
         sound: list[Record] = []
         broken: list[Row] = []
         for record in records:
@@ -75,7 +75,7 @@ class DelimitedReader:
                 broken.append(self._file.broken_row(record.line, record.text, problem))
             else:
                 sound.append(record)
-        return Block(
+        return ColumnBlock(
             [record.line for record in sound],
             {name: [record.cells[position] for record in sound] for name, position in self._layout.columns.items()},
             broken,

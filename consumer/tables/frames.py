@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from consumer.common.errors import UserError
-from consumer.tables.rows import Block, Numbers
+from consumer.tables.rows import ColumnBlock, Numbers
 
 
 class Frame:
@@ -26,7 +26,7 @@ class Frame:
         coded = (field for field in self._table.schema if pa.types.is_dictionary(field.type))
         return [field.name for field in coded if not pa.types.is_floating(field.type.value_type)]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[ColumnBlock]:
         import pyarrow as pa
 
         from consumer.tables.arrow import BLOCK_ROWS, arrow_blocks

@@ -12,7 +12,7 @@ from consumer.tables.records import TOO_WIDE, Record
 _DEEPEST_HEADER = 60  # records
 
 
-class Sample:
+class RecordSample:
     """The first records of a file, split at one delimiter, without the blank and the broken ones."""
 
     def __init__(self, records: Sequence[Record], delimiter: str, expect: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from consumer.tables.cells import Cell
 from consumer.tables.encoding import TextFile
 from consumer.tables.limits import LONGEST_NAME, MOST_COLUMNS
 from consumer.tables.names import describe_clash, name_key, trim_name
-from consumer.tables.rows import Block, Numbers, Row
+from consumer.tables.rows import ColumnBlock, Numbers, Row
 
 FEATURES = "features"
 _SUFFIXES = {".jsonl", ".ndjson", ".json"}
@@ -48,7 +48,7 @@ class JsonLinesReader:
         self._file = file
         self._names: dict[str, str] = {}  # by name_key; the first spelling names the column
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[ColumnBlock]:
         start = 1
         for chunk in self._chunks():
             records: dict[int, dict[str, Any]] = {}
@@ -60,7 +60,7 @@ class JsonLinesReader:
                 except ValueError as error:
                     broken.append(self._file.broken_row(line, text, str(error)))
             start += len(chunk)
-            yield Block(list(records), self._columns(records), broken).without_empty_rows()
+            yield ColumnBlock(list(records), self._columns(records), broken).without_empty_rows()
 
     def _chunks(self) -> Iterator[list[str]]:
         return self._file.chunks()

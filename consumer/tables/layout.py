@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from consumer.common.errors import UserError
 from consumer.tables.encoding import UNDECODABLE, TextFile
-from consumer.tables.header import Sample
+from consumer.tables.header import RecordSample
 from consumer.tables.limits import too_wide
 from consumer.tables.names import describe_clash, trim_name
 from consumer.tables.numbers import is_number
@@ -61,16 +61,16 @@ def find_layout(file: TextFile, options: ReadOptions, expect: Sequence[str]) -> 
     return Layout(sample.delimiter, header.cells, columns, lengths, last.line + last.text.count("\n", 0, -1) + 1, notes)
 
 
-def _best_sample(file: TextFile, options: ReadOptions, expect: Sequence[str]) -> Sample:
+def _best_sample(file: TextFile, options: ReadOptions, expect: Sequence[str]) -> RecordSample:
     lines = file.head(_SAMPLE_LINES)
     delimiter = options.delimiter
     if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
         delimiter = delimiter or declared[1]
         lines[0] = "\n"
 
-    def split_at(delimiter: str) -> Sample:
+    def split_at(delimiter: str) -> RecordSample:
         records, _ = split_records(lines, 1, delimiter, more=False)
-        return Sample(records, delimiter, expect)
+        return RecordSample(records, delimiter, expect)
 
     if delimiter:
         return split_at(delimiter)
@@ -88,13 +88,13 @@ def _best_sample(file: TextFile, options: ReadOptions, expect: Sequence[str]) ->
     return split_at(_NO_DELIMITER)
 
 
-def _merit(sample: Sample) -> tuple[bool, int, int]:
+def _merit(sample: RecordSample) -> tuple[bool, int, int]:
     index = sample.find_header()
     hits = 0 if index is None else sample.hits(sample.records[index])
     return index is not None, hits, sum(map(sample.fits, sample.records))
 
 
-def _is_numbers_between_spaces(sample: Sample) -> bool:
+def _is_numbers_between_spaces(sample: RecordSample) -> bool:
     return (
         sample.find_header() == 0
         and all(map(sample.fits, sample.records))
@@ -102,7 +102,7 @@ def _is_numbers_between_spaces(sample: Sample) -> bool:
     )
 
 
-def _find_header(file: TextFile, sample: Sample) -> tuple[int, Record]:
+def _find_header(file: TextFile, sample: RecordSample) -> tuple[int, Record]:
     first = sample.records[0]
     if sample.has_row_names(0):
         return 0, first._replace(cells=["", *first.cells])
@@ -114,10 +114,10 @@ def _find_header(file: TextFile, sample: Sample) -> tuple[int, Record]:
             f"line {row.line} has {len(row.cells)}; correct the header, or give --delimiter or --decimal"
         )
     if index is None:
-        is_part = file.path.name.startswith("part-")
+        hint = " (in Spark, set header=True)" if file.path.name.startswith("part-") else ""
         raise UserError(
             f"{file.path} has no header: line {first.line} looks like data ({quoted(first.text)}); "
-            "add a first line that names the columns" + " (in Spark, set header=True)" * is_part
+            f"add a first line that names the columns{hint}"
         )
     header = sample.records[index]
     if UNDECODABLE in header.text:

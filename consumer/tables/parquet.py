@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from consumer.common.errors import UserError
 from consumer.tables.arrow import BLOCK_ROWS, arrow_blocks
 from consumer.tables.limits import LONGEST_LINE, MOST_COLUMNS, too_long, too_wide
-from consumer.tables.rows import Block, Numbers
+from consumer.tables.rows import ColumnBlock, Numbers
 from consumer.tables.source import Source
 
 _BUFFER_BYTES = 1 << 16
@@ -22,7 +22,7 @@ class ParquetReader:
         self.notes: list[str] = []
         self._source = source
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[ColumnBlock]:
         with self._source.open() as stream:
             try:
                 file = pq.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)

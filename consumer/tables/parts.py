@@ -13,7 +13,7 @@ from consumer.common.words import counted
 from consumer.tables.cells import Cell
 from consumer.tables.limits import MOST_COLUMNS, too_wide
 from consumer.tables.names import name_key
-from consumer.tables.rows import Block, BlockReader, Numbers
+from consumer.tables.rows import BlockReader, ColumnBlock, Numbers
 from consumer.tables.source import EmptyFileError
 
 _DATA_FILE = re.compile(
@@ -73,7 +73,7 @@ class PartsReader:
         more = [f"{self._parts.root}: and {counted(len(notes) - _MOST_NOTES, 'more warning')} about its parts"]
         return [*self._parts.notes, *notes[:_MOST_NOTES], *more * (len(notes) > _MOST_NOTES)]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[ColumnBlock]:
         last, first = 0, None
         for file, reader in self._readers.items():
             place = file.relative_to(self._parts.root)
@@ -84,7 +84,7 @@ class PartsReader:
                 broken = [row._replace(line=line(row.line)) for row in block.broken]
                 last = max([last, *lines[-1:], *(row.line for row in broken)])
                 names.update(columns if lines else ())
-                yield Block(lines, columns, broken)
+                yield ColumnBlock(lines, columns, broken)
             if names:
                 first = first or (file, names)
                 self._compare(*first, file, names)

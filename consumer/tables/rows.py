@@ -17,7 +17,7 @@ class Row(NamedTuple):
     text: str = ""
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Neighbouring rows, held by column so that a whole column can be parsed in one call.
 
     Cells are as the format stores them, so text is still unparsed. A column that is left out is empty in these rows.
@@ -27,7 +27,7 @@ class Block(NamedTuple):
     columns: dict[str, Sequence[Cell]]
     broken: list[Row]
 
-    def without_empty_rows(self) -> "Block":
+    def without_empty_rows(self) -> "ColumnBlock":
         """Leave out rows of nothing but nulls, which are to typed formats what a row of bare separators is to CSV."""
         if not all(None in cells for cells in self.columns.values()):
             return self
@@ -35,7 +35,7 @@ class Block(NamedTuple):
         columns: dict[str, Sequence[Cell]] = {
             name: list(compress(cells, filled)) for name, cells in self.columns.items()
         }
-        return Block(list(compress(self.lines, filled)), columns, self.broken)
+        return ColumnBlock(list(compress(self.lines, filled)), columns, self.broken)
 
 
 class Numbers(IntEnum):
@@ -55,7 +55,7 @@ class BlockReader(Protocol):
     @property
     def notes(self) -> list[str]: ...
 
-    def blocks(self) -> Iterator[Block]: ...
+    def blocks(self) -> Iterator[ColumnBlock]: ...
 
 
 def quoted(text: str, limit: int = 60) -> str:

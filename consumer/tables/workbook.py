@@ -78,4 +78,5 @@ def _run(job: dict[str, Any]) -> Any:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
+    first = ", ".join(map(repr, names[:10]))
+    return f"{first}, ..." if len(names) > 10 else first

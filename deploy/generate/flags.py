@@ -22,9 +22,9 @@ def flags_page() -> str:
     for name, command in _commands(typer.main.get_command(app), "retrainwatch"):
         shared = [each for each in command.params if each.opts[0] in _FILE_FLAGS]
         own, of_files = [each for each in command.params if each not in shared], shared or of_files
-        summary = " ".join(command.help.split()) + " It also takes the [flags for files](#flags-for-files)." * bool(
-            shared
-        )
+        summary = " ".join(command.help.split())
+        if shared:
+            summary += " It also takes the [flags for files](#flags-for-files)."
         sections.append(f"## `{name}`\n\n{summary}\n\n{_table(own)}")
     sections.append(f"## Flags for files\n\n[Files](files.md) says when each is needed.\n\n{_table(of_files)}")
     return "\n".join(sections)

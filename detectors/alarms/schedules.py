@@ -53,8 +53,8 @@ def fitted(rules: Iterable[Rule], calibration_size: int, betting: str, share: fl
     """
 
     def fit(rule: Rule) -> Rule:
-        if isinstance(rule, Cusum | Barrier) and rule._lifespan:
-            return type(rule)(threshold_for(type(rule), rule._lifespan, calibration_size, betting, share).value)
+        if isinstance(rule, Cusum | Barrier) and (lifespan := rule._lifespan):  # noqa: SLF001 - set in this module
+            return type(rule)(threshold_for(type(rule), lifespan, calibration_size, betting, share).value)
         return Ville(rule.threshold / share) if isinstance(rule, Ville) else rule
 
     return tuple(map(fit, rules))

@@ -3,7 +3,7 @@
 >>> from detectors.performance.metrics import MEAN_ABSOLUTE_ERROR
 >>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
 >>> def sample(part, slope):  # the model predicts x, and the label is slope * x plus noise
-...     return Sample(part[:, :1], np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]]))
+...     return ShadowRows(part[:, :1], np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]]))
 >>> round(estimate_gain(sample(x[0], 3), sample(x[1], 3), sample(x[2], 1), MEAN_ABSOLUTE_ERROR).value, 1)
 0.6
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 from detectors.common.arrays import Floats
 from detectors.performance.metrics import Metric
-from detectors.performance.shadow import Encoding, Problem, Sample, Shadow, train_shadows, winsorised
+from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, train_shadows, winsorised
 
 _Z = 1.96
 _LEAST_EXCESS = 0.05
@@ -67,7 +67,7 @@ class GainCusum:
 
 
 def estimate_gain(
-    training: Sample, judging: Sample, reference: Sample, metric: Metric, drift: float = 0.0, seed: int = 0
+    training: ShadowRows, judging: ShadowRows, reference: ShadowRows, metric: Metric, drift: float = 0.0, seed: int = 0
 ) -> Estimate:
     """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
 

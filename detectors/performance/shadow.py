@@ -21,7 +21,7 @@ _OUTLIERS = 0.002
 Shadow = Callable[[Floats], Floats]
 
 
-class Sample(NamedTuple):
+class ShadowRows(NamedTuple):
     """Labelled observations, in order of arrival."""
 
     features: Values
@@ -42,7 +42,7 @@ class Encoding:
     Values are clipped to the training range, so that a linear shadow does not extrapolate.
     """
 
-    def __init__(self, training: Sample, model: ModelKind) -> None:
+    def __init__(self, training: ShadowRows, model: ModelKind) -> None:
         features = training.features
         self._residuals = model.residuals_like(training.outcomes)
         self._numbers = [
@@ -67,11 +67,11 @@ class Encoding:
         strengths[: outputs.shape[1]] = np.inf  # and the model's outputs are always kept
         self._kept = np.sort(np.argsort(-strengths, kind="stable")[: min(_MOST_COLUMNS, np.sum(strengths >= 0))])
 
-    def problem(self, sample: Sample) -> Problem:
+    def problem(self, sample: ShadowRows) -> Problem:
         matrix, outputs, residuals = self._raw(sample)
         return Problem(((matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept], outputs, residuals)
 
-    def _raw(self, sample: Sample) -> Problem:
+    def _raw(self, sample: ShadowRows) -> Problem:
         features = sample.features
         outputs, residuals = self._residuals(sample.outcomes)
         numbers = [np.where(features[:, at] < FIRST_CODE, features[:, at], median) for at, median in self._numbers]

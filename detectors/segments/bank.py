@@ -21,7 +21,7 @@ from detectors.common.randomness import Uniforms
 from detectors.martingales.bets import Bins, payoffs, weights
 from detectors.martingales.evidence import MARTINGALE
 from detectors.martingales.mixture import new_accounts
-from detectors.segments.kernels import CELLS, PLACING, bet_by_segment, rank_by_segment
+from detectors.segments.kernels import CELLS, WARM_UP_VALUES, bet_by_segment, rank_by_segment
 
 
 class SegmentSignal(NamedTuple):
@@ -172,7 +172,7 @@ class SegmentBank:
         return {
             "ages": np.zeros(segments, np.int64),
             "seen": np.zeros(signals, np.int64),
-            "first": np.zeros((*signals, PLACING)),
+            "first": np.zeros((*signals, WARM_UP_VALUES)),
             "counts": np.zeros((*signals, CELLS + 1), np.int64),
             "accounts": np.tile(new_accounts(1), (*statistics, 1)),
             "evidence": np.zeros(statistics),

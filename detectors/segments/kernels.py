@@ -9,7 +9,7 @@ from detectors.common.values import FIRST_CODE
 from detectors.martingales.bets import SKIPPED, Bins, bin_each
 from detectors.martingales.mixture import bet_kernel
 
-PLACING = 8
+WARM_UP_VALUES = 8
 """So many values place a signal's cells. Their first two places then hold the centre and the scale."""
 CELLS = 63
 
@@ -36,19 +36,21 @@ def rank_by_segment(
         segment_ages[segment] += 1
         for signal in range(values.shape[1]):
             value, number = values[row, signal], seen[segment, signal]
-            if value != value and (number < PLACING or not missing_counts[signal]):
+            if value != value and (number < WARM_UP_VALUES or not missing_counts[signal]):
                 continue
             seen[segment, signal] += 1
-            if number < PLACING:
+            if number < WARM_UP_VALUES:
                 first[segment, signal, number] = value
-                if number == PLACING - 1:
+                if number == WARM_UP_VALUES - 1:
                     _place(first[segment, signal])
                 continue
             cell, smaller = _cell(value, first[segment, signal, 0], first[segment, signal, 1]), 0
             for lower in range(cell):
                 smaller += counts[segment, signal, lower]
             counts[segment, signal, cell] += 1
-            p_values[place, signal] = (smaller + thetas[row] * counts[segment, signal, cell]) / (number - PLACING + 1)
+            p_values[place, signal] = (smaller + thetas[row] * counts[segment, signal, cell]) / (
+                number - WARM_UP_VALUES + 1
+            )
     bin_each(p_values.reshape(-1), bins.reshape(-1))
 
 
@@ -56,13 +58,13 @@ def rank_by_segment(
 def _place(first: Floats) -> None:
     """The median, and the median distance from it of the values that differ by more than a rounding error."""
     _sort(first)
-    centre, ties = first[PLACING // 2], 0
+    centre, ties = first[WARM_UP_VALUES // 2], 0
     least = 1e-5 * max(abs(centre), first[-1] - first[0])
-    for index in range(PLACING):
+    for index in range(WARM_UP_VALUES):
         first[index] = abs(first[index] - centre)
         ties += first[index] <= least
     _sort(first)
-    scale = first[(ties + PLACING) // 2] if ties < PLACING else 1e-3 * max(abs(centre), 0.1)
+    scale = first[(ties + WARM_UP_VALUES) // 2] if ties < WARM_UP_VALUES else 1e-3 * max(abs(centre), 0.1)
     first[0], first[1] = centre, scale
 
 

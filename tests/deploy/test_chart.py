@@ -241,5 +241,6 @@ def test_values_that_cannot_work_are_refused(chosen, words):
 
 def test_the_chart_installs_this_version_of_the_service():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert read_yaml(CHART / "Chart.yaml")["appVersion"] == version
+    chart = read_yaml(CHART / "Chart.yaml")
+    assert chart["version"] == chart["appVersion"] == version
     assert Release(values()).pod["containers"][0]["image"] == f"retrainwatch:{version}"

@@ -23,7 +23,8 @@ FEW = 16
 """For fewer events than this, learning a shape costs more than parsing them."""
 
 _LONGEST_EXAMPLE = 1 << 16
-_EXAMPLES, _LESSONS = 16, 3
+_EXAMPLES = 16
+MAX_TEMPLATE_ATTEMPTS = 3
 _MOST_CELLS = 1 << 21
 _MOST_FORMATS = 64
 _LONGEST_PAUSE, _SHORT_LIFE, _LONG_LIFE = 16, 50, 1000  # batches
@@ -88,18 +89,18 @@ class Matcher:
         return self._learners[kind].scan(events, joined, places, firsts)
 
     def by_template(self, payloads: Sequence[Payload]) -> list[Matches]:
-        return self._by_template(payloads, Joined(payloads), _LESSONS)[0]
+        return self._by_template(payloads, Joined(payloads), MAX_TEMPLATE_ATTEMPTS)[0]
 
     def _of_json(self, payloads: Sequence[Payload]) -> list[Matches]:
         found, left = self._by_template(payloads, joined := Joined(payloads), 1)
         return found + self.scan(_JSON, payloads, joined, left, joined.firsts)
 
-    def _by_template(self, payloads: Sequence[Payload], joined: Joined, lessons: int) -> tuple[list[Matches], Ints]:
+    def _by_template(self, payloads: Sequence[Payload], joined: Joined, attempts: int) -> tuple[list[Matches], Ints]:
         """It learns up to so many templates from the last events that fit none. Also returns those that are left."""
         left = (joined.sizes > 0) & (joined.sizes <= parser.MAX_BYTES)
         found = self._templates.match(joined, left)
-        for _ in range(lessons):
-            last = (payloads[place] for place in np.flatnonzero(left)[: -_LESSONS - 1 : -1].tolist())
+        for _ in range(attempts):
+            last = (payloads[place] for place in np.flatnonzero(left)[: -MAX_TEMPLATE_ATTEMPTS - 1 : -1].tolist())
             if isinstance(example := next(filter(_example, last), None), bytes) and (
                 new := self._templates.learn(example)
             ):
@@ -120,7 +121,7 @@ class _Learner:
 
     def scan(self, events: Sequence[Payload], joined: Joined, places: Ints, firsts: Ints) -> list[Matches]:
         found, left, room = [], places, _MOST_CELLS
-        for lesson in range(_LESSONS + 1):
+        for attempt in range(MAX_TEMPLATE_ATTEMPTS + 1):
             if self._scan:
                 left = left[: room // max(self._shape.gaps, 1)]
                 found.append(self._scan(joined, left, firsts))
@@ -128,7 +129,7 @@ class _Learner:
                 left = (
                     left[:0] if len(left) == len(found[-1].positions) else np.setdiff1d(left, found[-1].positions, True)
                 )
-            if len(left) < FEW or lesson == _LESSONS or not self._learn(events, left):
+            if len(left) < FEW or attempt == MAX_TEMPLATE_ATTEMPTS or not self._learn(events, left):
                 break
         self._age += 1
         if self._age >= (_SHORT_LIFE if 2 * len(left) > len(places) else _LONG_LIFE):

@@ -23,7 +23,7 @@ _decode = msgspec.json.Decoder(dict).decode
 
 class Message(NamedTuple):
     value: Payload | Document
-    """A document stands for many messages: see `alike`."""
+    """A document stands for many messages: see `template_batch`."""
     key: str | None
     headers: dict[str, str]
     is_request: bool

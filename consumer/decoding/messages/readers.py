@@ -11,7 +11,7 @@ from consumer.decoding.messages import batches, debezium, kserve, open_inference
 from consumer.decoding.messages.content import LABEL, PREDICTION, Content, Message, Reader, Wanted, parse
 from consumer.decoding.records import DELETED, NO_LABEL
 
-TELLTALES = re.compile(rb'dataframe_(?:split|records)|"(?:op|schema|captureData|groundTruthData)"\s*:|"instances')
+FORMAT_MARKERS = re.compile(rb'dataframe_(?:split|records)|"(?:op|schema|captureData|groundTruthData)"\s*:|"instances')
 """What a message holds if it may need a reader although no format is set."""
 
 _OWN_KEYS = {EACH_ROW, "after", batches.SPLIT, batches.RECORDS, sagemaker.CAPTURE, sagemaker.TRUTH}

@@ -14,8 +14,8 @@ import msgspec
 from consumer.decoding.json import parser
 from consumer.decoding.messages import batches, csv_numbers
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, PREDICTION, Content, Document, Wanted, within_rows
-from consumer.decoding.messages.gaps import Gap
 from consumer.decoding.messages.grid import SCALAR, Form, Grid, packed
+from consumer.decoding.messages.placeholders import Placeholder
 from consumer.decoding.records import BadEventError, Reason
 from detectors.common.arrays import Bools, Floats
 
@@ -62,7 +62,7 @@ def _predictions(part: Any, count: int, wanted: Wanted) -> Sequence[Any]:
 
 def _of_all(part: Any, probabilities: bool) -> Grid | None:
     """The CSV of many messages that are alike, if that is what `part` stands for."""
-    if not isinstance(part, dict) or type(gap := part.get("data")) is not Gap:
+    if not isinstance(part, dict) or type(gap := part.get("data")) is not Placeholder:
         return None
     is_base64 = _is_base64(part)
 

@@ -9,12 +9,12 @@ import numpy as np
 from consumer.config.monitor import MonitorSettings
 from consumer.decoding.columnar.matcher import FEW, Batch, Matcher, take
 from consumer.decoding.messages import readers
-from consumer.decoding.messages.alike import Alike, Envelopes, read_alike
 from consumer.decoding.messages.content import FEATURES, ID, LABEL, VERSION, Message, Reader, Wanted
 from consumer.decoding.messages.envelope import Envelope, Enveloped, headers_by_name, text_of, with_members
 from consumer.decoding.messages.events import OWN_IDS, ROW, Events, events_of
 from consumer.decoding.messages.filter import Filter
 from consumer.decoding.messages.row_batch import RowBatch
+from consumer.decoding.messages.template_batch import Envelopes, TemplateBatch, read_template_batch
 from consumer.decoding.needed_fields import Field, ModelInputs, has_classes
 from consumer.decoding.records import FILTERED, LABELS, REQUESTS, UNNEEDED, BadEventError, Payload, Reason, Records
 from detectors.common.arrays import Bools, Ints
@@ -126,10 +126,10 @@ class Splitter:
                 read[at] = cast(Events, read_one(at)[0])
             return read[at]
 
-        for alike in self._alike(payloads, envelopes, is_request):
-            note(*alike[:3])
-            is_left[alike.positions] = False
-            tables += [(alike.positions, alike.table)] if alike.table else []
+        for batch in self._template_batches(payloads, envelopes, is_request):
+            note(*batch[:3])
+            is_left[batch.positions] = False
+            tables += [(batch.positions, batch.table)] if batch.table else []
         for at in np.flatnonzero(is_left).tolist():
             try:
                 events, is_half = read_one(at)
@@ -148,15 +148,17 @@ class Splitter:
         id_rows = np.where(firsts == OWN_IDS, 0, firsts + batch.rows)
         return Split(batch, places[batch.owners], errors, left_out, batch.rows, facts[:, 2][batch.owners] > 0, id_rows)
 
-    def _alike(self, payloads: Sequence[Payload], envelopes: Envelopes, is_request: Bools) -> Iterator[Alike]:
+    def _template_batches(
+        self, payloads: Sequence[Payload], envelopes: Envelopes, is_request: Bools
+    ) -> Iterator[TemplateBatch]:
         for matches in (
             self._matcher.by_template(payloads) if len(payloads) >= FEW and not isinstance(payloads, Batch) else ()
         ):
             for side in (False, True):
                 if len((mine := matches.take(is_request[matches.positions] == side)).positions) >= FEW:
                     theirs = [envelopes[at] for at in mine.positions.tolist()]
-                    if alike := read_alike(mine, theirs, side, self._events, self._wanted.paths.get(FEATURES)):
-                        yield alike
+                    if batch := read_template_batch(mine, theirs, side, self._events, self._wanted.paths.get(FEATURES)):
+                        yield batch
 
     def _events(self, message: Message) -> tuple[Events | str, bool]:
         """The message's events, or why it is skipped, and whether they are requests that wait for a response."""
@@ -191,4 +193,4 @@ def _envelope_of(records: Records, index: int) -> tuple[str | None, dict[str, st
 
 
 def _has_telltales(payloads: Sequence[Payload]) -> bool:
-    return any(isinstance(payload, bytes) and readers.TELLTALES.search(payload) for payload in payloads)
+    return any(isinstance(payload, bytes) and readers.FORMAT_MARKERS.search(payload) for payload in payloads)

@@ -62,7 +62,7 @@ class _Builder:
         is_repeated = field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED
         if is_repeated and shape is not None:
             return replace(self._repeated(field, shape, within), number=field.number)
-        node = replace(self._value(field, shape, within), number=field.number, argument=ops.ONCE * is_read)
+        node = replace(self._value(field, shape, within), number=field.number, argument=ops.ONCE if is_read else 0)
         node.oneof = field.containing_oneof and field.containing_oneof.name
         return node if field.has_presence or shape == SKIPPED else _with_default(node, field)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from consumer.config.monitor import MonitorSettings
 from consumer.decoding.records import Records
-from consumer.offline.backtest.history import History
+from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.slots import SLOTS, Slots
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
@@ -21,7 +21,7 @@ _encode = msgspec.json.Encoder().encode
 class ClosedLoop:
     """The monitor has no bundle, and sees what a deployed one would: one version's features, predictions and labels."""
 
-    def __init__(self, history: History, slots: Slots) -> None:
+    def __init__(self, history: BacktestHistory, slots: Slots) -> None:
         features, labels = history.data.features, history.data.labels
         names = [*features.names("number"), *features.names("category")]
         rows = zip(features.numbers.tolist(), features.categories.tolist(), strict=True)

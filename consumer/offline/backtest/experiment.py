@@ -7,7 +7,7 @@ from consumer.bundles.fitting import blaming, choose_measure
 from consumer.common.errors import UserError
 from consumer.config import values
 from consumer.config.monitor import MonitorSettings
-from consumer.offline.backtest.history import History, read_history
+from consumer.offline.backtest.history import BacktestHistory, read_history
 from consumer.offline.backtest.policies import MIN_GAINS, Backtest, run_policies
 from consumer.offline.backtest.slots import SLOTS, Stage, make_slots
 from consumer.tables import Table
@@ -36,14 +36,14 @@ class Experiment:
         gains = {values.parse_at("--min-gain", values.gain, each) for listed in min_gains for each in listed.split(",")}
         self._gains = sorted(gains) or MIN_GAINS
 
-    def read(self, time: str | None, chosen: Sequence[str], excluded: Sequence[str]) -> History:
+    def read(self, time: str | None, chosen: Sequence[str], excluded: Sequence[str]) -> BacktestHistory:
         """Without `time`, the file's only column of times is used if the window needs one."""
         timed = [column.name for column in self._table.columns if column.suspicion == "timestamp"]
         time = time or (timed[0] if self._rows == 0 and len(timed) == 1 else None)
         own = not isinstance(self._model, str)
         return read_history(self._table, self._label, time, self._classes, chosen, excluded, own)
 
-    def run(self, history: History, retrain_cost: float, stage: Stage) -> tuple[Backtest, dict[str, Any]]:
+    def run(self, history: BacktestHistory, retrain_cost: float, stage: Stage) -> tuple[Backtest, dict[str, Any]]:
         """The result, and the settings that all its monitors had."""
         features, labels = history.data.features, history.data.labels
 

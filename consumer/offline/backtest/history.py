@@ -17,7 +17,7 @@ from detectors.common.arrays import Ints
 FEWEST_ROWS, MOST_ROWS = 1000, 300_000
 
 
-class History(NamedTuple):
+class BacktestHistory(NamedTuple):
     data: TrainingSet
     times: Ints | None
     """In milliseconds, ascending."""
@@ -25,11 +25,13 @@ class History(NamedTuple):
 
 def read_history(
     table: Table, label: str, time: str | None, classes: bool, chosen: Sequence[str], excluded: Sequence[str], own: bool
-) -> History:
+) -> BacktestHistory:
     """`own` is whether the model is the user's, which gets the columns in the file's order."""
     column = table.require_times(time) if time else None
-    rows, notes = list(deque(table.rows(), MOST_ROWS)), list(table.notes)
-    notes += [f"only the last {MOST_ROWS:,} rows are used"] * (table.row_count > MOST_ROWS)
+    rows = list(deque(table.rows(), MOST_ROWS))
+    notes = list(table.notes)
+    if table.row_count > MOST_ROWS:
+        notes.append(f"only the last {MOST_ROWS:,} rows are used")
     drifting = [each.name for each in table.columns if each.suspicion and not chosen]
     drifting = [name for name in drifting if table.find(name) not in (table.find(label), table.find(time or ""))]
     notes += [f"the column {name!r} looks like an id or a time, and is left out; see --features" for name in drifting]
@@ -43,7 +45,7 @@ def read_history(
     )
     if len(data.labels) < FEWEST_ROWS:
         raise UserError(f"too few rows to backtest on: {len(data.labels):,} are usable, and {FEWEST_ROWS:,} are needed")
-    return History(data, np.array([times[line] for line in data.lines]) if time else None)
+    return BacktestHistory(data, np.array([times[line] for line in data.lines]) if time else None)
 
 
 def _time(table: Table, row: Row, column: int) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from consumer.offline.backtest import summary
-from consumer.offline.backtest.history import History
+from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.policies import Backtest
 from consumer.offline.report.plot import LATEST_TIME, Axis, Plot, time_text
 from consumer.offline.report.templates import render
@@ -20,7 +20,9 @@ _KINDS = {  # each kind of policy's class in the style sheet, and its name in th
 }
 
 
-def render_backtest(file: str, history: History, result: Backtest, keys: dict[str, Any], retrain_cost: float) -> str:
+def render_backtest(
+    file: str, history: BacktestHistory, result: Backtest, keys: dict[str, Any], retrain_cost: float
+) -> str:
     timeline, retrains = _timeline(history, result)
     return render(
         "backtest.html",
@@ -49,7 +51,7 @@ def _trade_off(result: Backtest) -> Plot:
     return plot
 
 
-def _timeline(history: History, result: Backtest) -> tuple[Plot, list[Plot]]:
+def _timeline(history: BacktestHistory, result: Backtest) -> tuple[Plot, list[Plot]]:
     """The error in each slot, and a strip for each policy with a dot for each of its retrains."""
     edges, drawn = result.slots.edges, [result.policies[0], result.advised, result.policies[-1]]
     times = None if history.times is None else history.times[edges.clip(max=len(history.times) - 1)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from consumer.config.monitor import MonitorSettings
 from consumer.offline.backtest.closed_loop import ClosedLoop
-from consumer.offline.backtest.history import History
+from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.schedules import Score, Yardstick
 from consumer.offline.backtest.slots import SLOTS, Slots
 
@@ -40,7 +40,7 @@ class Backtest(NamedTuple):
 
 
 def run_policies(
-    history: History,
+    history: BacktestHistory,
     slots: Slots,
     settings: MonitorSettings,
     min_gains: Sequence[float],
@@ -60,7 +60,7 @@ def run_policies(
     return Backtest(slots, policies, list(map(yardstick.score, yardstick.frontier)))
 
 
-def _period(history: History, slots: Slots, every: int) -> str:
+def _period(history: BacktestHistory, slots: Slots, every: int) -> str:
     first, rows = slots.edges[0], f"{(slots.edges[-1] - slots.edges[0]) * every / SLOTS:,.0f} rows"
     if history.times is None:
         return rows

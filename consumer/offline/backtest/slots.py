@@ -7,7 +7,7 @@ import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.config.values import RetrainWindow
-from consumer.offline.backtest.history import History
+from consumer.offline.backtest.history import BacktestHistory
 from detectors.common.arrays import Floats, Ints
 from detectors.common.values import of_category
 from detectors.performance.metrics import BRIER_SCORE, MEAN_ABSOLUTE_ERROR, Metric
@@ -39,7 +39,7 @@ class Slots(NamedTuple):
 
 
 def make_slots(
-    history: History, window: RetrainWindow, train: Trainer, stage: Stage = lambda *_: lambda: None
+    history: BacktestHistory, window: RetrainWindow, train: Trainer, stage: Stage = lambda *_: lambda: None
 ) -> Slots:
     labels, times = history.data.labels, history.times
     if window.seconds and times is None:

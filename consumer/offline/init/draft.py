@@ -37,14 +37,19 @@ class Draft:
         lines += [*kafka, "monitors:"]
         parents = [*dict.fromkeys(key.rpartition(".")[0] for key in self.keys)]
         for parent in parents:
-            lines += [f"    {parent}:"] * bool(parent)
-            for key in (key for key in self.keys if key.rpartition(".")[0] == parent):
-                indent = "  - " if key == "name" else "    " + "  " * bool(parent)
-                reason = " ".join(self.reasons[key].split())
-                lines.append(
-                    f"{indent}{key.rpartition('.')[2]}: {flow(self.keys[key])}" + f"  # {reason}" * bool(reason)
-                )
+            if parent:
+                lines.append(f"    {parent}:")
+            lines += [self._line(key) for key in self.keys if key.rpartition(".")[0] == parent]
         return "\n".join(lines)
+
+    def _line(self, key: str) -> str:
+        parent, _, name = key.rpartition(".")
+        indent = "      " if parent else "    "
+        if key == "name":
+            indent = "  - "
+        line = f"{indent}{name}: {flow(self.keys[key])}"
+        reason = " ".join(self.reasons[key].split())
+        return f"{line}  # {reason}" if reason else line
 
 
 def spelt(path: FieldPath) -> str | list[str]:

@@ -12,7 +12,7 @@ from consumer.decoding.records import LABELS, REQUESTS, BadEventError, Records
 from consumer.offline.init.draft import Draft
 from consumer.offline.init.labels import guess_join, guess_model
 from consumer.offline.init.paths import guess_fields
-from consumer.offline.init.sample import GROUND_TRUTH, Sample
+from consumer.offline.init.sample import GROUND_TRUTH, MessageSample
 from consumer.pipeline.blind_spots.reasons import Why
 from consumer.pipeline.monitor import Monitor
 
@@ -53,15 +53,15 @@ def guess(look: Look, topic: str, labels_topic: str | None) -> tuple[Draft, str]
     return draft, _try(draft, parts)
 
 
-def _sample(look: Look, topic: str) -> Sample:
+def _sample(look: Look, topic: str) -> MessageSample:
     records = look(topic)
     if records is None or not len(records.payloads):
         raise UserError(f"the topic {topic} {'does not exist' if records is None else 'is empty'}")
-    if not (sample := Sample(records)).documents:
+    if not (sample := MessageSample(records)).documents:
         try:
             parse(records.payloads[-1])
         except BadEventError as error:
-            remedy = " in a file for --config" * ("schema_registry" in error.detail)
+            remedy = " in a file for --config" if "schema_registry" in error.detail else ""
             raise UserError(f"none of the newest messages in {topic} can be read: {error.detail}{remedy}") from None
     return sample
 

@@ -20,7 +20,7 @@ from consumer.decoding.needed_fields import Field
 from consumer.decoding.records import BadEventError, Records
 from consumer.offline.init.draft import Draft
 from consumer.offline.init.paths import IDS, LABELS, TIMES, guess_id
-from consumer.offline.init.sample import GROUND_TRUTH, Sample
+from consumer.offline.init.sample import GROUND_TRUTH, MessageSample
 from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
 
@@ -28,7 +28,7 @@ _MOST_CLASSES = 50
 _HOUR = 3_600_000
 
 
-def guess_join(draft: Draft, sample: Sample, labels: Sample, topic: str) -> None:
+def guess_join(draft: Draft, sample: MessageSample, labels: MessageSample, topic: str) -> None:
     draft.keys.pop("fields.label", None)
     draft.set("labels.topic", topic)
     if sample.format in (None, DEBEZIUM, "mlflow"):
@@ -48,7 +48,7 @@ def guess_join(draft: Draft, sample: Sample, labels: Sample, topic: str) -> None
         draft.set_path("labels.time", time, "")
 
 
-def guess_model(draft: Draft, sample: Sample, labels: Sample | None) -> None:
+def guess_model(draft: Draft, sample: MessageSample, labels: MessageSample | None) -> None:
     """Set the measure and the classes, from the rows of the sample that have both a prediction and a label."""
     rows = _rows(draft, sample.records, for_labels=False)
     if labels:
@@ -96,7 +96,7 @@ def _rows(draft: Draft, records: Records, for_labels: bool) -> list[dict[str, An
 def _join(draft: Draft, rows: list[dict[str, Any]], labels: list[dict[str, Any]]) -> None:
     by_id, delays = defaultdict[str, list[dict[str, Any]]](list), []
     for each in labels:
-        by_id[each["id"]] += [each] * ("label" in each)
+        by_id[each["id"]] += [each] if "label" in each else []
     for row in rows:
         if theirs := by_id.get(row["id"]):
             row["label"] = theirs[-1]["label"]

@@ -4,7 +4,7 @@ from consumer.common.errors import UserError
 from consumer.config.monitor import DEBEZIUM, KSERVE
 from consumer.config.paths import EACH_ROW, HEADERS, KEY, FieldPath
 from consumer.offline.init.draft import Draft, spelt
-from consumer.offline.init.sample import Sample
+from consumer.offline.init.sample import MessageSample
 
 PREDICTIONS = (
     "prediction",
@@ -29,7 +29,7 @@ _SEGMENTS = ("segment", "tenant", "tenant_id", "region", "country", "market", "s
 _BY_NAME = "Guessed from its name."
 
 
-def guess_fields(draft: Draft, sample: Sample) -> None:
+def guess_fields(draft: Draft, sample: MessageSample) -> None:
     taken: list[FieldPath | None] = []
     if sample.format in (None, DEBEZIUM):
         taken += _guess_plain(draft, sample)
@@ -46,11 +46,11 @@ def guess_fields(draft: Draft, sample: Sample) -> None:
         _guess_features(draft, sample, [*taken, version, model, segment])
 
 
-def guess_id(sample: Sample) -> FieldPath | None:
+def guess_id(sample: MessageSample) -> FieldPath | None:
     return sample.find(*IDS) or ((KEY,) if sample.find(KEY) and len(sample.distinct((KEY,))) > 1 else None)
 
 
-def _guess_plain(draft: Draft, sample: Sample) -> list[FieldPath | None]:
+def _guess_plain(draft: Draft, sample: MessageSample) -> list[FieldPath | None]:
     if not (prediction := sample.find(*PREDICTIONS)):
         seen = ", ".join([".".join(path) for path in sample.values if path[0] not in (KEY, HEADERS)][:12])
         raise UserError(
@@ -61,9 +61,10 @@ def _guess_plain(draft: Draft, sample: Sample) -> list[FieldPath | None]:
     rest: FieldPath = ()
     if isinstance(first, list) and len(first) > 1 and not _are_chances(first):
         rest = (EACH_ROW,) if prediction[-1].endswith("s") else ("0",)
-        draft.doubts += [
-            "The model has several outputs, and only the first is judged. Add a monitor for each other."
-        ] * (rest == ("0",))
+        if rest == ("0",):
+            draft.doubts.append(
+                "The model has several outputs, and only the first is judged. Add a monitor for each other."
+            )
     draft.set_path("fields.prediction", prediction + rest, _BY_NAME)
     if label:
         is_list = isinstance(next(iter(sample.values[label].values())), list)
@@ -76,7 +77,7 @@ def _are_chances(values: list[object]) -> bool:
     return len(numbers) == len(values) and abs(sum(numbers) - 1) < 0.02
 
 
-def _guess_features(draft: Draft, sample: Sample, taken: list[FieldPath | None]) -> None:
+def _guess_features(draft: Draft, sample: MessageSample, taken: list[FieldPath | None]) -> None:
     parent = (taken[0] or ())[:-1]
     others = [
         path
@@ -91,7 +92,7 @@ def _guess_features(draft: Draft, sample: Sample, taken: list[FieldPath | None])
         draft.doubts.append("No features were found, so an event cannot say which input changed.")
 
 
-def _guess_segment(draft: Draft, sample: Sample) -> FieldPath | None:
+def _guess_segment(draft: Draft, sample: MessageSample) -> FieldPath | None:
     def fits(path: FieldPath) -> bool:
         return 2 <= len(sample.distinct(path)) <= min(len(sample.values[path]) // 3, 1000)
 

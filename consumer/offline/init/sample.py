@@ -21,7 +21,7 @@ _DEEPEST = 5
 _MOST_PATHS = 2000
 
 
-class Sample:
+class MessageSample:
     def __init__(self, records: Records) -> None:
         self.records, self.documents, formats = records, list[Document](), Counter[str | None]()
         self.times: list[int] = []

@@ -111,7 +111,8 @@ def _compared(finding: dict[str, object], old: Side, new: Side, name_of: Callabl
     if not old.is_exact and len(median := old.quantiles([0.5])):
         medians[0] = f"about {number_text(median[0], 3)}"
     summary = f"The median went from {medians[0]} to {medians[1]}."
-    summary += f" Empty cells went from {empty[0]:.1%} to {empty[1]:.1%}." * any(empty)
+    if any(empty):
+        summary += f" Empty cells went from {empty[0]:.1%} to {empty[1]:.1%}."
     return Distribution(finding, sides, summary, _histograms(str(finding["name"]), old, new), [])
 
 

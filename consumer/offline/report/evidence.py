@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.offline.report.plot import Axis, Plot
-from consumer.offline.report.trace import History
+from consumer.offline.report.trace import EvidenceHistory
 from detectors.alarms.rules import EvidenceRule
 
 MOST_FOLDS = 6
@@ -21,7 +21,7 @@ class EvidenceChart(NamedTuple):
     is_clipped: bool
 
 
-def evidence_chart(history: History, rule: EvidenceRule, thinning: int) -> EvidenceChart:
+def evidence_chart(history: EvidenceHistory, rule: EvidenceRule, thinning: int) -> EvidenceChart:
     """`thinning` is the number of sections, each of which gets fewer points if the page has many charts."""
     status, points = history.last, history.points(thinning)
     ages = [age for age, _ in points]
@@ -47,7 +47,7 @@ def evidence_chart(history: History, rule: EvidenceRule, thinning: int) -> Evide
     return EvidenceChart(rule, plot, bool(values.max() > high))
 
 
-def p_value_histogram(history: History) -> Plot:
+def p_value_histogram(history: EvidenceHistory) -> Plot:
     counts = history.last.p_value_counts.sum(axis=0).tolist()
     x, y, width = Axis(0, 1), Axis(0, 1.1 * max(*counts, 1)), 1 / len(counts)
     plot = Plot("Histogram of p-values", x, y, x.ticks(0.2), y.ticks(1, most=4), "p-value, all folds")

@@ -13,7 +13,7 @@ _MOST_VERSIONS = 100
 
 
 @dataclass
-class History:
+class EvidenceHistory:
     last: VersionStatus
     kept: dict[int, tuple[Evidence, ...]] = field(default_factory=dict)
 
@@ -28,7 +28,7 @@ class Trace:
     """Records what the report needs of a monitor: its tested rows, and the evidence of its first model versions."""
 
     def __init__(self, rows: int, monitor: Monitor) -> None:
-        self.histories: dict[str, History] = {}
+        self.histories: dict[str, EvidenceHistory] = {}
         self.left_out: set[str] = set()
         self.spool = Spool()
         monitor.tracer = self.tracer = Tracer(rows // _POINTS + 1, self._note, self.spool.note)
@@ -39,7 +39,7 @@ class Trace:
         if status.version not in self.histories and len(self.histories) == _MOST_VERSIONS:
             self.left_out.add(status.version)
             return
-        history = self.histories.setdefault(status.version, History(status))
+        history = self.histories.setdefault(status.version, EvidenceHistory(status))
         if status.age < history.last.age:  # the version was evicted, came back, and has a new test
             history.kept.clear()
         history.last = status

@@ -5,13 +5,13 @@ from typing import Any
 
 import yaml
 
-from consumer.offline.tuning.history import History
+from consumer.offline.tuning.history import ScoredHistory
 from consumer.offline.tuning.tuner import Tuned
 
 _SUBJECTS = {"place": "The scores", "spread": "The sizes of the scores"}
 
 
-def as_data(tuned: Tuned, history: History, more_keys: dict[str, Any]) -> dict[str, Any]:
+def as_data(tuned: Tuned, history: ScoredHistory, more_keys: dict[str, Any]) -> dict[str, Any]:
     return {
         "settings": {**tuned.keys, **more_keys} if tuned.keys else {},
         "quiet": tuned.keys is not None,
@@ -51,14 +51,15 @@ def in_words(data: dict[str, Any]) -> str:
         lines += ["Their margin is thin: a stream much longer than this history may still raise a false alarm.", ""]
     rates = next((delay["error_rate"] for delay in data["delays"] if "error_rate" in delay), None)
     change = f"error rate rises from {rates[0]:.1%} to" if rates else "scores shift by so many standard deviations"
-    lines += [f"Their price, as the median delay when the {change}:"] * bool(data["delays"])
+    if data["delays"]:
+        lines.append(f"Their price, as the median delay when the {change}:")
     for delay in data["delays"]:
         size = f"{delay['error_rate'][1]:>8.1%}" if rates else f"{delay['shift']:>8g}"
         lines.append(f"{size}   " + (f"{delay['events']:,} events" if delay["events"] else "not noticed"))
     return "\n".join(lines)
 
 
-def _findings(tuned: Tuned, history: History) -> Iterator[dict[str, Any]]:
+def _findings(tuned: Tuned, history: ScoredHistory) -> Iterator[dict[str, Any]]:
     """The patterns found, each kind once, since a pattern in the scores' location shows in their spread too."""
     told = set()
     for aspect, (cycle, move, correlation) in tuned.patterns.items():

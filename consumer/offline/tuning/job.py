@@ -40,7 +40,7 @@ def run_tune(
         more["measure"] = monitor.settings.measure
     if monitor.settings.classes:
         more["classes"] = list(monitor.settings.classes)
-    if keys["measure"] == "prediction":
+    if keys.get("measure") == "prediction":
         more["triggers"] = ["prediction"]  # the features were not tuned
     data = advice.as_data(tuned, scored, more)
     return Answer(data, advice.in_words(data), scored.warnings)

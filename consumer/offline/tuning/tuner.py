@@ -7,7 +7,7 @@ import numpy as np
 from consumer.config.monitor import BatchSettings
 from consumer.offline.tuning.changes import Change, changes
 from consumer.offline.tuning.choices import MOST_TOLERANCE, TOLERANCE_STEP, Choice, choices
-from consumer.offline.tuning.history import History
+from consumer.offline.tuning.history import ScoredHistory
 from consumer.offline.tuning.trial import Trial
 from consumer.pipeline.monitor import Monitor
 from detectors.common.arrays import Floats
@@ -33,7 +33,7 @@ class Tuned(NamedTuple):
     delays: tuple[tuple[Change, int | None], ...] = ()
 
 
-def tune(history: History, monitor: Monitor, lifespan: int) -> Tuned:
+def tune(history: ScoredHistory, monitor: Monitor, lifespan: int) -> Tuned:
     """Choose settings on the first two thirds of the history, and validate them with the last third."""
     rows, count = history.rows, 2 * len(history.rows) // 3
     times = rows.times / 1000 if history.timed else np.arange(len(rows), dtype=np.float64)
@@ -56,7 +56,7 @@ def _patterns(scores: Floats, times: Floats, seed: int) -> dict[str, Patterns]:
     return {aspect: find_patterns(values, times) for aspect, values in zip(ASPECTS, both, strict=True)}
 
 
-def _choose(history: History, count: int, monitor: Monitor, lifespan: int) -> tuple[dict[str, Any], float, bool]:
+def _choose(history: ScoredHistory, count: int, monitor: Monitor, lifespan: int) -> tuple[dict[str, Any], float, bool]:
     """The settings, the span of their batches, and `Tuned.lasts`.
 
     If no candidate stays quiet, it returns the most cautious settings, which then serve to locate the change point.

@@ -74,7 +74,7 @@ def _of_labels(stages: Stages) -> Iterator[BlindSpot]:
     if (share := join.share_admitted) < 1:
         yield BlindSpot(
             Why.LABELS_FULL,
-            f"Too many observations wait for a label, so only {100 * share:.2g}% are kept, by lot. Raise "
+            f"Too many observations wait for a label, so only {100 * share:.2g}% are kept, sampled at random. Raise "
             "`labels.max_pending`, or lower `sample`.",
         )
 

@@ -52,7 +52,7 @@ class ChangePoint(NamedTuple):
         return cls(**{**state, "interval": tuple(state["interval"]), "safe_offsets": dict(state["safe_offsets"])})
 
 
-class History:
+class StreamHistory:
     def __init__(self, folds: int) -> None:
         self.offsets: dict[int, int] = {}
         """Per partition, the offset after the last event tested."""

@@ -2,7 +2,7 @@
 
 from consumer.config.monitor import BatchSettings
 from consumer.pipeline.drift.alarm import LABELLED
-from consumer.pipeline.drift.history import History
+from consumer.pipeline.drift.history import StreamHistory
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.preparation import Preparation
 from consumer.pipeline.drift.segments.detectors import SegmentDetectors
@@ -23,7 +23,7 @@ class Stream:
         self.segments = next((each for each in signals.values() if isinstance(each, SegmentDetectors)), None)
         main = next((each for each in signals.values() if isinstance(each, MainSignal)), None)
         self.main = main if name == LABELLED else None
-        self.history = History(len(plan.calibration_sizes) if self.main else 1)
+        self.history = StreamHistory(len(plan.calibration_sizes) if self.main else 1)
 
     @property
     def age(self) -> int:

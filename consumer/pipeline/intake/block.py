@@ -38,7 +38,7 @@ class Learnt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class ScoredBlock:
     """The outcome of every record from offset `first` up to `end`: scored rows, skipped ones, and dead letters."""
 
     partition: int
@@ -58,14 +58,14 @@ class Block:
         offsets = np.concatenate([self.rows.offsets, *self.skipped.values(), rejected])
         return offsets if (offsets[1:] > offsets[:-1]).all() else np.unique(offsets)
 
-    def halves(self) -> tuple["Block", "Block"]:
+    def halves(self) -> tuple["ScoredBlock", "ScoredBlock"]:
         """Split the block at its middle record. It must hold at least two."""
         offsets = self.offsets()
         middle = int(offsets[len(offsets) // 2])
         first, second = self.only(offsets[offsets < middle]), self.only(offsets[offsets >= middle])
         return replace(first, end=middle), replace(second, first=middle)
 
-    def only(self, offsets: Ints) -> "Block":
+    def only(self, offsets: Ints) -> "ScoredBlock":
         rows, wanted = self.rows[np.isin(self.rows.offsets, offsets)], set(offsets.tolist())
         return replace(
             self,
@@ -83,7 +83,7 @@ def make_blocks(
     taken: Taken,
     learnt: Learnt,
     dead_letters: Sequence[DeadLetter],
-) -> list[Block]:
+) -> list[ScoredBlock]:
     """A block for each partition that has advanced from its position, to its last record or its `reached` offset."""
     read = {partition: records.offsets[places] for partition, places in by_partition(records.partitions)}
     scored, blocks = dict(by_partition(taken.rows.partitions)), []
@@ -95,5 +95,7 @@ def make_blocks(
             skipped = {
                 why: records.offsets[at[records.partitions[at] == partition]] for why, at in taken.skipped.items()
             }
-            blocks.append(Block(partition, first, end, mine, learnt if len(mine) else Learnt(), skipped, rejected))
+            blocks.append(
+                ScoredBlock(partition, first, end, mine, learnt if len(mine) else Learnt(), skipped, rejected)
+            )
     return blocks

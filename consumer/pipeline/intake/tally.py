@@ -7,7 +7,7 @@ import numpy as np
 
 from consumer.decoding.records import LABELS, UNSAMPLED, Records
 from consumer.pipeline.bad_share import BadShare
-from consumer.pipeline.intake.block import Block
+from consumer.pipeline.intake.block import ScoredBlock
 from consumer.pipeline.intake.intake import Taken
 from detectors.common.arrays import Ints, State
 
@@ -26,7 +26,7 @@ class Tally:
             mine = [each[(records.partitions[each] >= LABELS) == side] for each in (good, bad)]
             self._add(side, mine[0], mine[1], [taken.errors[index].detail for index in mine[1][-1:].tolist()])
 
-    def add_block(self, block: Block) -> None:
+    def add_block(self, block: ScoredBlock) -> None:
         self.counts.update(dead_letter.reason.value for dead_letter in block.dead_letters)
         bad = np.array([dead_letter.offset for dead_letter in block.dead_letters], np.int64)
         good, problems = self._usable(block.rows.offsets, block.skipped), [each.detail for each in block.dead_letters]

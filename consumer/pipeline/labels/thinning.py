@@ -1,6 +1,6 @@
-"""Thinning observations out by lot when too many wait for a label, so that every hour of the day keeps its share.
+"""Sampling observations at random when too many wait for a label, so that every hour of the day keeps its share.
 
-The lot is drawn from the id, so it knows nothing of the label or of how soon that comes.
+The sample is drawn by a hash of the id, so it knows nothing of the label or of how soon that comes.
 """
 
 from typing import Any

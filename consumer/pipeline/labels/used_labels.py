@@ -15,7 +15,7 @@ class UsedLabels(IdQueue):
     def state(self) -> State:
         entries = np.column_stack([self.entries[name] for name in _FIELDS])
         kept = {"ids": self.entries["ids"].copy(), "entries": entries, QUEUE_START: self.start}
-        return {"kept": kept, "older": _KEPT * (len(self) > _KEPT)}
+        return {"kept": kept, "older": _KEPT if len(self) > _KEPT else 0}
 
     def load_state(self, state: State) -> None:
         kept = state["kept"]

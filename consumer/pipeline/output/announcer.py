@@ -3,20 +3,16 @@
 import json
 import uuid
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from consumer.config.monitor import MonitorSettings
+from consumer.config.table import values_that_shape_id
 from consumer.pipeline.drift.decision import Decision
 from detectors.common.arrays import State
 
 ANNOUNCED_KEPT = 1000
 """How many model versions are remembered to have had their event."""
 
-_CHOICES = (
-    *("schedule", "lifespan", "middlegame", "votes", "thresholds", "betting", "measure", "classes", "watch"),
-    *("triggers", "sample", "tolerance", "min_gain", "retrain_window", "fields", "format", "filter"),
-)
 _NAMESPACE = uuid.UUID("6f1c3c0e-7a55-4d0b-9a39-52b7e1f0c8d4")
 
 
@@ -100,12 +96,6 @@ class Announcer:
 
 
 def _choices(settings: MonitorSettings) -> str:
-    """The settings that shape a decision and are not at their defaults. So a new key changes no id."""
-    mine, usual = asdict(settings), asdict(MonitorSettings(settings.name, settings.topic))
-    chosen = {key: _unusual(mine[key], usual[key]) for key in _CHOICES if mine[key] != usual[key]}
+    labels_topic = settings.labels.topic if settings.labels else None
     batch = settings.batch.size, settings.batch.window
-    return json.dumps([settings.topic, settings.labels and settings.labels.topic, batch, chosen], sort_keys=True)
-
-
-def _unusual(mine: Any, usual: Any) -> Any:
-    return {key: value for key, value in mine.items() if value != usual[key]} if isinstance(mine, dict) else mine
+    return json.dumps([settings.topic, labels_topic, batch, values_that_shape_id(settings)], sort_keys=True)

@@ -25,14 +25,16 @@ _NAMED = 3
 
 
 def describe_decision(decision: Decision, class_name: str | None = None) -> str:
+    """What happened to the model comes first, and the statistics last."""
     alarm, change_point = decision.alarm, decision.change_point
     if change_point is None:
         return _describe_expiry(decision)
     sentences = _describe_subject(decision)
-    sentences += _describe_rule(decision, class_name)
     sentences.append(describe_changes(decision.changes))
     if change_point.observation == alarm.observation:
-        sentences.append("It began in that observation's batch, which is tested in random order.")
+        sentences.append(
+            f"It began in the batch of observation {alarm.observation:,}, which is tested in random order."
+        )
     else:
         sentences.append(f"It began at about observation {change_point.observation:,}.")
     span = decision.training_span
@@ -47,7 +49,7 @@ def describe_decision(decision: Decision, class_name: str | None = None) -> str:
             "This looks more like autocorrelation or a cycle than a lasting change: run `retrainwatch tune` on a "
             "quiet history."
         )
-    return " ".join(sentences)
+    return " ".join([*sentences, *_describe_rule(decision, class_name)])
 
 
 def _describe_subject(decision: Decision) -> list[str]:

@@ -63,7 +63,7 @@ def test_rows_are_put_in_the_order_of_their_times(tmp_path, order):
 
 def test_a_slow_stream_is_told_what_run_needs(tmp_path):
     file = residuals(tmp_path, step(600, 0), time=1.79e9 + 60 * np.arange(600))
-    assert "`batch.max_wait` to 18000s" in json_of("replay", file, "--time", "time")["warnings"][0]
+    assert "`batch.max_wait` to 5h" in json_of("replay", file, "--time", "time")["warnings"][0]
 
 
 def test_no_advice_names_rows_past_the_end(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from consumer.common.errors import UserError
 from consumer.decoding.records import Reason, Records
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.intake.block import Block, DeadLetter, Learnt, make_blocks
+from consumer.pipeline.intake.block import DeadLetter, Learnt, ScoredBlock, make_blocks
 from consumer.pipeline.intake.intake import Intake
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
@@ -112,7 +112,7 @@ def test_the_inbox_hands_a_flood_over_in_portions_and_stops_its_fetching():
 
 def test_the_largest_dead_letter_fits_a_block():
     dead_letter = DeadLetter(1 << 20, 2**62, Reason.TOO_MANY_VERSIONS, "\U0001f600" * 500, b"", b"x" * 100_000, [])
-    [message] = pack(Block(1 << 20, 2**62, 2**62 + 1, dead_letters=[dead_letter]), 100_000 + DEAD_LETTER_FRAMING)
+    [message] = pack(ScoredBlock(1 << 20, 2**62, 2**62 + 1, dead_letters=[dead_letter]), 100_000 + DEAD_LETTER_FRAMING)
     assert unpack(message).dead_letters == [dead_letter]
 
 

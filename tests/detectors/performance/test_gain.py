@@ -6,14 +6,14 @@ import pytest
 from detectors.performance import gain
 from detectors.performance.gain import Estimate, GainCusum
 from detectors.performance.metrics import MEAN_ABSOLUTE_ERROR
-from detectors.performance.shadow import Sample
+from detectors.performance.shadow import ShadowRows
 
 estimate_gain = partial(gain.estimate_gain, metric=MEAN_ABSOLUTE_ERROR)
 
 
 def sample(rng, count, slope, weakness=0.0):
     x, z, noise = rng.normal(size=(3, count))
-    return Sample(np.float32([x, z]).T, np.float32([x, slope * x + weakness * z + noise]).T)
+    return ShadowRows(np.float32([x, z]).T, np.float32([x, slope * x + weakness * z + noise]).T)
 
 
 @pytest.mark.parametrize("slope", [0.5, 2])

@@ -16,7 +16,7 @@ from detectors.common.arrays import Ints, State
 from detectors.common.values import FEATURE, Values
 from detectors.performance.gain import Estimate, Gain, GainCusum, estimate_gain
 from detectors.performance.metrics import SQUARED, ErrorSums, Metric
-from detectors.performance.shadow import Sample
+from detectors.performance.shadow import ShadowRows
 
 _GAP = 1
 """Blocks between the shadows' last row and the first that judges them. Else they would win by autocorrelation."""
@@ -153,11 +153,11 @@ def _estimate(
     features = sorted((name, column) for column, name in enumerate(input_names) if name.startswith(FEATURE))
     columns = [column for _, column in features]
 
-    def sample(blocks: list[BlockSample]) -> Sample:
+    def sample(blocks: list[BlockSample]) -> ShadowRows:
         order = np.argsort(np.concatenate([block.arrivals for block in blocks]))
         if len(order) > _MOST_TRAINING_ROWS:
             order = np.random.default_rng(0).choice(order, _MOST_TRAINING_ROWS, replace=False)
         inputs = widen(stacked([block.inputs for block in blocks]), len(input_names))
-        return Sample(inputs[order][:, columns], stacked([block.outcomes for block in blocks])[order])
+        return ShadowRows(inputs[order][:, columns], stacked([block.outcomes for block in blocks])[order])
 
     return estimate_gain(sample(training), sample([judging]), sample([reference]), metric, drift, seed)

@@ -1,6 +1,6 @@
 """A bounded sample of a version's labelled observations, in blocks of a sixteenth of the retrain window.
 
-Block 0 holds the version's first observations, and is kept as the reference. Blocks end with a batch.
+GainBlock 0 holds the version's first observations, and is kept as the reference. Blocks end with a batch.
 """
 
 from dataclasses import dataclass, field, replace
@@ -68,7 +68,7 @@ class BlockSample:
 
 
 @dataclass
-class Block:
+class GainBlock:
     """Rows are sampled only when the sample is asked for. In a fast stream most blocks are dropped before that."""
 
     first: int
@@ -101,7 +101,7 @@ class Block:
 class Blocks:
     def __init__(self, window: RetrainWindow) -> None:
         self.window = window
-        self.kept: dict[int, Block] = {}
+        self.kept: dict[int, GainBlock] = {}
         self.closed = 0
         """How many blocks are complete, which is also the number of the open one."""
 
@@ -112,7 +112,7 @@ class Blocks:
         start = 0
         while start < len(times):
             if (block := self.kept.get(self.closed)) is None:
-                block = self.kept[self.closed] = Block(age + start, int(times[start]))
+                block = self.kept[self.closed] = GainBlock(age + start, int(times[start]))
             later = ends[(start < ends) & (ends <= len(times))]
             seconds = np.abs(times[later - 1] - block.opened) / 1000 if self.window.seconds else 0
             full = later[self._is_full(later + (block.count - start), seconds)]
@@ -128,12 +128,12 @@ class Blocks:
         """Take these first observations for the reference, where those that followed them were not kept."""
         places = np.arange(len(outcomes))
         sample = BlockSample(arrivals=places, times=places, inputs=inputs, outcomes=outcomes)
-        self.kept = {0: Block(first=0, opened=0, count=len(places), _sample=sample)}
+        self.kept = {0: GainBlock(first=0, opened=0, count=len(places), _sample=sample)}
         self.closed = 1
 
-    def window_up_to(self, last: int) -> list[Block]:
+    def window_up_to(self, last: int) -> list[GainBlock]:
         """The blocks that make up one retrain window and end with number `last`, without the reference."""
-        found: list[Block] = []
+        found: list[GainBlock] = []
         rows = 0
         for number in range(last, max(last - _MOST_BLOCKS, 0), -1):
             if (block := self.kept.get(number)) is None:
@@ -168,4 +168,4 @@ class Blocks:
         self.closed = state["closed"]
         for number, saved in state["kept"].items():
             sample = BlockSample(**{key: value for key, value in saved.items() if key != "sums"})
-            self.kept[int(number)] = replace(Block(*saved["sums"]), _sample=sample)
+            self.kept[int(number)] = replace(GainBlock(*saved["sums"]), _sample=sample)

@@ -6,7 +6,7 @@ The choice rests on the observations alone, never on a clock or an estimate, so 
 import math
 from dataclasses import dataclass
 
-from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW, Block
+from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW, GainBlock
 
 _EAGER_BLOCKS = BLOCKS_PER_WINDOW + 8  # until a move has filled the shadows' window, and a little longer
 _LONGEST_PAUSE = 100_000  # observations
@@ -28,7 +28,7 @@ class Pacing:
     unjudged: int = 0
     """Observations since the last estimate."""
 
-    def is_due(self, block: Block) -> bool:
+    def is_due(self, block: GainBlock) -> bool:
         self._follow(block)
         self.unjudged += block.count
         if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
@@ -38,7 +38,7 @@ class Pacing:
         self.unjudged = 0
         return True
 
-    def _follow(self, block: Block) -> None:
+    def _follow(self, block: GainBlock) -> None:
         """Take in a block's mean loss, and begin anew if the error has moved."""
         mean = block.loss / block.count
         standard_error = math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from consumer.pipeline.drift.decision import Place
-from consumer.pipeline.drift.history import ChangePoint, History, PastBets
+from consumer.pipeline.drift.history import ChangePoint, PastBets, StreamHistory
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.ordering.shuffle import Batches
 from detectors.common.arrays import Bools, Ints, State
@@ -59,13 +59,13 @@ class Recent:
     def change_point(
         self, segment: int, signal: int, offsets: dict[int, int], tolerance: float, seed: int
     ) -> tuple[ChangePoint, Bools]:
-        """As `History.change_point`, in the segment's own observations. `offsets` are those after the alarm's batch."""
+        """As `StreamHistory.change_point`, in the segment's own observations. `offsets` are those after the alarm's batch."""
         kept = self._rows_of(segment)
         order_of_arrival = np.argsort(np.argsort(kept["arrivals"]))
         kept["moves"] = order_of_arrival - np.arange(len(order_of_arrival))
         kept["opens"] = np.diff(kept["batches"], prepend=-1) > 0
         kept["bins"] = kept["bins"][:, signal, None]
-        history = History(folds=1)
+        history = StreamHistory(folds=1)
         history.load_state({"offsets": offsets, "age": self.age(segment), "kept": kept})
         return history.change_point(PastBets(np.ascontiguousarray(kept["bins"].T), weights(), tolerance), seed)
 

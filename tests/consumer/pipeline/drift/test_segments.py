@@ -14,7 +14,7 @@ from detectors.common.randomness import Uniforms
 from detectors.martingales.bets import bins_of
 from detectors.martingales.mixture import Mixture
 from detectors.segments.bank import SegmentBank, SegmentSignal
-from detectors.segments.kernels import PLACING
+from detectors.segments.kernels import WARM_UP_VALUES
 from tests.support.late import deliver, label, observation
 from tests.support.state_topic import reloaded
 from tests.support.streams import blind_spots, encoded, feed, linear_bundle, monitor_settings
@@ -75,13 +75,14 @@ def test_each_segments_p_values_are_the_ranks_within_it():
     values = (100 * segments + rng.integers(4, size=600)).astype(float)
     tested, thetas = bank.test(segments, values[:, None]), Uniforms(0).draw(600)
     for segment in range(3):
-        mine = np.flatnonzero(segments == segment)[PLACING:]
+        mine = np.flatnonzero(segments == segment)[WARM_UP_VALUES:]
         p_values = [
             (np.sum(values[mine[:n]] < values[row]) + thetas[row] * np.sum(values[mine[:n]] == values[row])) / n
             for n, row in enumerate(mine, 1)
         ]
         assert (
-            tested.bins[segments[tested.order] == segment][PLACING:, 0].tolist() == bins_of(np.array(p_values)).tolist()
+            tested.bins[segments[tested.order] == segment][WARM_UP_VALUES:, 0].tolist()
+            == bins_of(np.array(p_values)).tolist()
         )
         expected = Mixture().update(np.array(p_values))[0, -1]
         assert bank.evidence_log10[segment, 0] == pytest.approx(expected)
@@ -168,14 +169,16 @@ def test_many_held_alarms_take_turns():
     watched, stream = monitor(**GAIN), tenants(4000, 20) + tenants(22_000, 20, 1)
     for each in stream[4000:]:
         each["label"] += 15 * each["features"]["a"]
-    assert feed(watched, encoded(stream[:6000]))[0] == []
+    [whole], _ = feed(watched, encoded(stream[:6000]))
+    assert whole["data"]["segment"] is None
     assert "4 segments" in blind_spots(watched)["segments"]
     events = [
         event
         for start in range(6000, 26_000, 2000)
         for event in feed(watched, encoded(stream[start : start + 2000]))[0]
     ]
-    assert len({each["data"]["segment"] for each in events}) == len(events) == 21  # with the whole stream's
+    assert len({each["data"]["segment"] for each in events}) == len(events) == 20
+    assert {each["data"]["part_of"] for each in events} == {whole["id"]}
 
 
 @settings(max_examples=6)

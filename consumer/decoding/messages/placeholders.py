@@ -18,7 +18,7 @@ def _refuse(*_: object) -> NoReturn:
     raise LookedIntoError
 
 
-class Gap:
+class Placeholder:
     """A number, or a text that is not empty. It has that type, and no content."""
 
     __slots__ = ("_kind", "_opener", "number")
@@ -52,4 +52,4 @@ class TablesInText:
             raise LookedIntoError
         first, self.end, self.fits = self.end, self.end + rows * columns, self.fits & fits
         self.grids.append(Grid(Form(None, (rows * columns,)), [numbers.ravel()], messages))
-        return Grid(Form(None, (columns,)), [[Gap(number, float) for number in range(first, self.end)]], rows)
+        return Grid(Form(None, (columns,)), [[Placeholder(number, float) for number in range(first, self.end)]], rows)

@@ -1,6 +1,6 @@
 """A fast path for messages that fit one JSON template: their reader runs once for them all.
 
-It gets a message in which each value that differs between them is a `Gap`, which has a type and no content. If it
+It gets a message in which each value that differs between them is a `Placeholder`, which has a type and no content. If it
 never tries to look into one, it would have done the same for every message, and its result says where each value goes.
 """
 
@@ -15,8 +15,8 @@ from consumer.decoding.json import tokens
 from consumer.decoding.json.tokens import NULL, NUMBERS, OTHER
 from consumer.decoding.messages.content import Message
 from consumer.decoding.messages.events import Events, nested
-from consumer.decoding.messages.gaps import Gap, LookedIntoError, TablesInText
 from consumer.decoding.messages.grid import SCALAR, Form, Grid
+from consumer.decoding.messages.placeholders import LookedIntoError, Placeholder, TablesInText
 from consumer.decoding.records import BadEventError
 from detectors.common.arrays import Bools, Ints
 
@@ -26,7 +26,7 @@ Read = Callable[[Message], tuple[Events | str, bool]]
 _QUOTE = ord('"')
 
 
-class Alike(NamedTuple):
+class TemplateBatch(NamedTuple):
     positions: Ints
     """Of the messages."""
     events: Events | str
@@ -36,16 +36,16 @@ class Alike(NamedTuple):
     """With their rows in turn."""
 
 
-def read_alike(
+def read_template_batch(
     matches: Matches, envelopes: Envelopes, is_request: bool, read: Read, features: FieldPath | None
-) -> Alike | None:
+) -> TemplateBatch | None:
     """`envelopes` has the key and the headers of each of the messages. Those that are left out must be read singly."""
     varying = np.flatnonzero(tokens.varying(matches.data, matches.starts))
     is_text, leaves = matches.seen[varying] & NUMBERS == 0, matches.first_values()
     key, headers, texts, fits = _envelope(envelopes, len(leaves))
     within = TablesInText(matches.values, len(leaves) + len(texts), fits)
     for gap, text in zip(varying.tolist(), is_text.tolist(), strict=True):
-        leaves[gap] = Gap(gap, str if text else float, within.open)
+        leaves[gap] = Placeholder(gap, str if text else float, within.open)
     try:
         events, is_half = read(Message(_filled(matches.shape, leaves), key, headers, is_request))
     except (LookedIntoError, BadEventError, TypeError, RecursionError):
@@ -55,7 +55,7 @@ def read_alike(
     kinds, constants = np.full(len(leaves), NUMBERS | NULL | OTHER), list[Any]()
     kinds[varying[~is_text]] = NUMBERS
     if isinstance(events, str):
-        return Alike(
+        return TemplateBatch(
             matches.positions[fits & matches.hold(range(len(kinds)), kinds.tolist()).all(axis=1)], events, is_half, None
         )
     shapes, sources = dict[FieldPath, Any](), dict[FieldPath, Ints]()
@@ -81,7 +81,7 @@ def read_alike(
     index = np.hstack([np.empty((events.rows, 0), np.int64), *sources.values()])
     size = len(whole.positions) * events.rows, index.shape[1]
     cells: Any = [each.take(index.ravel(), axis=1).reshape(size) for each in (whole.kinds, whole.floats, whole.starts)]
-    return Alike(
+    return TemplateBatch(
         whole.positions,
         events,
         is_half,
@@ -98,7 +98,7 @@ def _envelope(envelopes: Envelopes, first_gap: int) -> tuple[Any, dict[str, Any]
         if column.count(column[0]) == len(column):
             values.append(column[0])
         else:
-            values.append(Gap(first_gap + len(texts), str))
+            values.append(Placeholder(first_gap + len(texts), str))
             texts.append(column)
             fits &= np.fromiter(map(bool, column), bool)
     return values[0], dict(zip(names, values[1:], strict=True)), texts, fits
@@ -116,7 +116,7 @@ def _sources(grid: Grid, constants: list[Any], first_constant: int) -> Ints:
     for part in grid.parts:
         gaps = []
         for value in part.tolist() if isinstance(part, np.ndarray) else part:
-            gaps.append(value.number if type(value) is Gap else first_constant + len(constants))
-            constants += [] if type(value) is Gap else [value]
+            gaps.append(value.number if type(value) is Placeholder else first_constant + len(constants))
+            constants += [] if type(value) is Placeholder else [value]
         parts.append(np.array(gaps, np.int64).reshape(grid.rows, -1))
     return np.hstack(parts)
