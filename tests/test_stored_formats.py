@@ -1,6 +1,7 @@
 """What any release stored opens, and leads to the decision that it led to then."""
 
 import json
+import re
 
 import pytest
 
@@ -17,6 +18,12 @@ FOLDERS = sorted(FOLDER.glob("bundle-*"))
 
 def expected(folder, name):
     return json.loads((folder / "expected.json").read_text())[name]
+
+
+def comparable(event):
+    """A message is for people, so its words may change. It must still give the same figures."""
+    figures = sorted(set(re.findall(r"-?\d+(?:[.,]\d+)*", event["data"]["message"])))
+    return {**event, "data": {**event["data"], "message": " ".join(figures)}}
 
 
 def test_the_present_formats_have_their_files():
@@ -49,8 +56,8 @@ def test_a_stored_alarm_goes_on_to_the_events_that_its_release_published(path):
     events = read(monitor, scenario.records()[saved_after:], 20)
     published = expected(path.parent, path.stem)
     assert len(events) == len(published) > 0
-    found = flattened({event["id"]: event for event in events})
-    wanted = flattened({event["id"]: event for event in published})
+    found = flattened({event["id"]: comparable(event) for event in events})
+    wanted = flattened({event["id"]: comparable(event) for event in published})
     if path.stem == "inputs-ahead-of-labels":  # d2fa7fa wrongly gave this event no earlier error
         [event] = published
         assert found[f"/{event['id']}/data/performance/before"] == pytest.approx(0.8, abs=0.05)

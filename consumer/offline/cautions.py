@@ -58,7 +58,8 @@ def slow_stream(settings: MonitorSettings, times: Ints) -> Iterator[Caution]:
         if seconds > wait:
             yield Caution(
                 f"A batch of {size:,} rows spans about {duration(seconds)}, but `run` closes a batch after "
-                f"{duration(wait)}. For the same batches there, set `batch.max_wait` to {duration(3 * seconds)} or more."
+                f"{duration(wait)}. For the same batches there, set `batch.max_wait` to {duration(3 * seconds)} "
+                "or more."
             )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tests.support.data import unavailable
 
-FIRST_RELEASE = "6ca5571"
+FIRST_RELEASE, SECOND_RELEASE = "6ca5571", "d2fa7fa"
 
 _ROOT = Path(__file__).parents[2]
 

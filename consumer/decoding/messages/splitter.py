@@ -126,10 +126,11 @@ class Splitter:
                 read[at] = cast(Events, read_one(at)[0])
             return read[at]
 
-        for batch in self._template_batches(payloads, envelopes, is_request):
-            note(*batch[:3])
-            is_left[batch.positions] = False
-            tables += [(batch.positions, batch.table)] if batch.table else []
+        for similar in self._template_batches(payloads, envelopes, is_request):
+            note(*similar[:3])
+            is_left[similar.positions] = False
+            if similar.table:
+                tables.append((similar.positions, similar.table))
         for at in np.flatnonzero(is_left).tolist():
             try:
                 events, is_half = read_one(at)

@@ -1,7 +1,7 @@
 """A fast path for messages that fit one JSON template: their reader runs once for them all.
 
-It gets a message in which each value that differs between them is a `Placeholder`, which has a type and no content. If it
-never tries to look into one, it would have done the same for every message, and its result says where each value goes.
+It gets a message in which each value that differs between them is a `Placeholder`, which has a type and no content.
+If it never looks into one, it would have done the same for every message, and its result says where each value goes.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""A rolling update from the first release, and a roll-back to it, on a real broker."""
+"""A rolling update from each release, and a roll-back to it, on a real broker."""
 
 import json
 import subprocess
@@ -7,9 +7,11 @@ import sys
 import numpy as np
 import pytest
 
+from consumer.decoding.records import LABELS
 from tests.support.commands import COMMAND
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
-from tests.support.release import FIRST_RELEASE, unpack_release
+from tests.support.release import FIRST_RELEASE, SECOND_RELEASE, unpack_release
+from tests.support.scenarios import GAIN, LATE, SEGMENTS, Scenario
 
 KEYS = {"kafka": QUICK_TAKEOVER, "dedupe_window": 100, "triggers": ["errors", "features"]}
 WARM_UP = """
@@ -17,6 +19,18 @@ from consumer.config.settings import MonitorSettings
 from consumer.service.rehearsal import rehearse
 rehearse([MonitorSettings("m", "m")])
 """
+WARM_UP_SECOND = """
+from consumer.config.monitor import FieldSettings, LabelSettings, MonitorSettings
+from consumer.service.warm_up import warm_up
+warm_up([MonitorSettings("m", "m", fields=FieldSettings(segment=("s",)), labels=LabelSettings("l"))])
+"""
+
+
+@pytest.fixture(scope="module")
+def second_release(tmp_path_factory):
+    folder = unpack_release(SECOND_RELEASE, tmp_path_factory.mktemp("release"))
+    subprocess.run([sys.executable, "-c", WARM_UP_SECOND], cwd=folder, check=True)
+    return folder
 
 
 @pytest.fixture(scope="module")
@@ -68,14 +82,14 @@ def test_this_release_takes_over_in_mid_stream_and_decides_as_the_old_one_would(
     }
     assert len(deployment.dead_letters()) == 8
     state = deployment.state()
-    assert state["format"] == 2
+    assert state["format"] == 3
     assert (state["counts"], state["models"][0]["evidence"]) == (
         expected_state["counts"],
         expected_state["models"][0]["evidence"],
     )
 
     second.stop()
-    assert "it has format 2 and this release reads 1" in deployment.launch(cwd=old).refusal()
+    assert "it has format 3 and this release reads 1" in deployment.launch(cwd=old).refusal()
     assert deployment.state() == state
 
     subprocess.run(
@@ -83,3 +97,49 @@ def test_this_release_takes_over_in_mid_stream_and_decides_as_the_old_one_would(
     )
     deployment.start(cwd=old).wait_for("events_read_total", 4000)
     assert [event["id"] for event in deployment.events()] == [expected_id] * 2
+
+
+def produce(deployment, labels_topic, records):
+    for partition, topic in {0: deployment.topic, LABELS: labels_topic}.items():
+        mine = [record for record in records if record.partition == partition]
+        deployment.cluster.produce(topic, [each.payload for each in mine], times=[each.time for each in mine])
+
+
+def test_segments_pending_labels_and_a_held_alarm_are_taken_over_from_d2fa7fa(deployment, second_release, tmp_path):
+    """One shop's errors get noisier, which no retrain mends. After the takeover its slope changes, and that pays."""
+    records = Scenario(SEGMENTS | GAIN | LATE, count=6000, noisier=1000, slope=3000).records()
+    before, after = records[:5500], records[5500:]
+    observed = sum(record.partition == 0 for record in before)
+    labels = f"{deployment.name}-labels"
+    keys = SEGMENTS | GAIN | {"labels": {"topic": labels, "wait": "1h"}, "kafka": QUICK_TAKEOVER}
+    deployment.configure(**keys).create_topic()
+    deployment.cluster.create(labels)
+    produce(deployment, labels, before)
+
+    first = deployment.start(cwd=second_release)
+    first.wait_for("labels_joined_total", len(before) - observed)
+    first.wait(lambda: first.metric("retrain_deferred") == 1)
+    assert first.metric("labels_pending") == 2 * observed - len(before) > 0
+    second = deployment.start()
+    first.kill()
+    state = deployment.state()
+    [shop] = [each for each in state["models"][0]["worst_segments"] if each["deferred"]]
+    assert (shop["name"], shop["alarmed"], state["retrain_required"], deployment.events()) == ("s0", False, False, [])
+
+    produce(deployment, labels, after)
+    second.wait_for("labels_joined_total", 6000)
+    second.wait_for("retrain_required", 1)
+    [event] = deployment.events()
+    assert (event["data"]["segment"], event["data"]["gain"]["low"] >= 0.05) == ("s0", True)
+    assert (second.metric("events_read_total"), second.metric("labels_expired_total")) == (12_000, 0)
+    assert deployment.state()["format"] == 3
+
+    with Deployment(deployment.cluster, tmp_path) as unbroken:
+        unbroken.configure(**keys, topic=deployment.topic).start(cwd=second_release).wait_for("retrain_required", 1)
+        [expected] = unbroken.events()
+    assert event["id"] == expected["id"]
+    for key in ("rule", "trigger", "evidence", "change_point", "thresholds"):
+        assert event["data"][key] == expected["data"][key]
+
+    second.stop()
+    assert "it has format 3 and this release reads" in deployment.launch(cwd=second_release).refusal()

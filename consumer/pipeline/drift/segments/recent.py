@@ -59,7 +59,7 @@ class Recent:
     def change_point(
         self, segment: int, signal: int, offsets: dict[int, int], tolerance: float, seed: int
     ) -> tuple[ChangePoint, Bools]:
-        """As `StreamHistory.change_point`, in the segment's own observations. `offsets` are those after the alarm's batch."""
+        """As `StreamHistory.change_point`, in the segment's own rows. `offsets` are those after the alarm's batch."""
         kept = self._rows_of(segment)
         order_of_arrival = np.argsort(np.argsort(kept["arrivals"]))
         kept["moves"] = order_of_arrival - np.arange(len(order_of_arrival))

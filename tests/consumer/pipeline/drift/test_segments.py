@@ -159,6 +159,8 @@ def test_min_gain_holds_a_segments_alarm_until_retraining_pays_there():
     for watched, change in ((noisy, lambda a, rng: 3 * rng.normal(size=len(a))), (sloped, lambda a, _: 3 * a)):
         events, _ = feed(watched, encoded(tenants(3000, 4) + tenants(5000, 4, 1, change)))
     assert (noisy.status().retrain_required, noisy.status().versions[0].segments.deferred) == (False, ["t3"])
+    shown = noisy.status().as_json()["models"][0]["worst_segments"][0]
+    assert (shown["name"], shown["deferred"], shown["alarmed"]) == ("t3", True, False)
     [data] = [each["data"] for each in events]
     assert (data["segment"], data["gain"]["low"] >= 0.05) == ("t3", True)
     [released], _ = feed(saved_state.resume(reloaded(noisy), monitor().settings, None), [])
