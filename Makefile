@@ -12,13 +12,21 @@ LOWEST := .venv/lowest
 LOWEST_TESTS := tests/consumer/service/test_main_job.py \
 	$(addprefix tests/consumer/,bundles commands common config decoding kafka tables pipeline/test_fuzz.py)
 
-.PHONY: demo endurance kernels test test-cluster test-image test-lowest lint kafka
+.PHONY: demo endurance kernels test test-cluster test-fast test-slow test-image test-lowest lint kafka
 
 demo: .venv/.product
 	@$(BIN)/retrainwatch demo $(ARGS)
 
+# About a minute, with no broker.
+test-fast: kernels
+	$(ENVIRONMENT) $(BIN)/pytest --numprocesses 2 -m 'not (kafka or lengthy or slow)' $(ARGS)
+
 test: kernels
-	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
+	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) -m 'not slow' $(ARGS)
+
+# A long outage, many kills, installing, and upgrades from each release.
+test-slow: kernels
+	$(ENVIRONMENT) $(BIN)/pytest $(SIDE_BY_SIDE) -m slow $(ARGS)
 
 # Three brokers, ACLs, Apicurio and a Kubernetes API server. It needs a JDK, Maven, openssl and micromamba.
 test-cluster: kernels

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import consumer
 import detectors
+import retrainwatch
 
 ON_DEMAND = (
     *("pandas", "pyarrow.fs", "pyarrow.parquet", "retrainwatch", "rich.progress", "skops.io"),
@@ -16,7 +17,7 @@ EXTRAS = (
     *("catboost", "lightgbm", "xgboost"),
 )
 
-for package in (consumer, detectors):
+for package in (consumer, detectors, retrainwatch):
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         if not module.name.endswith("__main__") and ".registry." not in module.name:
             importlib.import_module(module.name)

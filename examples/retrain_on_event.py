@@ -40,8 +40,8 @@ def main() -> None:
     with closing(Consumer(settings)) as consumer:
         consumer.subscribe([arguments.topic])
         for message in messages(consumer):
-            if message.key() == arguments.monitor.encode():
-                event = json.loads(message.value() or b"")
+            event = json.loads(message.value() or b"") if message.key() == arguments.monitor.encode() else None
+            if event and not event["data"].get("part_of"):  # a part's cause has had an event of its own
                 print(event["data"]["message"], flush=True)
                 with closing(Consumer(settings)) as reader:
                     reader.assign(safe_positions(reader, event))

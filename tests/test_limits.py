@@ -18,6 +18,8 @@ from consumer.tables import limits, open_table
 from tests.consumer.tables.test_workbook import workbook
 from tests.stored import FOLDER
 
+pytestmark = pytest.mark.lengthy
+
 MEMORY, CPU_SECONDS = 1_000_000_000, 15
 
 # One process imports the product, and a fork of it runs each command under the caps.

@@ -54,6 +54,7 @@ def environment(source, tmp_path_factory):
     return folder / "bin"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_copy_runs_the_command_and_the_functions(source, environment, tmp_path, monkeypatch, way):
     pip = [environment / "python", "-m", "pip", "--quiet"]

@@ -5,8 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.commands import refusal, write_csv
 from tests.support.streams import linear_rows
+
+pytestmark = pytest.mark.lengthy
 
 USERS_MODULE = """
 from sklearn.linear_model import Ridge

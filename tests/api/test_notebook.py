@@ -4,7 +4,11 @@ import ast
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.support.data import data_file
+
+pytestmark = pytest.mark.lengthy
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "taxi_fares.ipynb"
 

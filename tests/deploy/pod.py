@@ -19,7 +19,7 @@ from tests.support.deployment import Instance
 from tests.support.kernels import copy_kernels
 
 _SYSTEM = ["/usr", "/bin", "/lib", "/lib64", "/etc/ld.so.cache", "/etc/hosts", "/etc/ssl", "/sys"]
-_IMAGE = [*_SYSTEM, sys.base_prefix, sys.prefix, ROOT / "consumer", ROOT / "detectors"]
+_IMAGE = [*_SYSTEM, sys.base_prefix, sys.prefix, ROOT / "consumer", ROOT / "detectors", ROOT / "retrainwatch"]
 
 
 def image_environment():

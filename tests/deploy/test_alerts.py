@@ -10,6 +10,8 @@ from tests.deploy.alert_cases import CASES, RUNNING, quiet
 from tests.deploy.chart import NAME, Release, values
 from tests.deploy.tools import DEPLOY, alert_rules, run
 
+pytestmark = pytest.mark.lengthy
+
 MONITOR = {"namespace": "ml", "job": NAME, "monitor": "m"}
 ABSENT = "RetrainwatchMonitorAbsent"
 

@@ -10,6 +10,8 @@ from consumer.config.loader import load_settings
 from tests.deploy.chart import CHART, NAME, Release, example, values
 from tests.deploy.tools import DEPLOY, ROOT, alert_rules, library, read_yaml
 
+pytestmark = pytest.mark.lengthy
+
 OPTIONS = ("serviceMonitor", "prometheusRule", "grafanaDashboard", "grafanaAlerts", "podDisruptionBudget")
 EVERYTHING = values(
     http={"port": 8080},

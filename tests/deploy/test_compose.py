@@ -4,12 +4,15 @@ import json
 import re
 from contextlib import ExitStack
 
+import pytest
 import yaml
 
 from tests.deploy.chart import Release, values
 from tests.deploy.pod import Container, make_volume
 from tests.deploy.tools import DEPLOY, ROOT, alert_rules, read_yaml, run
 from tests.support.kernels import copy_kernels
+
+pytestmark = pytest.mark.lengthy
 
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 SERVICES = read_yaml(DEPLOY / "compose.yaml")["services"]

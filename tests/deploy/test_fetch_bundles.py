@@ -10,6 +10,8 @@ import pytest
 from tests.deploy.chart import CHART
 from tests.deploy.store import S3_ENVIRONMENT
 
+pytestmark = pytest.mark.lengthy
+
 SCRIPT = CHART / "files/fetch_bundles.py"
 Download = runpy.run_path(str(SCRIPT))["Download"]
 

@@ -19,6 +19,8 @@ from tests.support.data import data_file, numeric_features
 from tests.support.late import deliver, label
 from tests.support.streams import feed, monitor_settings
 
+pytestmark = pytest.mark.lengthy
+
 MODELS = ["random-forest", "nearest-neighbour", "mlp", "gradient-boosting"]
 
 

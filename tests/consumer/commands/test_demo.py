@@ -2,8 +2,12 @@ import json
 import re
 import subprocess
 
+import pytest
+
 from tests.support.cluster import Cluster
 from tests.support.commands import COMMAND, refusal
+
+pytestmark = pytest.mark.lengthy
 
 
 def demo(*flags):

@@ -15,6 +15,8 @@ from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.data import data_file
 from tests.support.streams import linear_rows
 
+pytestmark = pytest.mark.lengthy
+
 OWN_CODE = """
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin

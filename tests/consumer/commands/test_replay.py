@@ -49,6 +49,7 @@ def test_schedules_are_flags(tmp_path, flags, rules):
     assert set(json_of("replay", predictions(tmp_path / "a.csv", 1000, 300), *flags)["retrain"]["thresholds"]) == rules
 
 
+@pytest.mark.lengthy
 def test_any_one_of_three_folds_is_enough_under_the_ville_schedule(wine):
     replay = ["replay", wine / "red.csv", "--bundle", wine / "wine.bundle", "--schedule", "ville"]
     assert "at most 3%" in succeed(*replay).out
@@ -95,6 +96,7 @@ def test_the_report_lists_rejected_rows_and_keeps_their_text_as_text(tmp_path):
         assert words in page.text
 
 
+@pytest.mark.lengthy
 def test_memory_does_not_grow_with_the_file(tmp_path):
     peaks = []
     for rows in (100, 25_000, 75_000):

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from consumer.kafka import sender
 from tests.support.broker import free_port
 from tests.support.commands import refusal, succeed
@@ -28,6 +30,7 @@ def test_events_can_be_keyed_by_a_column_and_keep_their_versions_apart(deploymen
     assert sent == [(b"north", "1.1"), (b"south", "1.10")]
 
 
+@pytest.mark.lengthy
 def test_no_broker_and_no_label_column_get_one_line(tmp_path, monkeypatch):
     monkeypatch.setattr(sender, "PATIENCE_SECONDS", 1)
     (tmp_path / "a.csv").write_text("x,label\n1,2\n")

@@ -6,6 +6,8 @@ from tests.support.commands import json_of, refusal, succeed
 from tests.support.histories import as_flags, autoregressive, sinusoid, taxi_trips, write_residuals
 from tests.support.streams import monitor_settings
 
+pytestmark = pytest.mark.lengthy
+
 
 def kinds(result):
     return {each["kind"]: each for each in result["findings"]}

@@ -117,6 +117,7 @@ FEATURES = {
 }
 
 
+@pytest.mark.lengthy
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sets(st.sampled_from(sorted(FEATURES)), max_size=3),

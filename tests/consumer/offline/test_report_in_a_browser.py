@@ -9,6 +9,8 @@ import retrainwatch
 from tests.support.data import unavailable
 from tests.support.reports import HOSTILE, regressor_rows
 
+pytestmark = pytest.mark.lengthy
+
 # What sticks out of the window, is under 9 pixels high, or overlaps its neighbour on an axis.
 UNREADABLE = """() => {
     const box = each => each.getBoundingClientRect();

@@ -28,6 +28,8 @@ from tests.support.schemas import READABLE
 from tests.support.serializers import FORMATS
 from tests.support.streams import linear_bundle, monitor_settings
 
+pytestmark = pytest.mark.lengthy
+
 ROUNDS = int(os.environ.get("RETRAINWATCH_FUZZ") or 40)
 
 VALUES = [

@@ -152,6 +152,7 @@ def test_a_new_bundle_scores_the_rows_that_waited_in_the_merge(tmp_path):
     assert (ages(watched), watched.counts["read"]) == ({new.version: 100}, 101)
 
 
+@pytest.mark.lengthy
 @settings(max_examples=25)
 @given(st.lists(st.integers(0, 1500), max_size=6), st.integers(1, 200), st.sampled_from([1, 0.7]))
 def test_restarts_at_any_points_change_no_event_count_or_evidence(cuts, batch, share):

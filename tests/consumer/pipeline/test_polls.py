@@ -52,6 +52,7 @@ SCENARIOS = st.builds(
 )
 
 
+@pytest.mark.lengthy
 @settings(max_examples=15, phases=[Phase.generate])
 @given(SCENARIOS, st.integers(20, 150))
 def test_small_polls_large_polls_and_restarts_give_the_same_events(scenario, size):

@@ -5,6 +5,7 @@ import signal
 import time
 
 import numpy as np
+import pytest
 
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.streams import judged, linear_bundle, linear_events
@@ -12,6 +13,7 @@ from tests.support.streams import judged, linear_bundle, linear_events
 KILLS = int(os.environ.get("RETRAINWATCH_KILLS") or 10)
 
 
+@pytest.mark.slow
 def test_kills_change_nothing(deployment, tmp_path):
     rng, per_life = np.random.default_rng(0), 600
     count = KILLS * per_life

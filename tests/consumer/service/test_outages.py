@@ -3,6 +3,8 @@
 import signal
 import time
 
+import pytest
+
 from tests.support.broker import JavaBroker, free_port
 from tests.support.cluster import Cluster
 from tests.support.deployment import Deployment
@@ -12,6 +14,7 @@ OUTAGE_SECONDS = 120
 RECOVERY_SECONDS = 90  # a client may hang after a restart, and must then be replaced
 
 
+@pytest.mark.slow
 def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own_broker, tmp_path):
     broker = own_broker(JavaBroker)
     cluster = Cluster(broker.address)
@@ -51,6 +54,7 @@ def test_work_resumes_after_a_restart_and_after_two_minutes_without_a_broker(own
         assert (len(hot.events()), len(hot.dead_letters()), scorer.get("/readyz")[0]) == (1, 1, 200)
 
 
+@pytest.mark.lengthy
 def test_with_no_broker_it_waits_healthy_but_unready_and_stops_on_request(tmp_path):
     with Deployment(Cluster(f"127.0.0.1:{free_port()}"), tmp_path) as deployment:
         service = deployment.configure().launch()

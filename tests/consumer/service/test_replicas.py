@@ -4,6 +4,8 @@ import threading
 import time
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support.deployment import Deployment
 from tests.support.streams import judged, linear_bundle, linear_events
 
@@ -46,6 +48,7 @@ def load(deployment, payloads):
         sender.join()
 
 
+@pytest.mark.slow
 def test_monitors_move_with_their_state_from_one_replica_to_three_to_two(deployment, tmp_path):
     """When they move, `m` has had its alarm, and the others have most of the evidence for theirs."""
     settings = {"schedule": "ville", "thresholds": {"ville": 1e100}}

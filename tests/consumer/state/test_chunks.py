@@ -145,6 +145,7 @@ def test_an_unchanged_monitor_writes_nothing_even_after_a_restore():
     assert topic.save(saved_state.of(saved_state.resume(topic.load(), monitor.settings, None))) == 0
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("keys", [{}, {"triggers": ["errors", "features"]}], ids=["default", "features trigger"])
 def test_ten_minutes_at_five_events_a_second_stay_within_the_hourly_budget(keys):
     rng, monitor, topic = np.random.default_rng(0), Monitor(monitor_settings(**keys), None), StateTopic()

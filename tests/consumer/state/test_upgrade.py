@@ -13,6 +13,8 @@ from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.release import FIRST_RELEASE, SECOND_RELEASE, unpack_release
 from tests.support.scenarios import GAIN, LATE, SEGMENTS, Scenario
 
+pytestmark = pytest.mark.slow
+
 KEYS = {"kafka": QUICK_TAKEOVER, "dedupe_window": 100, "triggers": ["errors", "features"]}
 WARM_UP = """
 from consumer.config.settings import MonitorSettings

@@ -99,6 +99,7 @@ def test_a_detector_reports_the_literal_formulas_for_each_fold():
         assert_allclose(evidence, naive.evidence_log10(capital, len(scores)), rtol=0, atol=1e-11)
 
 
+@pytest.mark.lengthy
 def test_everything_is_still_right_after_ten_million_quiet_steps():
     rng, quiet, threshold = np.random.default_rng(0), 10**7, 1e15
     calibration = rng.integers(4, size=1000, dtype=np.int8)

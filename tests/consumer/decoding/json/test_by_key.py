@@ -72,6 +72,7 @@ def bundle(tmp_path_factory):
     return load_bundle(folder / "m.bundle")
 
 
+@pytest.mark.lengthy
 @settings(max_examples=80)
 @given(st.integers(0, 2**32))
 def test_any_keys_in_any_order_mean_what_they_mean_to_the_parser(bundle, seed):

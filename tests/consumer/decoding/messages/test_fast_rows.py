@@ -15,6 +15,8 @@ from tests.support import messages
 from tests.support.fast_paths import assert_same, records_of, taken
 from tests.support.messages import Sent
 
+pytestmark = pytest.mark.lengthy
+
 LATE = {"labels": {"topic": "labels"}}
 WAYS = {
     "kserve V1": (messages.kserve, {"format": "kserve", **LATE}),

@@ -116,6 +116,7 @@ def wire(registry):
     return WireFormat({"url": registry.url}, get_logger())
 
 
+@pytest.mark.lengthy
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
 def test_any_schema_and_any_damage_give_what_the_library_gives(registry, wire, seed):

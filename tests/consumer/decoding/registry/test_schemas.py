@@ -12,6 +12,8 @@ from consumer.decoding.registry.errors import UnloadableSchemaError
 from tests.support.schemas import LARGEST_LONG, READABLE, avro_event, double, nested, proto, register
 from tests.support.serializers import FORMATS, read
 
+pytestmark = pytest.mark.lengthy
+
 HEADER = "__value_schema_id"
 
 

@@ -13,6 +13,7 @@ from tests.support.changes import decision
 from tests.support.streams import judged, monitor_settings
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize(("size", "allowed"), [(1, 5), (100, 100)])
 def test_a_shift_of_one_deviation_is_dated_closely_and_the_interval_covers_it(size, allowed):
     errors, covered = [], []

@@ -35,6 +35,7 @@ def decided(payloads, bundle=None, **keys):
     return event["data"]
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "kind", ["errors shrink", "bias goes", "noise grows", "heavy noise grows", "ignores a feature", "too simple"]

@@ -38,6 +38,7 @@ def test_versions_that_arrive_in_runs_keep_their_evidence_or_the_monitor_says_th
     assert "`max_versions`" in blind_spots(crowded)["versions"]
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_are_routed_together_as_they_are_one_at_a_time(seed):
     rng = np.random.default_rng(seed)

@@ -16,24 +16,11 @@ from tests.support.commands import succeed
 from tests.support.scenarios import CLASSES, GAIN, LATE, ON_FEATURES, SEGMENTS, Scenario, read
 from tests.support.state_topic import reloaded
 from tests.support.streams import encoded, feed, monitor_settings
+from tests.support.tenants import tenants
 
 
 def monitor(**keys):
     return Monitor(monitor_settings(fields={"segment": "tenant"}, **keys), None)
-
-
-def tenants(count, segments, seed, shift=0.0, changed=None, shares=None):
-    """Each has its own level and spread. Those `changed`, or else all, shift by so many of their deviations."""
-    rng = np.random.default_rng(seed)
-    numbers = rng.choice(segments, count, p=shares)
-    shifts = shift if changed is None else np.where(np.isin(numbers, changed), shift, 0)
-    errors = numbers % 7 + (1 + numbers % 5) * (rng.normal(size=count) + shifts)
-    rows = zip(numbers.tolist(), errors.tolist(), strict=True)
-    return [{"tenant": f"t{number}", "prediction": 0.0, "label": error} for number, error in rows]
-
-
-def segments_of(events):
-    return [event["data"]["segment"] for event in events]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -111,7 +98,7 @@ def test_classes_features_and_late_labels_have_a_test_of_the_whole_stream_too(ke
     scenario = Scenario(SEGMENTS | keys, count=2600, **{change: 1500}, **_ALL_SHOPS)
     whole, *parts = read(Monitor(scenario.settings(), None), scenario.records(), 500)
     data = whole["data"]
-    assert (data["segment"], data["trigger"].replace("prediction", "feature:b")) == (None, trigger)
+    assert (data["segment"], data["trigger"]) == (None, trigger)
     assert data["change_point"]["observation"] == pytest.approx(1500, abs=60)
     assert {event["data"]["part_of"] for event in parts} == {whole["id"]}
     if change == "moved":
