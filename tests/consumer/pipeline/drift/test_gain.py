@@ -20,6 +20,8 @@ from tests.support.late import deliver, label
 from tests.support.state_topic import reloaded
 from tests.support.streams import feed, monitor_settings
 
+pytestmark = pytest.mark.lengthy
+
 
 def monitor(bundle=None, **keys):
     return Monitor(monitor_settings(**{**KEYS, **keys}), bundle)
@@ -35,7 +37,6 @@ def decided(payloads, bundle=None, **keys):
     return event["data"]
 
 
-@pytest.mark.lengthy
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "kind", ["errors shrink", "bias goes", "noise grows", "heavy noise grows", "ignores a feature", "too simple"]
