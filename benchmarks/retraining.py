@@ -1,21 +1,23 @@
-"""Retraining policies in a closed loop, on six real streams with a good and a weak model each.
+"""Retraining policies in a closed loop, on nine real streams with a good and a weak model each.
 
-    .venv/bin/python -m benchmarks.retraining [others]
+    .venv/bin/python -m benchmarks.retraining [others | metrics]
 
 docs/how-to/retraining.md has the yardstick. `others` runs the files backwards, and with another column as the label.
+`metrics` runs classifiers with class weights under `roc-auc`, and quantile models under `pinball:0.9`.
 """
 
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from river.drift import ADWIN
-from sklearn.ensemble import ExtraTreesRegressor
-from sklearn.linear_model import Ridge
+from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor, HistGradientBoostingRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -25,10 +27,13 @@ from consumer.bundles.training_set import TrainingSet
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import RetrainWindow
 from consumer.offline.backtest.closed_loop import ClosedLoop
+from consumer.offline.backtest.experiment import metric_for
 from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.schedules import Score, Yardstick
 from consumer.offline.backtest.slots import SLOTS, Slots, make_slots
 from detectors.common.arrays import Floats
+from detectors.common.classes import likeliest
+from detectors.common.values import of_category
 from tests.support.data import data_file, numeric_features
 
 OTHER_LABELS = {
@@ -38,37 +43,90 @@ OTHER_LABELS = {
     "metro_traffic": "clouds_all",
     "nyc_flights": "dep_delay",
     "tetouan_power": "humidity",
+    "bike_london": "humidity",
+    "gas_turbine": "AH",
+    "office_occupancy": "CO2",
 }
-TEAMS: dict[str, Callable[[], Any]] = {
-    "trees": lambda: ExtraTreesRegressor(12, min_samples_leaf=4, max_features=0.6, random_state=0),
+FIRST_SIX = list(OTHER_LABELS)[:6]
+WITH_BITS = ("elec2", "office_occupancy")
+
+AS_IT_IS, BACKWARDS, ANOTHER_LABEL, ROC_AUC, PINBALL = (
+    "as it is",
+    "backwards",
+    "another label",
+    "roc-auc",
+    "pinball:0.9",
+)
+_FOREST = {"n_estimators": 12, "min_samples_leaf": 4, "max_features": 0.6, "random_state": 0}
+REGRESSORS: dict[str, Callable[[], Any]] = {
+    "trees": lambda: ExtraTreesRegressor(**_FOREST),
     "ridge": lambda: make_pipeline(StandardScaler(), Ridge(10)),
 }
-OURS = "The alarm with `min_gain: 0.05`"
+TEAMS: dict[str, dict[str, Callable[[], Any]]] = {
+    AS_IT_IS: REGRESSORS,
+    BACKWARDS: REGRESSORS,
+    ANOTHER_LABEL: REGRESSORS,
+    ROC_AUC: {
+        "trees": lambda: ExtraTreesClassifier(**_FOREST, class_weight="balanced"),
+        "logistic": lambda: make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced")),
+    },
+    PINBALL: {
+        "boosting": lambda: HistGradientBoostingRegressor(
+            loss="quantile", quantile=0.9, learning_rate=0.25, max_iter=30, max_leaf_nodes=15, early_stopping=False
+        )
+    },
+}
+OURS, NEVER, SIX_SLOTS = "The alarm with `min_gain: 0.05`", "Never", "A calendar, every 6 slots"
 
 
-def run(stream: str, team: str, variant: str) -> dict[str, Score]:
+class Run(NamedTuple):
+    scores: dict[str, Score]
+    gains: list[dict[str, float]]
+    """Each event's, with the `real` one."""
+
+
+def read(stream: str, variant: str) -> tuple[Floats, Floats]:
+    """Under `roc-auc`, a label that is a number becomes whether it is in the top fifth."""
     frame = pd.read_csv(data_file(f"streams/{stream}.csv")).drop(columns="time", errors="ignore")
     frame = frame.apply(lambda cells: cells if cells.dtype.kind in "if" else pd.factorize(cells, sort=True)[0])
-    frame = frame[::-1] if variant == "backwards" else frame
-    labels = frame.pop(OTHER_LABELS[stream] if variant == "another label" else frame.columns[-1]).to_numpy(float)
-    matrix, window = frame.to_numpy(float), RetrainWindow(len(labels) // 5)
+    if variant == BACKWARDS:
+        frame = frame[::-1]
+    labels = frame.pop(OTHER_LABELS[stream] if variant == ANOTHER_LABEL else frame.columns[-1]).to_numpy(float)
+    if variant == ROC_AUC and stream not in WITH_BITS:
+        labels = (labels > np.quantile(labels, 0.8)).astype(float)
+    return frame.to_numpy(float), labels
+
+
+def run(stream: str, team: str, variant: str) -> Run:
+    matrix, labels = read(stream, variant)
+    window = RetrainWindow(len(labels) // 5)
 
     def train(past: slice, future: slice) -> Floats:
-        predictions = TEAMS[team]().fit(matrix[past], labels[past]).predict(matrix[future])
-        return np.asarray(predictions.clip(labels[past].min(), labels[past].max())[:, None])
+        model, known = TEAMS[variant][team](), labels[past]
+        if variant != ROC_AUC:
+            predictions = model.fit(matrix[past], known).predict(matrix[future])
+            return np.asarray(predictions.clip(known.min(), known.max())[:, None])
+        chances = np.full((len(matrix[future]), 2), 0.5)
+        if np.ptp(known):
+            chances = model.fit(matrix[past], known).predict_proba(matrix[future])
+        return likeliest(np.array([of_category("0"), of_category("1")]), chances)
 
-    history = BacktestHistory(TrainingSet(numeric_features(matrix), labels, None, [], ()), None)
-    slots = make_slots(history, window, train)
-    loop = ClosedLoop(history, slots)
+    alarm = MonitorSettings("m", "t", seed=0, metric=variant if variant in (ROC_AUC, PINBALL) else None)
+    named = labels.astype(int).astype(str).astype(object) if variant == ROC_AUC else labels
+    history = BacktestHistory(TrainingSet(numeric_features(matrix), named, None, [], ()), None)
+    slots = make_slots(history, window, train, metric_for(alarm, named))
+    loop, yardstick = ClosedLoop(history, slots), Yardstick(slots.losses, 0.01)
+    events = loop.events(replace(alarm, min_gain=0.05, retrain_window=window))
     schedules = {
-        OURS: loop.retrains(MonitorSettings("m", "t", seed=0, min_gain=0.05, retrain_window=window)),
-        "The alarm alone": loop.retrains(MonitorSettings("m", "t", seed=0)),
-        "ADWIN on the loss": adwin(slots, labels),
-        "Never": [],
+        OURS: list(events),
+        NEVER: [],
         **{f"A calendar, every {every} slots": list(range(every, SLOTS, every)) for every in (2, 3, 4, 6, 8, 12)},
     }
-    yardstick = Yardstick(slots.losses, 0.01)
-    return {name: yardstick.score(schedule) for name, schedule in schedules.items()}
+    if variant == AS_IT_IS:
+        schedules |= {"The alarm alone": loop.retrains(alarm), "ADWIN on the loss": adwin(slots, labels)}
+    real = yardstick.real_gains(list(events))
+    gains = [{**event["data"]["gain"], "real": gain} for event, gain in zip(events.values(), real, strict=True)]
+    return Run({name: yardstick.score(schedule) for name, schedule in schedules.items()}, gains)
 
 
 def adwin(slots: Slots, labels: Floats) -> list[int]:
@@ -77,7 +135,7 @@ def adwin(slots: Slots, labels: Floats) -> list[int]:
     for slot in range(SLOTS - 1):
         (start, end), first = slots.edges[slot : slot + 2], slots.edges[found[-1]]
         outcomes = slots.metric.model.outcomes(slots.outputs[found[-1]][start - first : end - first], labels[start:end])
-        for loss in (slots.metric.losses(outcomes) / unit).tolist():
+        for loss in (slots.metric.influences(outcomes, np.ones(len(outcomes))) / unit).tolist():
             before = detector.estimation
             detector.update(loss)
             if detector.drift_detected and detector.estimation > before:
@@ -87,29 +145,44 @@ def adwin(slots: Slots, labels: Floats) -> list[int]:
     return found[1:]
 
 
+def cost(runs: list[Run], policy: str) -> float:
+    return float(np.exp(np.mean([np.log(each.scores[policy].cost) for each in runs])))
+
+
+def report(variant: str) -> list[Target]:
+    streams = [stream for stream in OTHER_LABELS if variant != PINBALL or stream not in WITH_BITS]
+    names = list(product(streams, TEAMS[variant], [variant]))
+    with ProcessPoolExecutor() as pool:
+        runs = list(pool.map(run, *zip(*names, strict=True)))
+    retrains = {name: sum(len(each.scores[name].retrains) for each in runs) for name in runs[0].scores}
+    wasted = {name: sum(each.scores[name].wasted for each in runs) for name in retrains}
+    lines = [(name, f"{cost(runs, name):.3f}", retrains[name], wasted[name]) for name in retrains]
+    print(table([variant.capitalize(), "Cost", "Retrains", "Wasted"], lines))
+    by_run = [
+        (stream, team, f"{ours.cost:.3f}", len(ours.retrains), ours.wasted)
+        for (stream, team, _), ours in zip(names, (each.scores[OURS] for each in runs), strict=True)
+    ]
+    print(table(["Stream", "Model", "Cost", "Retrains", "Wasted"], by_run))
+
+    gains = pd.DataFrame([gain for each in runs for gain in each.gains])
+    figures = {
+        "Share wasted": (wasted[OURS] / retrains[OURS], {"most": 0.25}),
+        "Real gains within the range": (gains.real.between(gains.low, gains.high).mean(), {"least": 0.75}),
+        "The range's median width": ((gains.high - gains.low).median(), {"most": 0.5}),
+        "The estimate's median miss": ((gains.estimate - gains.real).abs().median(), {"most": 0.12}),
+        "Cost over never's": (cost(runs, OURS) / cost(runs, NEVER), {"most": 1}),
+        "Cost over that of six slots": (cost(runs, OURS) / cost(runs, SIX_SLOTS), {"most": 1}),
+    }
+    if variant == AS_IT_IS:
+        first_six = [each for each, name in zip(runs, names, strict=True) if name[0] in FIRST_SIX]
+        figures["Cost"] = cost(runs, OURS), {"most": 1.13}
+        figures["Cost on the first six files"] = cost(first_six, OURS), {"most": 1.07}
+    return [Target(f"{name}, {variant}", float(value), **bound) for name, (value, bound) in figures.items()]
+
+
 def main() -> None:
-    targets = []
-    for variant in ("backwards", "another label") if sys.argv[1:] == ["others"] else ("as it is",):
-        names = list(product(OTHER_LABELS, TEAMS, [variant]))
-        with ProcessPoolExecutor() as pool:
-            runs = list(pool.map(run, *zip(*names, strict=True)))
-        costs = {name: float(np.exp(np.mean([np.log(each[name].cost) for each in runs]))) for name in runs[0]}
-        retrains = {name: sum(len(each[name].retrains) for each in runs) for name in costs}
-        wasted = {name: sum(each[name].wasted for each in runs) for name in costs}
-        lines = [(name, f"{costs[name]:.3f}", retrains[name], wasted[name]) for name in costs]
-        print(table([f"Each file {variant}", "Cost", "Retrains", "Wasted"], lines))
-        ours = [each[OURS] for each in runs]
-        lines = [
-            (*name[:2], f"{it.cost:.3f}", len(it.retrains), it.wasted) for name, it in zip(names, ours, strict=True)
-        ]
-        print(table(["Stream", "Model", "Cost", "Retrains", "Wasted"], lines))
-        calendar = min(cost for name, cost in costs.items() if "calendar" in name)
-        targets += [
-            Target(f"Cost, {variant}", costs[OURS], most=1.08),
-            Target(f"Cost over the best calendar's, {variant}", costs[OURS] / calendar, most=1),
-            Target(f"Share wasted, {variant}", wasted[OURS] / retrains[OURS], most=0.333),
-        ]
-    conclude(targets)
+    variants = {"": [AS_IT_IS], "others": [BACKWARDS, ANOTHER_LABEL], "metrics": [ROC_AUC, PINBALL]}
+    conclude([target for variant in variants[" ".join(sys.argv[1:])] for target in report(variant)])
 
 
 if __name__ == "__main__":

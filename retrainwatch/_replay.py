@@ -43,6 +43,7 @@ def replay(
     threshold: Mapping[str, float] | None = None,
     betting: str | None = None,
     measure: str | None = None,
+    metric: str | None = None,
     classes: str | Iterable[object] | None = None,
     watch: Names | None = None,
     triggers: Names | None = None,

@@ -27,7 +27,9 @@ def tune(
     label: str | None = None,
     prediction: str | None = None,
     time: str | None = None,
+    segment: str | None = None,
     measure: str | None = None,
+    metric: str | None = None,
     classes: str | Iterable[object] | None = None,
     rate: str | float | None = None,
     false_alarm_every: Span | None = None,
@@ -53,6 +55,7 @@ def tune(
     with input_errors(), bundle_file(bundle, trust) as (bundle_path, trusted):
         converted = {
             "bundle": str(bundle_path) if bundle_path else None,
+            "segment": name_of("segment", segment),
             "classes": classes_of(classes),
             "trust": trusted or None,
         }

@@ -20,7 +20,7 @@ class Target(NamedTuple):
 def conclude(targets: list[Target]) -> None:
     """Print the targets, and exit with status 1 if any is missed."""
     lines = [
-        (each.name, f"{each.measured:,.2f}", f">= {each.least}" if each.most is None else f"<= {each.most}", each.met)
+        (each.name, f"{each.measured:,.3f}", f">= {each.least}" if each.most is None else f"<= {each.most}", each.met)
         for each in targets
     ]
     print(table(["Figure", "Measured", "Target", "Met"], lines))

@@ -15,6 +15,7 @@ def backtest(
     measure: Annotated[
         str | None, typer.Option(metavar="M", help="residual, or class-probability for classes that are numbers.")
     ] = None,
+    metric: common.Metric = None,
     retrain_window: Annotated[
         str | None, typer.Option(metavar="N|SPAN", help="How much data you retrain on. By default a fifth of the rows.")
     ] = None,
@@ -26,6 +27,7 @@ def backtest(
         float, typer.Option(min=0, max=1, metavar="SHARE", help="The share of the error that one retrain is worth.")
     ] = 0.01,
     time: common.Time = None,
+    segment: common.Segment = None,
     features: common.Features = None,
     exclude: common.Exclude = None,
     as_json: common.Json = False,
@@ -43,8 +45,22 @@ def backtest(
     from consumer.offline.backtest.job import BacktestJob
     from consumer.tables import ReadOptions
 
-    costs, columns = (retrain_window, min_gain or (), retrain_cost), (time, features or (), exclude or ())
-    job = BacktestJob(label, model, measure, *costs, *columns, report, seed, trust or ())
+    job = BacktestJob(
+        label=label,
+        model=model,
+        measure=measure,
+        metric=metric,
+        retrain_window=retrain_window,
+        min_gains=min_gain or (),
+        retrain_cost=retrain_cost,
+        time=time,
+        segment=segment,
+        features=features or (),
+        exclude=exclude or (),
+        report=report,
+        seed=seed,
+        trust=trust or (),
+    )
     options = ReadOptions(encoding, delimiter, decimal, tuple(text or ()), sheet, date_order)
     with common.stages() as stage:
         answer = job.run(history, options, stage, common.warn)

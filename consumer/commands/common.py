@@ -38,6 +38,17 @@ Measure = Annotated[
         help="Without a bundle: residual, absolute-residual or class-probability. With no labels: prediction.",
     ),
 ]
+Metric = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="What you judge the model by: mae, rmse, mape, pinball:0.9, tweedie:1.5, brier-score, log-loss, accuracy, "
+        "f1:0.3, roc-auc or pr-auc.",
+    ),
+]
+Segment = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Test each value of this column, or path, on its own.")
+]
 Classes = Annotated[
     str | None, typer.Option(metavar="NAMES", help="The classes in the order of the model's output, such as ok,fraud.")
 ]

@@ -32,7 +32,7 @@ def replay(
     label: common.Label = None,
     prediction: common.Prediction = None,
     time: common.Time = None,
-    segment: Annotated[str | None, _setting("COLUMN", "Test each value of this column, or path, on its own.")] = None,
+    segment: common.Segment = None,
     max_segments: Annotated[str, _setting("N", "Segments with a test of their own. The rest share one.")] = "1000",
     filter: Annotated[list[str] | None, _setting("COLUMN=VALUE", "Only rows with this value. Repeatable.")] = None,
     format: Annotated[
@@ -48,6 +48,7 @@ def replay(
     ] = None,
     betting: Annotated[str | None, _setting("NAME", "mixture, or the paper's simple-jumper.")] = None,
     measure: common.Measure = None,
+    metric: common.Metric = None,
     classes: common.Classes = None,
     watch: Annotated[list[str] | None, _setting("SIGNAL", "Watch only these, or none. Repeatable.")] = None,
     triggers: Annotated[

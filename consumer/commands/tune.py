@@ -15,7 +15,9 @@ def tune(
     label: common.Label = None,
     prediction: common.Prediction = None,
     time: common.Time = None,
+    segment: common.Segment = None,
     measure: common.Measure = None,
+    metric: common.Metric = None,
     classes: common.Classes = None,
     rate: Annotated[
         str | None,

@@ -16,6 +16,7 @@ from detectors.common.values import PREDICTION
 from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.detector import MOST_TOLERANCE
 from detectors.martingales.betting import BETTINGS
+from detectors.performance.metrics import default_metric, metric_named
 
 KSERVE, OPEN_INFERENCE, SAGEMAKER, DEBEZIUM, MLFLOW = FORMATS = (
     "kserve",
@@ -32,6 +33,12 @@ _threshold = values.number(lambda value: value > 1, "a number above 1")
 
 def _measure_in_effect(settings: "MonitorSettings") -> str | None:
     return settings.measure or (None if settings.bundle else "residual")
+
+
+def _metric_unless_usual(settings: "MonitorSettings") -> str | None:
+    """So that a running monitor may be told the metric that it has had all along."""
+    usual = [default_metric(measure).name for measure in ("residual", CLASS_PROBABILITY)]
+    return None if settings.metric in usual else settings.metric
 
 
 def _as_set(names: tuple[str, ...] | None) -> list[str] | None:
@@ -135,6 +142,14 @@ class MonitorSettings:
         affects_score=True,
         shapes_id=True,
     )
+    metric: str | None = setting(
+        values.metric,
+        None,
+        flag="--metric",
+        defines_test=_metric_unless_usual,
+        affects_score=_metric_unless_usual,
+        shapes_id=True,
+    )
     classes: tuple[str, ...] = setting(
         values.classes,
         (),
@@ -222,12 +237,35 @@ class MonitorSettings:
             raise SettingError("classes", "a bundle knows its own classes")
         if self.classes and self.measure in RESIDUAL_MEASURES:
             raise SettingError("classes", f"the measure {self.measure} is for regressors")
-        if self.classes and not self.measure:
+        self._check_metric()
+        if (self.classes or (self._has_metric_of_classes and not self.bundle)) and not self.measure:
             object.__setattr__(self, "measure", CLASS_PROBABILITY)
         if self.measure not in (None, PREDICTION) and self.bundle:
             raise SettingError(
                 "measure", "a bundle brings its own measure; choose it with `retrainwatch fit --measure`"
             )
+
+    @property
+    def _has_metric_of_classes(self) -> bool:
+        return self.metric is not None and metric_named(self.metric).is_for_classes
+
+    @property
+    def has_metric_of_scores(self) -> bool:
+        """Whether a prediction is a score for one of two classes, on any scale."""
+        return self.metric is not None and metric_named(self.metric).is_for_scores
+
+    def _check_metric(self) -> None:
+        if not self.metric:
+            return
+        if self.measure == PREDICTION:
+            raise SettingError("metric", f"it needs labels, and `measure: {PREDICTION}` reads none")
+        if self._has_metric_of_classes and self.measure in RESIDUAL_MEASURES:
+            raise SettingError("metric", f"{self.metric} is for classifiers, and `measure: {self.measure}` is not")
+        if not self._has_metric_of_classes and (self.classes or self.measure == CLASS_PROBABILITY):
+            other = "`classes`" if self.classes else f"`measure: {CLASS_PROBABILITY}`"
+            raise SettingError("metric", f"{self.metric} is for regressors, and {other} is not")
+        if self.has_metric_of_scores and len(self.classes) > 2:
+            raise SettingError("metric", f"{self.metric} is for two classes, and `classes` names {len(self.classes)}")
 
     def _check_requests(self) -> None:
         if not (topic := self.requests.topic):

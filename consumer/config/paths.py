@@ -24,6 +24,11 @@ def field_path(raw: Any) -> FieldPath:
     return tuple(map(str, keys))
 
 
+def spelt(path: FieldPath) -> str | list[str]:
+    """As a configuration has it."""
+    return list(path) if any("." in key for key in path) else ".".join(path) or "."
+
+
 def value_path(raw: Any) -> FieldPath:
     if not (path := field_path(raw)):
         raise ValueError("a path such as payload.label")

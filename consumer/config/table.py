@@ -48,7 +48,7 @@ def _settings_of(section: Any, prefix: str) -> Iterator[Setting]:
 SETTINGS = tuple(_settings_of(MonitorSettings, ""))
 
 _FLAGS = {each.key: each.flag for each in SETTINGS if each.flag}
-_QUOTED_KEY = re.compile(r"`(?P<key>[\w.]+)(?:: (?P<value>[\w-]+))?`")
+_QUOTED_KEY = re.compile(r"`(?P<key>[\w.]+)(?:: (?P<value>[\w:.-]+))?`")
 
 
 def values_that_define_test(settings: MonitorSettings) -> dict[str, Any]:

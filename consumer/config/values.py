@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from consumer.common.errors import UserError
 from detectors.common.values import DISTANCE, FEATURE, PREDICTION
+from detectors.performance import metrics
 
 Parser = Callable[[Any], Any]
 _Section = TypeVar("_Section")
@@ -111,6 +112,17 @@ def one_of(choices: Collection[str]) -> Parser:
         return raw
 
     return parse
+
+
+def metric(raw: Any) -> str:
+    """Parse a metric's name into its usual spelling."""
+    name = text(raw)
+    try:
+        return metrics.metric_named(name).name
+    except KeyError:
+        raise SettingError("", f"there is no metric {name}{suggestion(name, metrics.EXAMPLES)}") from None
+    except ValueError as error:
+        raise SettingError("", str(error)) from None
 
 
 def signals(raw: Any) -> tuple[str, ...]:

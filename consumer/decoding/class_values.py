@@ -12,9 +12,12 @@ from detectors.common.values import of_category
 _DECIMAL = re.compile(r"[+-]?(0|[1-9]\d{0,14})(\.\d*)?")
 _PROBABILITY = re.compile(r"\s*(0?\.\d+|\d(\.\d+)?[eE]-\d+)\s*", re.ASCII)
 _CELL = re.compile(r"\s*([01]|[01]?\.\d+|\d(\.\d+)?[eE]-\d+)\s*", re.ASCII)
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 _WRAPPERS, _MOST_WRAPPINGS = ("predictions", "probabilities", "probability", "score", "predicted_label"), 5
 _MOST_NAMES, _LONGEST_NAME = 1000, 200
 _SLACK = 1e-3  # probabilities are often rounded
+_LARGEST_SCORE = 1e30
+_SCALE_HINT = "for a logit, a percent or points, set `metric: roc-auc`"
 
 
 def class_name(value: object, name: str) -> str:
@@ -71,19 +74,31 @@ class Classes:
         if type(value) is not float:
             value = bare_output(value, name)
         if isinstance(value, float) and 0 < value < 1:
-            first, last = self._pair[0], self._pair[-1]
-            if len(self._pair) > 2:
-                return last, value
-            return (
-                (last, value, first, 1 - value)
-                if (value, first) > (1 - value, last)
-                else (first, 1 - value, last, value)
-            )
+            return (self._pair[-1], value) if len(self._pair) > 2 else self._of_two(value)
         if isinstance(value, list | dict):
             return self._ranked(value, name)
         if isinstance(value, float) and value == value and not value.is_integer():
-            raise BadEventError(Reason.OUT_OF_RANGE, f"{name} is neither a class nor a probability")
+            raise BadEventError(Reason.OUT_OF_RANGE, f"{name} is neither a class nor a probability; {_SCALE_HINT}")
         return self.label(value, name), 1.0
+
+    def score(self, value: object, name: str) -> tuple[float, ...]:
+        """As `prediction`, but any number is the score of the last of two classes, on whatever scale."""
+        if type(value) is not float:
+            value = bare_output(value, name)
+        if isinstance(value, list | dict):
+            return self._ranked(value, name, any_scale=True)
+        if isinstance(value, bool) or (isinstance(value, str) and not self._is_score(value, name)):
+            return self.prediction(value, name)
+        return self._of_two(min(max(as_number(value, name), -_LARGEST_SCORE), _LARGEST_SCORE))
+
+    def _is_score(self, text: str, name: str) -> bool:
+        return bool(_NUMBER.fullmatch(text)) and class_name(text, name) not in self._spelt
+
+    def _of_two(self, chance_of_last: float) -> tuple[float, ...]:
+        first, last = self._pair[0], self._pair[-1]
+        if (chance_of_last, first) > (1 - chance_of_last, last):
+            return last, chance_of_last, first, 1 - chance_of_last
+        return first, 1 - chance_of_last, last, chance_of_last
 
     def output(self, value: object, name: str) -> float:
         """A classifier's output as one value: the probability of the last of two classes, or the likeliest class."""
@@ -93,7 +108,7 @@ class Classes:
         chances = dict(zip(pairs[::2], pairs[1::2], strict=True))
         return chances[self._pair[-1] if self._pair[-1] in chances else max(chances)] if len(chances) == 2 else pairs[0]
 
-    def _ranked(self, value: list[object] | dict[str, object], name: str) -> tuple[float, ...]:
+    def _ranked(self, value: list[object] | dict[str, object], name: str, any_scale: bool = False) -> tuple[float, ...]:
         if isinstance(value, list) and self._named and len(value) != len(self._named):
             detail = f"{name} has {len(value)} probabilities, but `classes` names {len(self._named)}"
             raise BadEventError(Reason.WRONG_TYPE, detail)
@@ -102,14 +117,22 @@ class Classes:
         for key, each in zip(keys, value.values() if isinstance(value, dict) else value, strict=True):
             if each is not None:
                 code, chance = self.label(key, f"a class in {name}"), as_number(each, f"a probability in {name}")
-                if not -_SLACK <= chance <= 1 + _SLACK:
-                    detail = f"a probability in {name} is not between 0 and 1; {one_output_hint(name)}"
+                if not (any_scale or -_SLACK <= chance <= 1 + _SLACK):
+                    detail = f"a probability in {name} is not between 0 and 1; {one_output_hint(name)}; {_SCALE_HINT}"
                     raise BadEventError(Reason.OUT_OF_RANGE, detail)
                 chances[code] = chances.get(code, 0.0) + chance
         if not chances:
             raise BadEventError(Reason.MISSING_FIELD, f"{name} is empty")
+        if any_scale and chances.keys() == set(self._pair) and (odds := self._log_odds(chances)) is not None:
+            return self.score(odds, name)
         top = sorted(chances.items(), key=lambda pair: (-pair[1], pair[0]))[:LIKELIEST]
         return tuple(each for pair in top for each in pair)
+
+    def _log_odds(self, scores: dict[float, float]) -> float | None:
+        """Of two logits only the difference counts. Probabilities and percents have none here."""
+        first, last = (scores[code] for code in self._pair)
+        are_shares = min(first, last) >= 0 and any(abs((first + last) / whole - 1) < 0.02 for whole in (1, 100))
+        return None if are_shares else last - first
 
 
 def one_output_hint(name: str) -> str:

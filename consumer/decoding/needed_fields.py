@@ -169,7 +169,8 @@ def _as_trained(
 
 def _prediction(settings: MonitorSettings, classes: Classes) -> Field:
     if settings.measure == CLASS_PROBABILITY:
-        return Field(settings.fields.prediction, classes.prediction, is_compound=True)
+        convert = classes.score if settings.has_metric_of_scores else classes.prediction
+        return Field(settings.fields.prediction, convert, is_compound=True)
     otherwise = classes.output if settings.measure == PREDICTION else None
     return Field(settings.fields.prediction, hint=_hint(settings), otherwise=otherwise)
 

@@ -47,7 +47,7 @@ def open_monitor(data: Data | Table, named: Columns, options: ReadOptions, **key
         chosen |= {"segment": ".".join(settings.fields.segment)} if settings.fields.segment else {}
         table = data if isinstance(data, Table) else _open(data, named, options, bundle, chosen.values())
         named = _complete(named, table, bundle, _needs_time(settings))
-        if not bundle and not settings.measure and _holds_classes(table, named):
+        if not bundle and not (settings.measure or settings.metric) and _holds_classes(table, named):
             settings = replace(settings, measure=CLASS_PROBABILITY)
             cautions.append(
                 Caution("The file holds classes. For the same verdict, `run` needs `measure: class-probability`.")

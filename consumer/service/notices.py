@@ -36,7 +36,8 @@ class Notices:
             blind.setdefault((spot.reason, spot.hides_alarm), []).append(spot.problem)
         for (reason, hides_alarm), problems in blind.items():
             if (reason, hides_alarm) not in self._blind:
-                name = "cannot_judge" if hides_alarm else "signal_not_watched"
+                warning = "metric_does_not_fit" if reason == Why.METRIC else "signal_not_watched"
+                name = "cannot_judge" if hides_alarm else warning
                 self._log.warning(name, reason=reason.value, problem=" ".join(problems))
         for reason, hides_alarm in sorted(self._blind - blind.keys()):
             if hides_alarm:

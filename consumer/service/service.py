@@ -11,7 +11,7 @@ from consumer.service.backlog_scheduler import BacklogScheduler
 from consumer.service.metrics import owner_samples
 from consumer.service.owner import OwnerWorker
 from consumer.service.warm_up import warm_up
-from detectors.performance.shadow import learners
+from detectors.performance.shadow import tree_learner
 
 _LEAVE_GROUP_SECONDS = 3.0
 
@@ -23,7 +23,7 @@ class Service(Process[OwnerWorker]):
         self._wanted: frozenset[str] = frozenset()
         self._warming = threading.Thread(target=self._warm_up, daemon=True)
         if any(monitor.min_gain is not None for monitor in settings.monitors):
-            learners()  # now, and not in the middle of a stream
+            tree_learner()  # now, and not in the middle of a stream
         super().__init__(settings, settings.monitors, owner_samples, stopping)
 
     def _make_workers(self, contexts: Sequence[WorkerContext]) -> list[OwnerWorker]:

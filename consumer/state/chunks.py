@@ -16,7 +16,7 @@ from consumer.state.journal import Journal
 from consumer.state.migration import migrate
 from detectors.common.arrays import State
 
-FORMAT = 3
+FORMAT = 4
 """The version of the chunks and of all that they hold."""
 
 _START = struct.Struct(">4sH")  # every format begins with the magic and its version, so any release can name it

@@ -1,39 +1,36 @@
-"""The gain: the share of a model's error that retraining would remove. docs/method/gain.md explains the method.
+"""The gain: the share of a model's error that retraining would remove. docs/method/gain.md has the method.
 
->>> from detectors.performance.metrics import MEAN_ABSOLUTE_ERROR
->>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
->>> def sample(part, slope):  # the model predicts x, and the label is slope * x plus noise
-...     return ShadowRows(part[:, :1], np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]]))
->>> round(estimate_gain(sample(x[0], 3), sample(x[1], 3), sample(x[2], 1), MEAN_ABSOLUTE_ERROR).value, 1)
-0.6
+>>> pool = GainPool()
+>>> for removed in (0.0, 0.01, 0.2, 0.22, 0.21):
+...     pool.add(Estimate(300, error=1, usual_error=1, removed=removed, variance=0.0004, removable=removed), 0.05)
+>>> pool.pays(0.05), pool.gain.estimate
+(True, 0.21)
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
+from detectors.common.arrays import State
+from detectors.performance.estimate import Estimate, Z
 
-from detectors.common.arrays import Floats
-from detectors.performance.metrics import Metric
-from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, train_shadows, winsorised
-
-_Z = 1.96
 _LEAST_EXCESS = 0.05
 """The gains beyond `min_gain` must add up to this, so that one narrow win decides nothing."""
-_TREES_LEAD = 0.1
-"""Trees can learn much that the team's own recipe cannot, so they count only when they lead by this much."""
-_WEAKNESS_SIGNIFICANCE, _WEAKNESS_MARGIN = 3, 2  # in standard errors
-_PIECES = 6
+_REMEMBERED = 17
+_FEWEST_FOR_A_SPREAD = 3
+_RECENT = 4
 
-
-class Estimate(NamedTuple):
-    value: float
-    standard_error: float
+# These were measured on real streams, by benchmarks/retraining.py.
+_LASTING = 0.8
+"""Where errors come in spells, the part of a recent gain that a retrain keeps."""
+_REACH_OF_THE_RECIPE = 0.6  # of the estimate, since a shadow is not the team's model
+_REACH_OF_SPELLS = 0.2
+_USUAL_MOST_REACH = 0.245
 
 
 class Gain(NamedTuple):
-    """An estimate, and its nominal 95% interval."""
+    """A forecast of what a real retrain gains, with its likely range. That is no confidence interval."""
 
     estimate: float
     low: float
@@ -41,99 +38,79 @@ class Gain(NamedTuple):
 
 
 @dataclass
-class GainCusum:
-    """Pools the estimates since their sum, less `min_gain` each, was last at zero (Page, 1954)."""
+class _Run:
+    """Sums over estimates, each times its mass. So a block counts for as much as its error does."""
 
     count: int = 0
-    total: float = 0.0
+    mass: float = 0.0
+    scale: float = 0.0
+    removed: float = 0.0
+    removable: float = 0.0
     variance: float = 0.0
 
-    def add(self, estimate: Estimate, min_gain: float) -> None:
-        if self.total <= self.count * min_gain:
-            self.count, self.total, self.variance = 0, 0.0, 0.0
+    def add(self, estimate: Estimate) -> None:
         self.count += 1
-        self.total += estimate.value
-        self.variance += estimate.standard_error**2
+        self.mass += estimate.mass
+        self.scale += estimate.mass * estimate.scale
+        self.removed += estimate.mass * estimate.removed
+        self.removable += estimate.mass * estimate.removable
+        self.variance += estimate.mass**2 * estimate.variance
+
+    def share(self, part: float) -> float:
+        return part / self.scale if self.scale else 0.0
+
+
+@dataclass
+class GainPool:
+    """It pools the estimates since their sum, less `min_gain` each, was last at zero: a CUSUM (Page, 1954)."""
+
+    run: _Run = field(default_factory=_Run)
+    last: list[Estimate] = field(default_factory=list)
+
+    def add(self, estimate: Estimate, min_gain: float) -> None:
+        if self.run.removed <= min_gain * self.run.scale:
+            self.run = _Run()
+        self.run.add(estimate)
+        self.last = [*self.last, estimate][-_REMEMBERED:]
+
+    def pays(self, min_gain: float) -> bool:
+        run, gain = self.run, self.gain
+        if not gain or not run.scale or gain.estimate < min_gain:
+            return False
+        excess = run.share(run.removed) - min_gain
+        return excess >= max(_LEAST_EXCESS / run.count, Z * self._standard_error())
+
+    def _standard_error(self) -> float:
+        """Of the run's gain. Blocks often differ from their neighbours by more than their own rows would have it."""
+        variance = self.run.variance
+        if len(self.last) >= _FEWEST_FOR_A_SPREAD:
+            steps = [(b.removed - a.removed) ** 2 / (1 / a.mass + 1 / b.mass) for a, b in pairwise(self.last)]
+            variance = max(variance, self.run.mass * sum(steps) / len(steps))
+        return self.run.share(math.sqrt(variance))
 
     @property
     def gain(self) -> Gain | None:
-        if not self.count:
+        """In a steady stream a change stays, and a retrain has more of it than the shadows had.
+
+        Elsewhere it may be a spell. The run was chosen for being high, so there the last few blocks count instead.
+        """
+        if not self.last:
             return None
-        mean, reach = self.total / self.count, _Z * math.sqrt(self.variance) / self.count
-        return Gain(*(round(each, 4) + 0.0 for each in (mean, mean - reach, min(mean + reach, 1.0))))
+        recent = _Run()
+        for each in self.last[-_RECENT:]:
+            recent.add(each)
+        steadiness = sum(each.steadiness for each in self.last[-_RECENT:]) / recent.count
+        if_steady = self.run.share(self.run.removable)
+        if_in_spells = _LASTING * recent.share(recent.removed)
+        estimate = steadiness * if_steady + (1 - steadiness) * if_in_spells
+        by_chance = self.run.share(math.sqrt(self.run.variance))
+        reach = Z * by_chance + _REACH_OF_THE_RECIPE * abs(estimate) + (1 - steadiness) * _REACH_OF_SPELLS
+        reach = min(reach, max(_USUAL_MOST_REACH, abs(estimate), Z * by_chance), 2.0)
+        return Gain(*(round(each, 4) + 0.0 for each in (estimate, estimate - reach, min(estimate + reach, 1.0))))
 
-    def pays(self, min_gain: float) -> bool:
-        return self.total - self.count * min_gain >= max(_LEAST_EXCESS, _Z * math.sqrt(self.variance))
+    def state(self) -> State:
+        return {"run": asdict(self.run), "last": [each._asdict() for each in self.last]}
 
-
-def estimate_gain(
-    training: ShadowRows, judging: ShadowRows, reference: ShadowRows, metric: Metric, drift: float = 0.0, seed: int = 0
-) -> Estimate:
-    """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
-
-    `reference` holds the model's first observations. What a shadow removes there too is a weakness that the model
-    always had, and does not count. `drift` is the part of the reference's squared error that is known to be change.
-    """
-    encoding = Encoding(training, metric.model)
-    problems = _Problems(*map(encoding.problem, (training, judging, reference)))
-    labels = [problem.outputs + problem.residuals for problem in (problems.training, problems.judging)]
-    metric = metric.suited_to(np.concatenate(labels))
-    shadows = train_shadows(problems.training.matrix, metric.shadow_targets(problems.training), seed)
-    linear, trees = (_net_gain(shadow, problems, metric, drift) for shadow in shadows)
-    trees_lead = trees.value - _Z * trees.standard_error > max(linear.value, 0) + _TREES_LEAD
-    return trees if trees_lead else linear
-
-
-class _Problems(NamedTuple):
-    training: Problem
-    judging: Problem
-    reference: Problem
-
-
-def _net_gain(shadow: Shadow, problems: _Problems, metric: Metric, drift: float) -> Estimate:
-    def correction_of(problem: Problem) -> Floats:
-        predicted = shadow(problem.matrix).reshape(problem.outputs.shape)
-        return metric.correction(predicted, problem, problems.training)
-
-    judging, reference = problems.judging, problems.reference
-    correction = correction_of(judging)
-    old = metric.residual_losses(judging.residuals)
-    new = metric.residual_losses(judging.residuals - correction)
-    if not old.any():
-        return Estimate(0.0, 0.0)
-    gain = max(1 - new.mean() / old.mean(), -1.0)
-    standard_error = min(_standard_error((old - new - gain * old) / old.mean()), 1.0)
-    if gain > 0 and (weakness := _weakness(reference, correction_of(reference), drift)):
-        explained, influence = _explained(judging, correction)
-        gain *= 1 - (weakness / max(explained - _margin(influence), weakness)) ** 2
-    return Estimate(float(gain), standard_error)
-
-
-def _weakness(first: Problem, correction: Floats, drift: float) -> float:
-    """An upper bound on what the correction explains of the first residuals, or 0 if that could be chance."""
-    explained, influence = _explained(first, correction)
-    explained = math.sqrt(max(max(explained, 0) ** 2 - drift, 0))
-    if explained <= _WEAKNESS_SIGNIFICANCE * _standard_error(influence):
-        return 0.0
-    return explained + _margin(influence)
-
-
-def _margin(influence: Floats) -> float:
-    return _WEAKNESS_MARGIN * float(influence.std()) / math.sqrt(len(influence))
-
-
-def _explained(problem: Problem, correction: Floats) -> tuple[float, Floats]:
-    """The residuals' projection on the correction, and each row's influence on it.
-
-    Its square is the squared error that the best multiple of the correction removes.
-    """
-    if not (size := math.sqrt((correction**2).sum(axis=1).mean())):
-        return 0.0, np.zeros(len(correction))
-    products = (winsorised(problem.residuals) * correction).sum(axis=1) / size
-    return float(products.mean()), products - products.mean() * (correction**2).sum(axis=1) / (2 * size**2)
-
-
-def _standard_error(values: Floats) -> float:
-    """Of the mean. The means of consecutive pieces give a larger one when the rows are autocorrelated."""
-    means = [piece.mean() for piece in np.array_split(values, _PIECES)]
-    return math.sqrt(max(values.var() / len(values), np.var(means, ddof=1) / _PIECES))
+    @classmethod
+    def from_state(cls, state: State) -> "GainPool":
+        return cls(_Run(**state["run"]), [Estimate(**each) for each in state["last"]])

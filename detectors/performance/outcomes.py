@@ -5,18 +5,28 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from detectors.common.arrays import Floats
+from detectors.common.arrays import Floats, Ints
 from detectors.common.values import Values, commonest_codes, of_numbers
 
 _MOST_CLASSES = 20
+_STRATA = 251
 
-Residuals = Callable[[Values], tuple[Floats, Floats]]
-"""From outcomes to the model's outputs and its residuals, each of shape (rows, outputs)."""
+
+class Columns(ABC):
+    """Outcomes as two tables of shape (rows, outputs), on which a model can be trained."""
+
+    @abstractmethod
+    def outputs(self, outcomes: Values) -> Floats: ...
+
+    @abstractmethod
+    def labels(self, outcomes: Values) -> Floats: ...
+
+    @abstractmethod
+    def with_outputs(self, outcomes: Values, outputs: Floats) -> Values:
+        """The outcomes of another model on the same labels."""
 
 
 class ModelKind(ABC):
@@ -24,18 +34,36 @@ class ModelKind(ABC):
     def outcomes(self, outputs: Floats, labels: Floats) -> Values: ...
 
     @abstractmethod
-    def residuals_like(self, training: Values) -> Residuals:
-        """Gives any outcomes the columns that these training outcomes call for."""
+    def columns_for(self, training: Values) -> Columns:
+        """The columns that these training outcomes call for."""
+
+    @abstractmethod
+    def strata(self, outcomes: Values) -> Ints:
+        """A small number for each row, by which a sample can keep the rare labels."""
 
 
-class Regressor(ModelKind):
+class Regressor(ModelKind, Columns):
     """Its outcome is its prediction and its residual."""
 
     def outcomes(self, outputs: Floats, labels: Floats) -> Values:
         return of_numbers(np.column_stack([outputs[:, 0], labels - outputs[:, 0]]))
 
-    def residuals_like(self, training: Values) -> Residuals:
-        return _residuals_of_numbers
+    def columns_for(self, training: Values) -> Columns:
+        return self
+
+    def strata(self, outcomes: Values) -> Ints:
+        """Where most labels are zero, the others tell the most."""
+        return np.asarray(outcomes[:, 0] != -outcomes[:, 1], np.int64)
+
+    def outputs(self, outcomes: Values) -> Floats:
+        return outcomes[:, :1].astype(np.float64)
+
+    def labels(self, outcomes: Values) -> Floats:
+        return self.outputs(outcomes) + outcomes[:, 1:2]
+
+    def with_outputs(self, outcomes: Values, outputs: Floats) -> Values:
+        residuals = outcomes[:, 1:2] - (outputs - self.outputs(outcomes))
+        return of_numbers(np.hstack([outputs, residuals]))
 
 
 class Classifier(ModelKind):
@@ -44,21 +72,68 @@ class Classifier(ModelKind):
     def outcomes(self, outputs: Floats, labels: Floats) -> Values:
         return np.column_stack([labels, outputs]).astype(np.float32)
 
-    def residuals_like(self, training: Values) -> Residuals:
-        """There is a column for each of the classes that are most often true or likeliest."""
+    def columns_for(self, training: Values) -> Columns:
+        """There is one for each of the classes that are most often true or likeliest."""
         named = np.concatenate([training[:, 0], training[:, 1]])
-        return partial(_residuals_of_classes, commonest_codes(named, _MOST_CLASSES))
+        return _ClassColumns(commonest_codes(named, _MOST_CLASSES))
+
+    def strata(self, outcomes: Values) -> Ints:
+        return np.asarray(np.ascontiguousarray(outcomes[:, 0]).view(np.uint32) % _STRATA, np.int64)
+
+
+class _ClassColumns(Columns):
+    def __init__(self, classes: Values) -> None:
+        self._classes = classes
+
+    def outputs(self, outcomes: Values) -> Floats:
+        return np.column_stack([chance_of(each, outcomes) for each in self._classes])
+
+    def labels(self, outcomes: Values) -> Floats:
+        return np.asarray(outcomes[:, :1] == self._classes, np.float64)
+
+    def with_outputs(self, outcomes: Values, outputs: Floats) -> Values:
+        order = np.argsort(-outputs, axis=1, kind="stable")
+        pairs = np.stack([self._classes[order], np.take_along_axis(outputs, order, axis=1)], axis=2)
+        return np.column_stack([outcomes[:, 0], pairs.reshape(len(order), -1)]).astype(np.float32)
+
+
+class ScoringClassifier(Classifier, Columns):
+    """One of two classes, whose output is a score for the positive class. That need not be a probability."""
+
+    def __init__(self, positive: float) -> None:
+        self.positive = np.float32(positive)
+
+    def columns_for(self, training: Values) -> Columns:
+        return self
+
+    def outputs(self, outcomes: Values) -> Floats:
+        return chance_of(self.positive, outcomes)[:, None]
+
+    def labels(self, outcomes: Values) -> Floats:
+        return np.asarray(outcomes[:, :1] == self.positive, np.float64)
+
+    def with_outputs(self, outcomes: Values, outputs: Floats) -> Values:
+        return np.column_stack([outcomes[:, 0], np.full(len(outputs), self.positive), of_numbers(outputs)])
 
 
 REGRESSOR = Regressor()
 CLASSIFIER = Classifier()
 
 
-def _residuals_of_numbers(outcomes: Values) -> tuple[Floats, Floats]:
-    return outcomes[:, :1].astype(np.float64), outcomes[:, 1:2].astype(np.float64)
+def chance_of(codes: Values | np.float32, outcomes: Values) -> Floats:
+    """What a classifier gave to one class, or to one for each row.
+
+    A class that it did not list gets what is left over, but no more than any that it did list. So with two classes, one
+    of them with its confidence is as good as both probabilities.
+    """
+    is_listed = outcomes[:, 1::2] == np.reshape(codes, (-1, 1))
+    chances = outcomes[:, 2::2].astype(np.float64)
+    found = np.where(is_listed, chances, 0).sum(axis=1)
+    if (unlisted := ~is_listed.any(axis=1)).any():
+        others = chances[unlisted]
+        found[unlisted] = np.minimum(1 - np.nansum(others, axis=1), np.fmin.reduce(others, axis=1)).clip(min=0)
+    return np.asarray(found)
 
 
-def _residuals_of_classes(classes: Values, outcomes: Values) -> tuple[Floats, Floats]:
-    chances = np.where(outcomes[:, 1::2, None] == classes, outcomes[:, 2::2, None], 0)
-    outputs = chances.sum(axis=1, dtype=np.float64)
-    return outputs, (outcomes[:, :1] == classes) - outputs
+def are_bits(values: Floats) -> bool:
+    return bool((np.minimum(np.abs(values), np.abs(values - 1)) < 1e-6).all())

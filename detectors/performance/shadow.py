@@ -1,4 +1,4 @@
-"""Shadow models: small models that learn a deployed model's residuals from its features and its own output.
+"""Shadow models: small models that correct a deployed model from its features and its own output.
 
 The deployed model plus a shadow's correction stands in for a retrained model whose recipe is unknown.
 """
@@ -10,41 +10,48 @@ import numpy as np
 
 from detectors.common.arrays import Floats
 from detectors.common.values import FIRST_CODE, Values, commonest_codes
-from detectors.performance.outcomes import ModelKind
+from detectors.performance.fitting import fit_linear, linear
+from detectors.performance.losses import OUTLIERS, Loss
+from detectors.performance.metrics.base import Labelled, Metric
 
 _MOST_LEVELS = 16
 _MOST_COLUMNS = 64
 _TREES = 8
 _MOST_TREE_ROWS = 2000
-_OUTLIERS = 0.002
+_LEAF_ROWS = 8
 
 Shadow = Callable[[Floats], Floats]
+"""From a problem's matrix to what is added to its links."""
 
 
 class ShadowRows(NamedTuple):
-    """Labelled observations, in order of arrival."""
+    """Labelled observations, in order of arrival. Each stands for as many as its weight says."""
 
     features: Values
     outcomes: Values
+    weights: Floats
 
 
 class Problem(NamedTuple):
-    """A sample as scikit-learn takes it. For a classifier, `outputs` and `residuals` have a column per class."""
+    """Rows as a shadow takes them. For a classifier, `links` and `labels` have a column per class."""
 
+    rows: ShadowRows
     matrix: Floats
-    outputs: Floats
-    residuals: Floats
+    links: Floats
+    """The model's outputs, on the scale of the loss's link."""
+    labels: Floats
 
 
 class Encoding:
-    """Turns samples into problems, with the scales, categories and classes of the training sample.
+    """Turns rows into problems, with the scales, categories and classes of the training rows.
 
     Values are clipped to the training range, so that a linear shadow does not extrapolate.
     """
 
-    def __init__(self, training: ShadowRows, model: ModelKind) -> None:
+    def __init__(self, training: ShadowRows, reference: ShadowRows, metric: Metric) -> None:
         features = training.features
-        self._residuals = model.residuals_like(training.outcomes)
+        self._columns = metric.model.columns_for(training.outcomes)
+        self.loss = metric.loss(self._labelled(training), self._labelled(reference))
         self._numbers = [
             (column, float(np.median(values[values < FIRST_CODE])))
             for column, values in enumerate(features.T)
@@ -56,59 +63,89 @@ class Encoding:
             for column in np.flatnonzero((features >= FIRST_CODE).any(axis=0))
             for level in commonest_codes(features[:, column], _MOST_LEVELS)
         ]
-        matrix, outputs, residuals = self._raw(training)
-        self._range = np.quantile(matrix, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")
-        matrix = matrix.clip(*self._range)
+        raw = self._raw(training)
+        self._range = np.quantile(raw.matrix, [OUTLIERS, 1 - OUTLIERS], axis=0, method="nearest")
+        matrix = raw.matrix.clip(*self._range)
         self._means = matrix.mean(axis=0)
         self._scales = np.where(np.ptp(matrix, axis=0), matrix.std(axis=0), np.inf)
-        # Of very many columns, those that correlate most with the residuals are kept, which bounds the training time.
-        strengths = np.abs(((matrix - self._means) / self._scales).T @ winsorised(residuals)).max(axis=1)
-        strengths[np.isinf(self._scales)] = -1  # constant columns are left out
-        strengths[: outputs.shape[1]] = np.inf  # and the model's outputs are always kept
-        self._kept = np.sort(np.argsort(-strengths, kind="stable")[: min(_MOST_COLUMNS, np.sum(strengths >= 0))])
+        self._kept = self._columns_to_keep(raw._replace(matrix=(matrix - self._means) / self._scales))
 
-    def problem(self, sample: ShadowRows) -> Problem:
-        matrix, outputs, residuals = self._raw(sample)
-        return Problem(((matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept], outputs, residuals)
+    def _columns_to_keep(self, training: Problem) -> np.ndarray:
+        """Of very many, those along which the loss falls fastest, which bounds the training time."""
+        varies = np.isfinite(self._scales)
+        if varies.sum() <= _MOST_COLUMNS:
+            return np.flatnonzero(varies)
+        labels = self.loss.training_labels(training.labels, training.links)
+        slopes = self.loss.terms(labels, training.links).slopes * training.rows.weights[:, None]
+        strengths = np.abs(training.matrix.T @ slopes).max(axis=1)
+        strengths[: training.links.shape[1]] = np.inf  # the model's outputs are always kept
+        strengths[~varies] = -1
+        return np.sort(np.argsort(-strengths, kind="stable")[:_MOST_COLUMNS])
 
-    def _raw(self, sample: ShadowRows) -> Problem:
-        features = sample.features
-        outputs, residuals = self._residuals(sample.outcomes)
+    def problem(self, rows: ShadowRows) -> Problem:
+        raw = self._raw(rows)
+        return raw._replace(matrix=((raw.matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept])
+
+    def corrected(self, problem: Problem, correction: Floats | float) -> Values:
+        """The outcomes that the model would have had with this correction."""
+        return self._columns.with_outputs(problem.rows.outcomes, self.loss.outputs(problem.links + correction))
+
+    def _labelled(self, rows: ShadowRows) -> Labelled:
+        return Labelled(self._columns.outputs(rows.outcomes), self._columns.labels(rows.outcomes), rows.weights)
+
+    def _raw(self, rows: ShadowRows) -> Problem:
+        features = rows.features
+        outputs, labels, _ = self._labelled(rows)
+        links = self.loss.links(outputs)
         numbers = [np.where(features[:, at] < FIRST_CODE, features[:, at], median) for at, median in self._numbers]
         levels = [features[:, at] == level for at, level in self._levels]
-        matrix = np.column_stack([outputs, *numbers, np.isnan(features[:, self._gaps]), *levels])
-        return Problem(matrix, outputs, residuals)
+        matrix = np.column_stack([links, *numbers, np.isnan(features[:, self._gaps]), *levels])
+        return Problem(rows, matrix, links, labels)
 
 
-def learners() -> tuple[Any, Any]:
+def tree_learner() -> Any:
     """scikit-learn takes a second to import, and only `min_gain` needs it."""
-    from sklearn.linear_model import Ridge
     from sklearn.tree import ExtraTreeRegressor
 
-    return Ridge, ExtraTreeRegressor
+    return ExtraTreeRegressor
 
 
-def train_shadows(matrix: Floats, targets: Floats, seed: int) -> tuple[Shadow, Shadow]:
-    """A linear shadow, and one of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006).
+def train_shadows(training: Problem, loss: Loss, seed: int) -> tuple[Shadow, Shadow]:
+    """A linear shadow, and the same with trees that correct it further."""
+    matrix, weights = training.matrix, training.rows.weights
+    labels = loss.training_labels(training.labels, training.links)
+    coefficients = fit_linear(loss, matrix, training.links, labels, weights, penalty=10 + len(matrix) / 100)
+    forest = _forest(training._replace(links=training.links + linear(coefficients, matrix), labels=labels), loss, seed)
+    return lambda new: linear(coefficients, new), lambda new: linear(coefficients, new) + forest(new)
 
-    The trees are made one by one, since scikit-learn's forest holds the interpreter's lock for as long again.
+
+def _forest(training: Problem, loss: Loss, seed: int) -> Shadow:
+    """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), whose leaves each take one Newton step.
+
+    They are made one by one, since scikit-learn's forest holds the interpreter's lock for as long again.
     """
-    ridge, tree = learners()
-    rows = matrix.astype(np.float32)
+    terms = loss.terms(training.labels, training.links)
+    curvatures = terms.curvatures.max(axis=1, keepdims=True)
+    steps = np.divide(terms.slopes, curvatures, out=np.zeros_like(terms.slopes), where=curvatures > 0)
+    weights = curvatures[:, 0] * training.rows.weights
+    if not (training.matrix.size and weights.any()):
+        return lambda new: np.zeros((len(new), steps.shape[1]))
+    rows = training.matrix.astype(np.float32)
     rng = np.random.default_rng(seed)
     trees = []
     for state in rng.integers(2**32, size=_TREES).tolist():
-        some = rng.permutation(len(rows))[:_MOST_TREE_ROWS]
-        made = tree(min_samples_leaf=8, max_features=0.7, random_state=state)
-        trees.append(made.fit(rows[some], targets[some], check_input=False))
+        some = rng.permutation(np.flatnonzero(weights))[:_MOST_TREE_ROWS]
+        tree = tree_learner()(
+            min_samples_leaf=_LEAF_ROWS,
+            min_weight_fraction_leaf=min(_LEAF_ROWS / len(some), 0.5),
+            max_features=0.7,
+            random_state=state,
+        )
+        trees.append(tree.fit(rows[some], steps[some], weights[some] / weights.mean(), check_input=False))
 
     def forest(new: Floats) -> Floats:
         new32 = np.ascontiguousarray(new, np.float32)
-        return np.asarray(np.mean([each.predict(new32, check_input=False) for each in trees], axis=0))
+        mean = np.mean([each.predict(new32, check_input=False) for each in trees], axis=0)
+        return np.asarray(mean.reshape(len(new), -1).clip(-loss.longest_step, loss.longest_step))
 
-    return ridge(10 + len(matrix) / 100).fit(matrix, targets).predict, forest
-
-
-def winsorised(values: Floats) -> Floats:
-    """With the most extreme values of each column pulled in, so that one wild label cannot steer a shadow."""
-    return np.asarray(values.clip(*np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS], axis=0, method="nearest")))
+    return forest

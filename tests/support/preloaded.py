@@ -8,9 +8,9 @@ from consumer.config.monitor import FieldSettings, LabelSettings, MonitorSetting
 from consumer.scorers import service as _scorers  # noqa: F401
 from consumer.service import service as _owners  # noqa: F401
 from consumer.service.warm_up import warm_up
-from detectors.performance.shadow import learners
+from detectors.performance.shadow import tree_learner
 
-learners()
+tree_learner()
 warm_up(
     [
         MonitorSettings("a", "a", fields=FieldSettings(segment=("s",))),

@@ -13,7 +13,11 @@ from consumer.offline.backtest.history import BacktestHistory
 from consumer.offline.backtest.slots import SLOTS, Slots
 from consumer.pipeline.monitor import Monitor
 from consumer.pipeline.ordering.merge import Progress
+from consumer.pipeline.output.retrain_event import RetrainEvent
 from detectors.common.values import of_category
+
+SEGMENT = "segment"
+"""The field for a segment that is no feature."""
 
 _encode = msgspec.json.Encoder().encode
 
@@ -27,28 +31,35 @@ class ClosedLoop:
         rows = zip(features.numbers.tolist(), features.categories.tolist(), strict=True)
         self._features = [msgspec.Raw(_encode(dict(zip(names, a + b, strict=True)))) for a, b in rows]
         self._labels, self._slots = labels.tolist(), slots
+        self._segments = history.segments
         self._times = np.zeros(len(labels), np.int64) if history.times is None else history.times
         self._classes = {of_category(name): name for name in set(labels)} if labels.dtype == object else None
 
     def retrains(self, settings: MonitorSettings, on_slot: Callable[[], None] = lambda: None) -> list[int]:
         """The slots that begin with a retrain."""
-        found, monitor = list[int](), Monitor(settings, None)
+        return list(self.events(settings, on_slot))
+
+    def events(self, settings: MonitorSettings, on_slot: Callable[[], None] = lambda: None) -> dict[int, RetrainEvent]:
+        """By the slot that begins with a retrain, the event that asked for it. That may be a single segment's."""
+        found: dict[int, RetrainEvent] = {}
+        model, monitor = 0, Monitor(settings, None)
         for slot in range(SLOTS - 1):
             start, end = self._slots.edges[slot : slot + 2].tolist()
-            offsets, payloads = np.arange(start, end), list(self._events(found[-1] if found else 0, start, end))
+            offsets, payloads = np.arange(start, end), list(self._observations(model, start, end))
             monitor.accept(Records(payloads, 0 * offsets, offsets, self._times[start:end]))
-            if monitor.advance({0: Progress(False, end)}, 0.0).events:
-                found.append(slot + 1)
-                monitor = Monitor(settings, None)
+            if events := monitor.advance({0: Progress(False, end)}, 0.0).events:
+                model, monitor = slot + 1, Monitor(settings, None)
+                found[model] = events[0]
             on_slot()
         return found
 
-    def _events(self, model: int, start: int, end: int) -> Iterator[bytes]:
+    def _observations(self, model: int, start: int, end: int) -> Iterator[bytes]:
         first = self._slots.edges[model]
         for row, output in enumerate(self._slots.outputs[model][start - first : end - first].tolist(), start):
-            yield _encode(
-                {"features": self._features[row], "prediction": self._shown(output), "label": self._labels[row]}
-            )
+            event = {"features": self._features[row], "prediction": self._shown(output), "label": self._labels[row]}
+            if self._segments:
+                event[SEGMENT] = self._segments[row]
+            yield _encode(event)
 
     def _shown(self, output: list[float]) -> Any:
         if self._classes is None:

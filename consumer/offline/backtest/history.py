@@ -11,7 +11,7 @@ from consumer.bundles.training_set import TrainingSet, training_set
 from consumer.common.errors import UserError
 from consumer.decoding.field_values import as_time
 from consumer.decoding.records import BadEventError
-from consumer.tables import Row, Table
+from consumer.tables import Cell, Row, Table
 from detectors.common.arrays import Ints
 
 FEWEST_ROWS, MOST_ROWS = 1000, 300_000
@@ -21,13 +21,23 @@ class BacktestHistory(NamedTuple):
     data: TrainingSet
     times: Ints | None
     """In milliseconds, ascending."""
+    segments: Sequence[Cell] = ()
 
 
 def read_history(
-    table: Table, label: str, time: str | None, classes: bool, chosen: Sequence[str], excluded: Sequence[str], own: bool
+    table: Table,
+    label: str,
+    *,
+    time: str | None,
+    segment: str | None,
+    classes: bool,
+    chosen: Sequence[str],
+    excluded: Sequence[str],
+    own: bool,
 ) -> BacktestHistory:
     """`own` is whether the model is the user's, which gets the columns in the file's order."""
     column = table.require_times(time) if time else None
+    segment_column = table.require(segment, "--segment") if segment else None
     rows = list(deque(table.rows(), MOST_ROWS))
     notes = list(table.notes)
     if table.row_count > MOST_ROWS:
@@ -45,7 +55,11 @@ def read_history(
     )
     if len(data.labels) < FEWEST_ROWS:
         raise UserError(f"too few rows to backtest on: {len(data.labels):,} are usable, and {FEWEST_ROWS:,} are needed")
-    return BacktestHistory(data, np.array([times[line] for line in data.lines]) if time else None)
+    segments = []
+    if segment_column is not None:
+        by_line = {row.line: row for row in rows}
+        segments = [by_line[line].cells[segment_column] for line in data.lines]
+    return BacktestHistory(data, np.array([times[line] for line in data.lines]) if time else None, segments)
 
 
 def _time(table: Table, row: Row, column: int) -> int:

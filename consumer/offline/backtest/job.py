@@ -20,10 +20,12 @@ class BacktestJob:
     label: str
     model: Any
     measure: str | None
+    metric: str | None
     retrain_window: str | None
     min_gains: Sequence[str]
     retrain_cost: float
     time: str | None
+    segment: str | None
     features: Sequence[str]
     exclude: Sequence[str]
     report: Path | None
@@ -42,8 +44,17 @@ class BacktestJob:
         if self.report:
             check_writable(self.report, path_of(history))
         table, model = open_table(history, options, [self.label]), find_model(self.model, self.trust)
-        experiment = Experiment(table, self.label, model, self.measure, self.retrain_window, self.min_gains, self.seed)
-        rows = experiment.read(self.time, self.features, self.exclude)
+        experiment = Experiment(
+            table,
+            self.label,
+            model,
+            measure=self.measure,
+            metric=self.metric,
+            window=self.retrain_window,
+            min_gains=self.min_gains,
+            seed=self.seed,
+        )
+        rows = experiment.read(self.time, self.segment, self.features, self.exclude)
         warn(rows.data.warnings)
         result, keys = experiment.run(rows, self.retrain_cost, stage)
         page = (

@@ -32,7 +32,7 @@ def render_backtest(
         table=summary.table(result),
         legend=summary.legend(retrain_cost),
         pasted=summary.pasted(result, keys),
-        metric=result.slots.metric.title,
+        metric=result.slots.metric.error_title,
         trade_off=_trade_off(result),
         timeline=timeline,
         retrains=retrains,

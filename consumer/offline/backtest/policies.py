@@ -47,7 +47,8 @@ def run_policies(
     retrain_cost: float,
     on_slot: Callable[[], None] = lambda: None,
 ) -> Backtest:
-    yardstick, loop = Yardstick(slots.losses, retrain_cost), ClosedLoop(history, slots)
+    yardstick = Yardstick(slots.losses, retrain_cost, slots.metric.from_mean)
+    loop = ClosedLoop(history, slots)
     policies = [Policy("never", "Never retrain", yardstick.score([]))]
     for every in CALENDARS[::-1]:
         schedule = list(range(every, SLOTS, every))

@@ -1,5 +1,6 @@
 """Scoring a schedule, which is the list of slots that begin with a retrain, and finding the best ones in hindsight."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,24 +22,31 @@ class Score(NamedTuple):
 class Yardstick:
     """A schedule's cost is its error over the least possible, plus `retrain_cost` for each retrain."""
 
-    def __init__(self, losses: Floats, retrain_cost: float) -> None:
-        self._losses, self._retrain_cost = losses, retrain_cost
+    def __init__(self, losses: Floats, retrain_cost: float, from_mean: Callable[[float], float] = float) -> None:
+        """`losses` are as in `Slots`, and `from_mean` is their metric's."""
+        self._losses = losses
+        self._retrain_cost = retrain_cost
+        self._from_mean = from_mean
         self.frontier = _best_schedules(losses)
         """For each number of retrains, the schedule with the least error."""
         self._least = min(map(self._error, self.frontier))
         self.best = min(self.frontier, key=self._cost)
 
     def score(self, retrains: list[int]) -> Score:
-        trials = [
-            self._losses[[old, new], new : new + _TRIAL_SLOTS].sum(axis=1)
-            for old, new in zip([0, *retrains], retrains, strict=False)
-        ]
-        wasted = sum(bool(new >= (1 - _LEAST_IMPROVEMENT) * old) for old, new in trials)
+        wasted = sum(gain <= _LEAST_IMPROVEMENT for gain in self.real_gains(retrains))
         return Score(retrains, self._error(retrains), wasted, self._cost(retrains) / self._cost(self.best))
+
+    def real_gains(self, retrains: list[int]) -> list[float]:
+        """For each retrain, the share of the old model's error that the new one removes over the next six slots."""
+        gains = []
+        for old, new in zip([0, *retrains], retrains, strict=False):
+            before, after = map(self._from_mean, self._losses[[old, new], new : new + _TRIAL_SLOTS].sum(axis=1))
+            gains.append(1 - after / before if before else -float(after > 0))
+        return gains
 
     def _error(self, retrains: list[int]) -> float:
         spans = zip([0, *retrains], [*retrains, len(self._losses)], strict=True)
-        return float(sum(self._losses[start, start:end].sum() for start, end in spans))
+        return self._from_mean(float(sum(self._losses[start, start:end].sum() for start, end in spans)))
 
     def _cost(self, retrains: list[int]) -> float:
         error = self._error(retrains)

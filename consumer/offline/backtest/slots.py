@@ -9,8 +9,8 @@ from consumer.common.errors import UserError
 from consumer.config.values import RetrainWindow
 from consumer.offline.backtest.history import BacktestHistory
 from detectors.common.arrays import Floats, Ints
-from detectors.common.values import of_category
-from detectors.performance.metrics import BRIER_SCORE, MEAN_ABSOLUTE_ERROR, Metric
+from detectors.common.values import Values, of_category
+from detectors.performance.metrics import Metric
 
 SLOTS = 48
 
@@ -31,15 +31,23 @@ class Slots(NamedTuple):
     losses: Floats
     """[m, n] is model m's part of the whole history's mean loss, from slot n. It is 0 for n < m."""
     metric: Metric
+    shares: Floats
+    """Each slot's part of the metric's mass."""
 
     def errors(self, retrains: list[int]) -> Floats:
-        """Each slot's mean loss under a schedule."""
-        models = np.array([0, *retrains])[np.searchsorted(retrains, np.arange(SLOTS), "right")]
-        return np.asarray(self.losses[models, np.arange(SLOTS)] * np.ptp(self.edges) / np.diff(self.edges))
+        """Each slot's error under a schedule. One whose labels give none takes its neighbours'."""
+        slots = np.flatnonzero(self.shares)
+        models = np.array([0, *retrains])[np.searchsorted(retrains, slots, "right")]
+        errors = list(map(self.metric.from_mean, self.losses[models, slots] / self.shares[slots]))
+        return np.asarray(np.interp(np.arange(SLOTS), slots, errors))
 
 
 def make_slots(
-    history: BacktestHistory, window: RetrainWindow, train: Trainer, stage: Stage = lambda *_: lambda: None
+    history: BacktestHistory,
+    window: RetrainWindow,
+    train: Trainer,
+    metric: Metric,
+    stage: Stage = lambda *_: lambda: None,
 ) -> Slots:
     labels, times = history.data.labels, history.times
     if window.seconds and times is None:
@@ -55,9 +63,8 @@ def make_slots(
     edges = np.linspace(first, len(labels), SLOTS + 1).astype(np.int64)
     has_classes = labels.dtype == object
     truths = np.array(list(map(of_category, labels))) if has_classes else labels
-    metric = BRIER_SCORE if has_classes else MEAN_ABSOLUTE_ERROR.suited_to(labels)
     outputs: list[Any] = []
-    losses = np.zeros((SLOTS, SLOTS))
+    losses, masses = np.zeros((SLOTS, SLOTS)), np.zeros(SLOTS)
     on_model = stage(f"Training {SLOTS} models", SLOTS)
     for slot, start in enumerate(edges[:-1].tolist()):
         oldest = start - window.rows
@@ -67,7 +74,17 @@ def make_slots(
         if not np.isfinite(found).all():
             raise UserError("the model predicts NaN or infinity for some of the rows")
         outputs.append(found.astype(np.float32) if has_classes else metric.bounded(found))
-        loss = metric.losses(metric.model.outcomes(outputs[-1], truths[start:]))
-        losses[slot, slot:] = np.add.reduceat(loss, edges[slot:-1] - start) / np.ptp(edges)
+        parts = np.split(metric.model.outcomes(outputs[-1], truths[start:]), edges[slot + 1 : -1] - start)
+        if not slot:
+            masses = _masses(metric, parts)
+        losses[slot, slot:] = [metric.sums(part).mean_loss or 0.0 for part in parts]
         on_model()
-    return Slots(edges, outputs, losses, metric)
+    shares = masses / masses.sum()
+    return Slots(edges, outputs, losses * shares, metric, shares)
+
+
+def _masses(metric: Metric, slots: list[Values]) -> Floats:
+    masses = np.array([metric.mass(outcomes, np.ones(len(outcomes))) for outcomes in slots])
+    if not masses.any():
+        raise UserError(f"--metric: the labels after the first window do not give the {metric.title}")
+    return masses

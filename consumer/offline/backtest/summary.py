@@ -4,6 +4,7 @@ from typing import Any
 
 from consumer.common.words import counted
 from consumer.offline.backtest.policies import Backtest
+from consumer.offline.init.draft import flow
 from consumer.pipeline.output.message import figure
 
 
@@ -29,7 +30,7 @@ def as_data(result: Backtest, keys: dict[str, Any]) -> dict[str, Any]:
 
 def conclusion(result: Backtest) -> list[str]:
     advised, never = result.advised, result.policies[0].score
-    score, name = advised.score, result.slots.metric.title
+    score, name = advised.score, result.slots.metric.error_title
     sentences = [
         f"With min_gain {advised.min_gain:g}, the monitor asks for {counted(len(score.retrains), 'retrain')}. The "
         f"{name} is then {figure(score.error)}, against {figure(never.error)} with none."
@@ -41,7 +42,8 @@ def conclusion(result: Backtest) -> list[str]:
 
 
 def table(result: Backtest) -> list[list[str]]:
-    header = ["Policy", result.slots.metric.title.capitalize(), "Retrains", "Wasted", "Cost"]
+    title = result.slots.metric.error_title
+    header = ["Policy", title[0].upper() + title[1:], "Retrains", "Wasted", "Cost"]
     return [header] + [
         [name, figure(score.error, 4), str(len(score.retrains)), str(score.wasted), f"{score.cost:.3f}"]
         for _, name, score, _ in result.policies
@@ -56,7 +58,7 @@ def legend(retrain_cost: float) -> str:
 
 
 def pasted(result: Backtest, keys: dict[str, Any]) -> str:
-    return "\n".join(f"    {key}: {value}" for key, value in as_data(result, keys)["settings"].items())
+    return "\n".join(f"    {key}: {flow(value)}" for key, value in as_data(result, keys)["settings"].items())
 
 
 def in_words(result: Backtest, keys: dict[str, Any], retrain_cost: float) -> str:

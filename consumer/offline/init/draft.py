@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from consumer.config.monitor import MonitorSettings
-from consumer.config.paths import FieldPath
+from consumer.config.paths import FieldPath, spelt
 from consumer.config.values import section
 
 
@@ -50,10 +50,6 @@ class Draft:
         line = f"{indent}{name}: {flow(self.keys[key])}"
         reason = " ".join(self.reasons[key].split())
         return f"{line}  # {reason}" if reason else line
-
-
-def spelt(path: FieldPath) -> str | list[str]:
-    return list(path) if any("." in key for key in path) else ".".join(path) or "."
 
 
 def flow(value: Any) -> str:

@@ -19,6 +19,7 @@ from consumer.decoding.messages.splitter import Splitter
 from consumer.decoding.needed_fields import Field
 from consumer.decoding.records import BadEventError, Records
 from consumer.offline.init.draft import Draft
+from consumer.offline.init.metric import propose_metric
 from consumer.offline.init.paths import IDS, LABELS, TIMES, guess_id
 from consumer.offline.init.sample import GROUND_TRUTH, MessageSample
 from detectors.common.classes import CLASS_PROBABILITY
@@ -49,7 +50,7 @@ def guess_join(draft: Draft, sample: MessageSample, labels: MessageSample, topic
 
 
 def guess_model(draft: Draft, sample: MessageSample, labels: MessageSample | None) -> None:
-    """Set the measure and the classes, from the rows of the sample that have both a prediction and a label."""
+    """Set the measure, the classes and the metric, from the sample's rows that have a prediction and a label."""
     rows = _rows(draft, sample.records, for_labels=False)
     if labels:
         _join(draft, rows, _rows(draft, labels.records, for_labels=True))
@@ -63,10 +64,14 @@ def guess_model(draft: Draft, sample: MessageSample, labels: MessageSample | Non
     is_number = [_is_number(each) for each in outputs]
     are_chances = all(not number or 0 <= float(each) <= 1 for each, number in zip(outputs, is_number, strict=True))
     has_text = not all(is_number) or not all(map(_is_number, names))
-    if len(names) > _MOST_CLASSES or not (has_text or (are_chances and 0 < len(names) <= 2)):
-        return
+    if len(names) <= _MOST_CLASSES and (has_text or (are_chances and 0 < len(names) <= 2)):
+        _guess_classes(draft, pairs, names, has_late_labels=labels is not None)
+    propose_metric(draft, pairs)
+
+
+def _guess_classes(draft: Draft, pairs: list[tuple[Any, Any]], names: list[str], has_late_labels: bool) -> None:
     draft.set("measure", CLASS_PROBABILITY, "The labels look like classes.")
-    if labels and names == ["1"]:
+    if has_late_labels and names == ["1"]:
         draft.set("labels.default", 0, "Only the class 1 is ever reported.")
     elif (order := _order(pairs, names)) and order != list(map(str, range(len(order)))):
         draft.set("classes", order, "In the order that fits the predictions best.")

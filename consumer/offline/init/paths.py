@@ -2,8 +2,8 @@
 
 from consumer.common.errors import UserError
 from consumer.config.monitor import DEBEZIUM, KSERVE
-from consumer.config.paths import EACH_ROW, HEADERS, KEY, FieldPath
-from consumer.offline.init.draft import Draft, spelt
+from consumer.config.paths import EACH_ROW, HEADERS, KEY, FieldPath, spelt
+from consumer.offline.init.draft import Draft
 from consumer.offline.init.sample import MessageSample
 
 PREDICTIONS = (

@@ -66,7 +66,8 @@ def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> 
     if segment:
         title.append(f"segment {segment}")
     has_errors = subject.performance is not None
-    by_class, more_classes = class_figures(subject, names.of_class) if has_errors and plan.is_classifier else ([], 0)
+    has_likeliest_class = has_errors and plan.is_classifier and not plan.metric.is_for_scores
+    by_class, more_classes = class_figures(subject, names.of_class) if has_likeliest_class else ([], 0)
     reference = monitor.bundle.reference if monitor.bundle and not segment else None
     return {
         "subject": subject,

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from consumer.bundles.bundle import Bundle
+from consumer.bundles.held_out import held_out_errors
 from consumer.offline.replay import Replayed
 from consumer.offline.report.observations import Observations
 from consumer.offline.report.trace import Trace
@@ -114,8 +115,5 @@ def _findings(features: list[dict[str, Any]], others: list[dict[str, Any]]) -> l
 
 def _training_error(bundle: Bundle | None, metric: Metric) -> float | None:
     """The error on the bundle's held-out rows, where their scores give it."""
-    if not bundle:
-        return None
-    fold = bundle.folds[0]
-    classes = len(getattr(fold.measure.model, "classes", ()))
-    return metric.calibration_sums(bundle.measure, fold.calibration, classes).error
+    errors = held_out_errors(bundle, metric) if bundle else None
+    return errors.error if errors else None

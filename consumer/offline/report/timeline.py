@@ -27,9 +27,8 @@ class Timeline(NamedTuple):
 def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
     """Each point is the mean over about equally many observations, and none straddles the change."""
     observations, change = subject.observations, subject.change
-    edges = _edges(observations.count, change)
+    edges = _edges(observations.count, change, _points_that_labels_allow(observations, metric))
     sums = _sums(observations, edges, metric)
-    errors = [metric.value(each) for each in sums]
     marked = [change or 1, *(subject.interval or (1, 1)), subject.alarm or 1]
     numbers = [*marked, *(number for start, end in pairwise(edges) for number in (start, (start + end) // 2, end - 1))]
     rows, known_times = observations.places(numbers)
@@ -43,14 +42,16 @@ def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
     def name(place: int) -> str:
         return time_text(place, x.high - x.low) if timed else f"row {place:,}"
 
-    known = subject.training_error
-    y = Axis(0.0, 1.08 * max(*errors, known or 0.0) or 1.0)
+    known = None if subject.training_error is None else metric.as_known(subject.training_error)
+    drawn = [(middle, value) for middle, each in zip(middles, sums, strict=True) if (value := _value(each)) is not None]
+    errors = [value for _, value in drawn]
+    y = Axis(0.0, 1.08 * max([*errors, known or 0.0]) or 1.0)
     plot = Plot(f"The {metric.title} over time", x, y, x.time_ticks() if timed else x.ticks(1), y.ticks(most=5))
     plot.x_title = "time, in UTC" if timed else "row"
     plot.keys["error"] = metric.title
-    if len(middles) > 1:
-        plot.line("error", middles, errors)
-    else:
+    if len(drawn) > 1:
+        plot.line("error", [middle for middle, _ in drawn], errors)
+    elif drawn:
         plot.line("error", x, errors * 2)
     if known is not None:
         plot.line("level", x, [known] * 2)
@@ -61,8 +62,7 @@ def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
             ("mean before", "before", sums[:points_before], (x.low, began)),
             ("mean after", "from the change to the end", sums[points_before:], (began, x.high)),
         ):
-            if side:
-                level = metric.value(sum(side, metric.no_sums()))
+            if (level := _value(sum(side, metric.no_sums()))) is not None:
                 plot.line(style, span, [level] * 2)
                 plot.keys[style] = f"{title}: {figure(level)}"
         plot.bar("band", earliest, latest)
@@ -80,9 +80,15 @@ def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
     )
 
 
-def _edges(count: int, change: int | None) -> np.ndarray:
+def _points_that_labels_allow(observations: Observations, metric: Metric) -> float:
+    """A metric that rests on a rare class needs some of its rows for each point."""
+    mass = sum(metric.mass(rows.outcomes, np.ones(len(rows))) for _, rows in observations.chunks())
+    return min(max(mass / _FEWEST_PER_POINT, 1.0), _MOST_POINTS)
+
+
+def _edges(count: int, change: int | None, points: float) -> np.ndarray:
     """The number of each point's first observation, and one past the last."""
-    size = max(count / _MOST_POINTS, _FEWEST_PER_POINT)
+    size = max(count / points, _FEWEST_PER_POINT)
     cuts = [1, *([change] if change and 1 < change <= count else []), count + 1]
     runs = [np.linspace(start, end, max(round((end - start) / size), 1) + 1) for start, end in pairwise(cuts)]
     return np.unique(np.concatenate(runs).round().astype(np.int64))
@@ -98,7 +104,15 @@ def _sums(observations: Observations, edges: np.ndarray, metric: Metric) -> list
     return sums
 
 
+def _value(sums: ErrorSums) -> float | None:
+    return None if sums.error is None else sums.metric.as_known(sums.error)
+
+
 def _figures(sums: ErrorSums) -> str:
-    metric = sums.metric
-    more = f"accuracy: {sums.accuracy:.1%}" if metric.has_accuracy else f"label less prediction: {sums.bias:+.3g}"
-    return f"{metric.title}: {figure(metric.value(sums))}\n{more}\n{sums.observations:,} observations"
+    value = _value(sums)
+    lines = [f"{sums.metric.title}: {'not known' if value is None else figure(value)}"]
+    if sums.accuracy is not None:
+        lines.append(f"accuracy: {sums.accuracy:.1%}")
+    elif sums.bias is not None and not sums.metric.is_for_classes:
+        lines.append(f"label less prediction: {sums.bias:+.3g}")
+    return "\n".join([*lines, f"{sums.observations:,} observations"])

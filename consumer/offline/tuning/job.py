@@ -38,6 +38,10 @@ def run_tune(
         more["lifespan"] = round(float(f"{events * tuned.keys['sample']:.3g}"))
     if monitor.settings.measure:
         more["measure"] = monitor.settings.measure
+    if monitor.settings.metric:
+        more["metric"] = monitor.settings.metric
+    if segment := keys.get("fields", {}).get("segment"):
+        more["fields"] = {"segment": segment}
     if monitor.settings.classes:
         more["classes"] = list(monitor.settings.classes)
     if keys.get("measure") == "prediction":

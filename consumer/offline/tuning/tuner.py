@@ -10,6 +10,7 @@ from consumer.offline.tuning.choices import MOST_TOLERANCE, TOLERANCE_STEP, Choi
 from consumer.offline.tuning.history import ScoredHistory
 from consumer.offline.tuning.trial import Trial
 from consumer.pipeline.monitor import Monitor
+from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Floats
 from detectors.diagnostics.patterns import Patterns, channels, find_patterns
 
@@ -37,7 +38,7 @@ def tune(history: ScoredHistory, monitor: Monitor, lifespan: int) -> Tuned:
     """Choose settings on the first two thirds of the history, and validate them with the last third."""
     rows, count = history.rows, 2 * len(history.rows) // 3
     times = rows.times / 1000 if history.timed else np.arange(len(rows), dtype=np.float64)
-    found = _patterns(rows.scores, times, monitor.seed)
+    found = _patterns(_scores(rows), times, monitor.seed)
     result = Tuned(found, count)
     for move in (each.move for each in found.values()):
         if move and abs(move.size) >= _CHANGE[move.kind]:
@@ -51,6 +52,20 @@ def tune(history: ScoredHistory, monitor: Monitor, lifespan: int) -> Tuned:
     return result._replace(keys=keys, lasts=lasts, delays=delays)
 
 
+def _scores(rows: Rows) -> Floats:
+    """With segments, each score's rank within its own. A cycle in their shares is then no pattern, as in the test."""
+    if rows.segments is None:
+        return rows.scores
+    from scipy.stats import rankdata
+
+    segments = np.unique(rows.segments, return_inverse=True)[1]
+    order = np.argsort(segments, kind="stable")
+    ranks = np.empty((len(rows), 1))
+    for mine in np.split(order, np.flatnonzero(np.diff(segments[order])) + 1):
+        ranks[mine, 0] = (rankdata(rows.scores[mine, 0]) - 0.5) / len(mine)
+    return ranks
+
+
 def _patterns(scores: Floats, times: Floats, seed: int) -> dict[str, Patterns]:
     both = channels(scores.mean(axis=1), seed)
     return {aspect: find_patterns(values, times) for aspect, values in zip(ASPECTS, both, strict=True)}
@@ -62,13 +77,14 @@ def _choose(history: ScoredHistory, count: int, monitor: Monitor, lifespan: int)
     If no candidate stays quiet, it returns the most cautious settings, which then serve to locate the change point.
     """
     rows = history.rows[:count]
-    found = _patterns(rows.scores, np.arange(count, dtype=np.float64), monitor.seed).values()
+    scores = _scores(rows)
+    found = _patterns(scores, np.arange(count, dtype=np.float64), monitor.seed).values()
     times = rows.times if history.timed else None
-    timed = _patterns(rows.scores, rows.times / 1000, monitor.seed).values() if history.timed else ()
+    timed = _patterns(scores, rows.times / 1000, monitor.seed).values() if history.timed else ()
     if not any(any(each) for each in (*found, *timed)) and not Trial(monitor, _UNTUNED).run(rows):
         return _UNTUNED, BatchSettings().size, True
     period = next((each.cycle.period for each in found if each.cycle), None)
-    values = channels(rows.scores.mean(axis=1), monitor.seed)
+    values = channels(scores.mean(axis=1), monitor.seed)
     for horizon in np.geomspace(max(lifespan, count), count, 8).round().tolist():
         for choice in choices(values, times, period, horizon)[:_MOST_TRIED]:
             while choice.tolerance <= MOST_TOLERANCE + 1e-9:

@@ -18,6 +18,7 @@ class Why(StrEnum):
     LABELS_EXPIRED = "labels_expired"
     LABELS_FULL = "labels_full"
     CLASSES = "classes"
+    METRIC = "metric"
     NEVER_FOUND = "never_found"
     NOT_WATCHED = "not_watched"
     UNPAIRED = "unpaired"
@@ -30,7 +31,7 @@ class BlindSpot(NamedTuple):
     problem: str
     """One sentence or two, with the cause and the setting. It quotes names and classes, but no other value."""
     hides_alarm: bool = True
-    """If not, it concerns only a signal that triggers nothing, and the monitor can still judge."""
+    """If not, it is only a warning, as for a signal that triggers nothing, and the monitor can still judge."""
 
 
 def listed(names: Sequence[str]) -> str:

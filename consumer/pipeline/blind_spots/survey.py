@@ -6,6 +6,7 @@ from consumer.common.words import counted
 from consumer.decoding.field_values import UNVERSIONED
 from consumer.decoding.records import FILTERED
 from consumer.pipeline.blind_spots.fields import of_fields
+from consumer.pipeline.blind_spots.metric import of_metric
 from consumer.pipeline.blind_spots.reasons import BlindSpot, Why, listed
 from consumer.pipeline.drift.segments.summary import FEWEST_OF_A_SEGMENT
 from consumer.pipeline.drift.status import Coverage
@@ -89,6 +90,10 @@ def _of_version(stages: Stages, test: VersionTest, coverage: Coverage, finished:
             f"Labels and predictions {opening}: only the labels have {true}, and only the predictions {predicted}. "
             + (remedy if stages.bundle else "Set `classes` to the labels' names, in the order of the model's output."),
         )
+    elif coverage.misfit:
+        is_chosen = stages.settings.metric is not None
+        if spot := of_metric(coverage.misfit, test.plan.metric, is_chosen, is_held=bool(test.alarms.held)):
+            yield spot
     if coverage.alarms_unjudged:
         problem = (
             f"{coverage.alarms_unjudged:,} segments that have changed wait for their turn to be judged by `min_gain`."

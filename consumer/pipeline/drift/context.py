@@ -10,6 +10,7 @@ from consumer.pipeline.drift.status import VersionStatus
 from consumer.pipeline.ordering.shuffle import Clock
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Floats, Ints
+from detectors.common.values import Values
 from detectors.inputs.reference import Reference
 from detectors.performance.metrics import ErrorSums
 
@@ -34,6 +35,7 @@ class Calibration(NamedTuple):
     scores: Sequence[Floats] = ()
     reference: Reference | None = None
     errors: ErrorSums | None = None
+    outcomes: Values | None = None
 
     def folds(self, count: int) -> Sequence[Floats]:
         return self.scores or [np.empty(0)] * count

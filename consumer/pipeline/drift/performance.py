@@ -21,6 +21,9 @@ class Performance(NamedTuple):
     def metric(self) -> Metric:
         return self.before.metric
 
+    def in_metric(self, metric: Metric) -> "Performance":
+        return Performance(before=self.before.in_metric(metric), after=self.after.in_metric(metric))
+
     def state(self) -> State:
         return {"before": self.before.state(), "after": self.after.state()}
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
+from consumer.bundles.held_out import classes_of, positive_class
 from consumer.config.monitor import KSERVE, SAGEMAKER, FieldSettings, MonitorSettings
 from consumer.config.values import ERRORS, SettingError
-from consumer.decoding.class_values import Classes
+from consumer.decoding.class_values import Classes, class_name
 from consumer.decoding.needed_fields import default_label
 from consumer.pipeline.drift.risk_budget import RiskBudget
 from detectors import Barrier, Cusum, Evidence, Lifespan, Rule, ShiryaevRoberts, Ville
@@ -22,7 +23,7 @@ from detectors.common.classes import CLASS_PROBABILITY
 from detectors.common.values import PREDICTION
 from detectors.conformal.measures import RESIDUAL_MEASURES
 from detectors.martingales.betting import DEFAULT_BETTING, SIMPLE_JUMPER
-from detectors.performance.metrics import METRICS, Metric, default_metric
+from detectors.performance.metrics import POSITIVE, Metric, default_metric, metric_named
 
 _PART = 0.2
 """The part of the first rule's risk that each further test of the main signal takes."""
@@ -47,6 +48,8 @@ class Plan:
     """The bound on a false alarm by the tests of single classes."""
     rate_risk: float
     """The same for the test of the rate of errors."""
+    tail_risk: float
+    """The same for the tests of the most extreme scores."""
     segments: int
     """With `fields.segment`, how many tests share the risk equally. The rules are those of each."""
     pooled_share: float
@@ -62,10 +65,12 @@ class Plan:
         signal = _signal(settings, bundle)
         budget = RiskBudget.make(settings, bundle, signal)
         _check_labels(settings, bundle, budget, signal)
+        metric = _metric(settings, bundle, budget, signal)
 
         errors_trigger = budget.main == ERRORS and budget.main_share > 0
         class_part = _PART if errors_trigger and signal == CLASS_PROBABILITY else 0.0
         rate_part = _PART if errors_trigger and settings.tolerance > 0 and not segments else 0.0
+        tail_part = _PART if errors_trigger and metric.watches_tails and not segments else 0.0
         pooled_share = _PART if segments else 0.0
 
         def risk_of(part: float) -> float:
@@ -75,15 +80,16 @@ class Plan:
         share = (budget.main_share or 1.0) / max(segments, 1)
         return cls(
             signal=signal,
-            metric=default_metric(signal),
+            metric=metric,
             betting=settings.betting or DEFAULT_BETTING,
-            rules=_rules(settings, max(sizes), share, given_up=class_part + rate_part + pooled_share),
+            rules=_rules(settings, max(sizes), share, given_up=class_part + rate_part + tail_part + pooled_share),
             votes=votes,
             calibration_sizes=sizes,
             budget=budget,
             tolerance=settings.tolerance,
             class_risk=risk_of(class_part),
             rate_risk=risk_of(rate_part),
+            tail_risk=risk_of(tail_part),
             segments=segments,
             pooled_share=pooled_share,
         )
@@ -119,7 +125,7 @@ class Plan:
             betting=self.betting,
         )
         pooled_risk = self.pooled_share * RISK * self.budget.main_share
-        others = self.budget.input_risk + self.class_risk + self.rate_risk + pooled_risk
+        others = self.budget.input_risk + self.class_risk + self.rate_risk + self.tail_risk + pooled_risk
         bound = main.false_alarm_bound * max(self.segments, 1) + others
         return replace(main, false_alarm_bound=min(round(bound, 8), 1.0))
 
@@ -175,7 +181,7 @@ class Plan:
     def state(self) -> State:
         return {
             **vars(self),
-            "metric": self.metric.name,
+            "metric": [self.metric.name, self.metric.positive],
             "rules": [rule_state(rule) for rule in self.rules],
             "budget": asdict(self.budget),
         }
@@ -183,7 +189,7 @@ class Plan:
     @classmethod
     def from_state(cls, state: State) -> "Plan":
         converted: State = {
-            "metric": METRICS[state["metric"]],
+            "metric": metric_named(*state["metric"]),
             "rules": tuple(load_rule(rule) for rule in state["rules"]),
             "calibration_sizes": tuple(state["calibration_sizes"]),
             "budget": RiskBudget.from_state(state["budget"]),
@@ -230,6 +236,25 @@ def _signal(settings: MonitorSettings, bundle: Bundle | None) -> str:
         why = "needs its label at once" if signal == "pit" else "reads no label"
         raise SettingError("labels", f"the measure {signal} {why}")
     return signal
+
+
+def _metric(settings: MonitorSettings, bundle: Bundle | None, budget: RiskBudget, signal: str) -> Metric:
+    if not settings.metric:
+        return default_metric(signal)
+    if not bundle:
+        positive = class_name(settings.classes[-1], "classes") if settings.classes else POSITIVE
+        return metric_named(settings.metric, positive)
+    metric = metric_named(settings.metric, positive_class(bundle))
+    if budget.main != ERRORS:
+        raise SettingError("metric", f"it needs labels, and the bundle's measure {signal} reads none")
+    if metric.is_for_classes and signal != CLASS_PROBABILITY:
+        remedy = f"make it with `retrainwatch fit --measure {CLASS_PROBABILITY}`"
+        raise SettingError("metric", f"{metric.name} is for classifiers, and the bundle holds a regressor; {remedy}")
+    if not metric.is_for_classes and signal == CLASS_PROBABILITY:
+        raise SettingError("metric", f"{metric.name} is for regressors, and the bundle holds a classifier")
+    if metric.is_for_scores and (classes := len(classes_of(bundle))) != 2:
+        raise SettingError("metric", f"{metric.name} is for two classes, and the bundle has {classes}")
+    return metric
 
 
 def _check_labels(settings: MonitorSettings, bundle: Bundle | None, budget: RiskBudget, signal: str) -> None:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from consumer.pipeline.drift.class_match import ClassMatch
+from consumer.pipeline.drift.metric_fit import MetricFit
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.signals.derived import Derived
 from consumer.pipeline.drift.ties import Ties
@@ -21,9 +22,11 @@ class Preparation:
         self._ties = Ties() if plan.calibration_sizes == (0,) else None
         self._derived = Derived()
         self.class_match = ClassMatch()
+        self.metric_fit = MetricFit(plan.metric)
 
     def scored(self, rows: Rows) -> Rows:
         """The rows, with their scores as they are to be ranked."""
+        self.metric_fit.add(rows.outcomes)
         if self._is_classifier:
             self.class_match.add(rows.outcomes)
         if not self._ties or not len(rows):
@@ -46,9 +49,11 @@ class Preparation:
             "ties": asdict(self._ties) if self._ties else None,
             "derived": self._derived.state(),
             "match": self.class_match.state(),
+            "fit": self.metric_fit.state(),
         }
 
     def load_state(self, state: State) -> None:
         self._ties = Ties(**state["ties"]) if state["ties"] else None
         self._derived.load_state(state["derived"])
         self.class_match.load_state(state["match"])
+        self.metric_fit.load_state(state["fit"])

@@ -10,6 +10,7 @@ from consumer.pipeline.drift.plan import Plan
 from detectors import Alarm, Evidence
 from detectors.common.arrays import Ints
 from detectors.performance.gain import Gain
+from detectors.performance.misfit import Misfit
 
 
 class SegmentStatus(NamedTuple):
@@ -88,6 +89,7 @@ class Coverage(NamedTuple):
     """As in `BinWarmUp`."""
     vanishing: list[str]
     mismatch: Mismatch | None
+    misfit: Misfit | None
     first_segments: Sequence[str]
     in_young_segments: int
     """The observations of the segments that have too few to show a change."""

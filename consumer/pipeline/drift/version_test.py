@@ -46,6 +46,8 @@ class VersionTest:
             signals = signals_for(plan, seed, start, has_scores=False, has_inputs=True)
             self.inputs = Stream(INPUTS, plan, batch, seed, signals)
         self.errors = ErrorLog(plan.metric, None if plan.segments else start.errors)
+        if start.outcomes is not None:
+            self.labelled.preparation.metric_fit.use_held_out(start.outcomes)
         self.alarms = Alarms()
         self.gain = GainCheck(gain_rule, plan, seed, self.alarms, self.labelled) if gain_rule else None
         self.main_changed = False
@@ -98,6 +100,7 @@ class VersionTest:
         segments = self._segments_status()
         main = self.labelled.folds or self.labelled.segments
         assert main
+        since_change = held.performance if held and subject is not None else self.errors.since_change
         return VersionStatus(
             version=self.version,
             plan=self.plan,
@@ -109,7 +112,7 @@ class VersionTest:
             alarm=self.alarms.whole.first_alarm,
             held=held,
             gain=self.gain.gain_of(subject) if self.gain else None,
-            since_change=held.performance if held and subject is not None else self.errors.since_change,
+            since_change=self.gain.beside_gain(subject, since_change) if self.gain else since_change,
             recent=self.errors.recent if self.plan.has_labels else None,
             segments=segments,
         )
@@ -153,6 +156,7 @@ class VersionTest:
             unsuitable_inputs=warm_up.unsuitable_inputs,
             vanishing=vanishing,
             mismatch=self.labelled.preparation.class_match.mismatch,
+            misfit=self.labelled.preparation.metric_fit.misfit,
             first_segments=list(segments.numbers)[:2] if segments else [],
             in_young_segments=in_young_segments(segments) if segments else 0,
             alarms_unjudged=len(self.gain.waiting) if self.gain else 0,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
+from consumer.bundles.held_out import held_out_errors, held_out_outcomes
 from consumer.config.monitor import MonitorSettings
 from consumer.config.values import ERRORS, FEATURES
 from consumer.decoding.decoder import Decoded
@@ -71,10 +72,19 @@ class Scoring:
     def calibration(self) -> Calibration:
         if not self._bundle:
             return Calibration()
-        scores = [fold.predictions if self._measure == PREDICTION else fold.calibration for fold in self._bundle.folds]
-        classes = len(getattr(self._bundle.folds[0].measure.model, "classes", ())) if self._classes else 0
-        errors = self._metric.calibration_sums(self._measure, scores[0], classes)
-        return Calibration(scores, self._bundle.reference.select(set(self._known)), errors)
+        folds = self._bundle.folds
+        reference = self._bundle.reference.select(set(self._known))
+        if self._measure == PREDICTION:
+            return Calibration([fold.predictions for fold in folds], reference)
+        return Calibration(
+            scores=[self._scaled(fold.calibration, fold.predictions) for fold in folds],
+            reference=reference,
+            errors=held_out_errors(self._bundle, self._metric),
+            outcomes=held_out_outcomes(self._bundle),
+        )
+
+    def _scaled(self, scores: Floats, predictions: Floats) -> Floats:
+        return self._metric.scaled_residuals(scores, predictions) if self._measure == "residual" else scores
 
     def score(self, events: Decoded, chosen: Ints, payloads: Sequence[Payload]) -> Scored:
         if self._bundle is None:
@@ -104,7 +114,8 @@ class Scoring:
     def finish(self, outputs: Floats, labels: Floats) -> tuple[Floats, Values]:
         """Conformity scores and the first fold's outcomes. `outputs` has the folds' columns side by side."""
         by_fold = outputs.reshape(len(outputs), self._folds, outputs.shape[1] // self._folds)
-        return scores_of(self._measure, by_fold, labels[:, None]), self._outcomes(by_fold[:, 0], labels)
+        scores = scores_of(self._measure, by_fold, labels[:, None])
+        return self._scaled(scores, by_fold[..., 0]), self._outcomes(by_fold[:, 0], labels)
 
     def _outcomes(self, outputs: Floats, labels: Floats) -> Values:
         return self._metric.model.outcomes(outputs, labels) if self._budget.main == ERRORS else no_values(len(labels))

@@ -6,6 +6,7 @@ from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.drift.status import VersionStatus
 from detectors import ShiryaevRoberts
 from detectors.performance.gain import Gain
+from detectors.performance.metrics import Metric
 
 DIRECTIONS = {
     "up": "up",
@@ -40,8 +41,9 @@ def describe_decision(decision: Decision, class_name: str | None = None) -> str:
     span = decision.training_span
     sentences += describe_performance(decision.performance, "in the last" if span else "since, in")
     if decision.gain and span:
+        gain = describe_gain(decision.gain, decision.plan.metric)
         sentences.append(
-            f"By observation {span.last:,}, retraining pays: it would {describe_gain(decision.gain)}. That assumes "
+            f"By observation {span.last:,}, retraining pays: it would {gain}. That assumes "
             f"training on observations {span.first:,} to {span.last:,}, which begin at `safe_from`."
         )
     elif change_point.autocorrelation:
@@ -104,14 +106,19 @@ def describe_performance(performance: Performance | None, when: str) -> list[str
     if not performance:
         return []
     before, after = performance
-    name = performance.metric.title
+    metric = performance.metric
     if before.error is None:
-        return [] if after.error is None else [f"The {name} is {figure(after.error)}."]
+        return [] if after.error is None else [f"The {metric.title} is {figure(metric.as_known(after.error))}."]
     if after.error is None:
-        return [f"The {name} is {figure(before.error)}, and no label has come since the change."]
-    move = _describe_move(before.error, after.error)
-    sentence = f"The {name} {move} ({when} {counted(after.observations, 'observation')})"
-    if performance.metric.has_accuracy:
+        lack = (
+            "too few labels have come since to tell it again"
+            if after.observations
+            else "no label has come since the change"
+        )
+        return [f"The {metric.title} is {figure(metric.as_known(before.error))}, and {lack}."]
+    move = _describe_move(metric.as_known(before.error), metric.as_known(after.error))
+    sentence = f"The {metric.title} {move} ({when} {counted(after.observations, 'observation')})"
+    if after.accuracy is not None:
         sentence += f", and accuracy went from {before.accuracy:.1%} to {after.accuracy:.1%}"
     return [f"{sentence}."]
 
@@ -122,8 +129,9 @@ def _describe_move(before: float, after: float) -> str:
     return f"{'rose' if after > before else 'fell'} from {figure(before)} to {figure(after)}"
 
 
-def describe_gain(gain: Gain) -> str:
-    return f"cut the error by about {gain.estimate:z.0%} (95% interval: {gain.low:z.0%} to {gain.high:z.0%})"
+def describe_gain(gain: Gain, metric: Metric) -> str:
+    error = f"the error ({metric.error_title})" if metric.is_score else "the error"
+    return f"cut {error} by about {gain.estimate:z.0%} (likely range: {gain.low:z.0%} to {gain.high:z.0%})"
 
 
 def describe_deferral(status: VersionStatus) -> str:
@@ -141,7 +149,8 @@ def describe_deferral(status: VersionStatus) -> str:
     sentences += describe_performance(status.since_change, "since, in")
     if not status.gain:
         return " ".join([*sentences, "There are too few labelled observations yet to estimate the gain."])
-    return " ".join([*sentences, f"Retraining is not shown to pay yet: it would {describe_gain(status.gain)}."])
+    gain = describe_gain(status.gain, status.plan.metric)
+    return " ".join([*sentences, f"Retraining is not shown to pay yet: it would {gain}."])
 
 
 def figure(value: float, digits: int = 3) -> str:

@@ -9,6 +9,7 @@ from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.history import ChangePoint
 from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.output.message import REPLACED, describe_decision
+from detectors.performance.metrics.totals import CORRECT
 
 RetrainEvent = dict[str, Any]
 
@@ -74,7 +75,7 @@ def _data(settings: MonitorSettings, decision: Decision, context: Context) -> di
 def performance_data(performance: Performance) -> dict[str, Any]:
     before, after = performance
     data: dict[str, Any] = {"metric": performance.metric.name, "before": before.error, "after": after.error}
-    if performance.metric.has_accuracy:
+    if CORRECT in performance.metric.statistics:
         data["accuracy"] = {"before": before.accuracy, "after": after.accuracy}
     return data
 

@@ -1,5 +1,6 @@
 """The estimates of the gain for one alarm: the whole stream's, or a segment's."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -7,15 +8,19 @@ from functools import partial
 import numpy as np
 
 from consumer.pipeline.drift.decision import Decision, TrainingSpan
-from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample
-from consumer.pipeline.drift.gain.pacing import Pacing
+from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample, GainBlock, lots_of
+from consumer.pipeline.drift.gain.pacing import BlockError, Pacing
 from consumer.pipeline.drift.gain.rule import GainRule
 from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import stacked, widen
 from detectors.common.arrays import Ints, State
 from detectors.common.values import FEATURE, Values
-from detectors.performance.gain import Estimate, Gain, GainCusum, estimate_gain
-from detectors.performance.metrics import SQUARED, ErrorSums, Metric
+from detectors.performance.estimate import Estimate, estimate_gain
+from detectors.performance.gain import Gain, GainPool
+from detectors.performance.metrics import ErrorSums, Metric
+from detectors.performance.metrics.ranking import RankMetric
+from detectors.performance.outcomes import REGRESSOR, are_bits
+from detectors.performance.sampling import reweighted, stratified
 from detectors.performance.shadow import ShadowRows
 
 _GAP = 1
@@ -34,16 +39,22 @@ class ActiveGainCheck:
         self._seed = seed
         self._share = share
         self.began = began
-        self._blocks = Blocks(self._rule.window)
+        self._blocks = Blocks(self._rule.window, self._metric)
         self._pacing = Pacing()
-        self._cusum = GainCusum()
+        self._pool = GainPool()
         self._judged = metric.no_sums()
-        """The errors in the blocks whose estimates the CUSUM pools."""
+        """The errors in the blocks whose estimates are pooled."""
+        self._labels_are_bits = False
         self.estimates = 0
 
     @property
     def gain(self) -> Gain | None:
-        return self._cusum.gain
+        return self._pool.gain
+
+    @property
+    def metric(self) -> Metric:
+        """The one that the gain is a share of."""
+        return self._metric.for_bits if self._labels_are_bits else self._metric
 
     def use_reference(self, inputs: Values, outcomes: Values) -> None:
         """For a check that starts after its alarm, take these first rows as the reference."""
@@ -57,44 +68,75 @@ class ActiveGainCheck:
             return []
         oldest = self._blocks.closed if oldest_due is None else oldest_due
         self._blocks.forget_before(oldest - _GAP - 1)
-        return self._blocks.add(batches, self._metric.losses(outcomes), ends, age)
+        losses = self._metric.losses(outcomes)
+        return self._blocks.add(batches, np.zeros(len(outcomes)) if losses is None else losses, ends, age)
 
     def is_due(self, block: int) -> bool:
         """Whether a block is to have an estimate. Call it once for each block that closes while the alarm is held."""
-        return block > _GAP + 1 and self._pacing.is_due(self._blocks.kept[block])
+        if block <= _GAP + 1:
+            return False
+        kept = self._blocks.kept[block]
+        return self._pacing.is_due(kept.count, self._error_of(kept))
+
+    def _error_of(self, block: GainBlock) -> BlockError | None:
+        """Where rows have losses of their own, the block need not be sampled for it."""
+        if not isinstance(self._metric, RankMetric):
+            mean = block.loss / block.count
+            return BlockError(mean, math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count))
+        sample = block.sample()
+        if not self._metric.mass(sample.outcomes, sample.weights):
+            return None
+        errors, shares = self._metric.influences(sample.outcomes, sample.weights), sample.weights / block.count
+        mean = float(shares @ errors)
+        return BlockError(mean, float(np.linalg.norm(shares * (errors - mean))))
 
     def job(self, block: int, held: Decision, input_names: Sequence[str]) -> Callable[[], Estimate]:
         """The estimate on a block, which may run in another thread."""
+        window = self._blocks.window_up_to(block)
+        metric = self._metric.for_bits if self._has_only_bits(block) else self._metric
         return partial(
             _estimate,
             training=[each.sample() for each in self._blocks.window_up_to(block - _GAP - 1)],
             judging=self._blocks.kept[block].sample(),
             reference=self._blocks.kept[0].sample(),
             input_names=list(input_names),
-            metric=self._metric,
-            drift=self._drift_in_reference(held),
+            metric=metric,
+            changed_in_reference=self._changed_in_reference(held, metric),
+            unseen=sum(each.count for each in window[-_GAP - 1 :]) / sum(each.count for each in window),
             seed=self._seed + block,
         )
 
-    def _drift_in_reference(self, held: Decision) -> float:
-        """If the change came within the first block, the part of its squared error that the baseline lacks."""
+    def _has_only_bits(self, block: int) -> bool:
+        """Whether an estimate's labels are all 0 or 1, where that changes the metric."""
+        if self._rule.metric_is_chosen or self._metric.for_bits is self._metric:
+            return False
+        used = [self._blocks.kept[block], *self._blocks.window_up_to(block - _GAP - 1)]
+        return all(are_bits(REGRESSOR.labels(each.sample().outcomes)) for each in used)
+
+    def _changed_in_reference(self, held: Decision, metric: Metric) -> float:
+        """If the change came within the first block, the share of its error that the baseline lacks."""
         assert held.change_point
         assert held.performance
         reference = self._blocks.kept[0]
         if held.change_point.interval[1] > reference.first + reference.count:
             return 0.0
-        errors = self._errors_in(0)
-        baseline = held.performance.before.mean(SQUARED) or 0.0
-        return max(errors.total(SQUARED) / errors.observations - baseline, 0.0)
+        error = self._errors_in(0).in_metric(metric).error
+        baseline = held.performance.before.in_metric(metric).error or 0.0
+        return max(1 - baseline / error, 0.0) if error else 0.0
 
     def take(self, block: int, estimate: Estimate) -> bool:
         """Take in the next estimate, and return whether retraining now pays."""
-        self._cusum.add(estimate, self._rule.min_gain)
-        if self._cusum.count == 1:
+        self.estimates += 1
+        if not estimate.mass:
+            return False
+        if self._has_only_bits(block) != self._labels_are_bits:
+            self._labels_are_bits = not self._labels_are_bits
+            self._pool = GainPool()
+        self._pool.add(estimate, self._rule.min_gain)
+        if self._pool.run.count == 1:
             self._judged = self._metric.no_sums()
         self._judged += self._errors_in(block)
-        self.estimates += 1
-        return self._cusum.pays(self._rule.min_gain)
+        return self._pool.pays(self._rule.min_gain)
 
     def paying(self, held: Decision, block: int) -> Decision:
         """The held decision with its gain, and the data to retrain on. It has the offsets of that block's end."""
@@ -106,17 +148,18 @@ class ActiveGainCheck:
             starts |= {int(partition): offset for partition, offset in each.sample().offsets.items()}
         return held._replace(
             change_point=held.change_point._replace(safe_time=window[0].sample().time(_TIME_ROWS), safe_offsets=starts),
-            performance=held.performance._replace(after=self._judged),
+            performance=held.performance._replace(after=self._judged).in_metric(self.metric),
             gain=self.gain,
             training_span=TrainingSpan(first=window[0].first + 1, last=window[-1].first + window[-1].count),
         )
 
     def drop_rows(self) -> None:
         """Once the alarm is published, only the gain is still shown."""
-        self._blocks = Blocks(self._rule.window)
+        self._blocks = Blocks(self._rule.window, self._metric)
 
     def _errors_in(self, block: int) -> ErrorSums:
-        return self._metric.sums(self._blocks.kept[block].sample().outcomes)
+        sample = self._blocks.kept[block].sample()
+        return self._metric.sums(sample.outcomes, sample.weights)
 
     def state(self) -> State:
         return {
@@ -124,7 +167,8 @@ class ActiveGainCheck:
             "began": self.began,
             "blocks": self._blocks.state(),
             "pacing": asdict(self._pacing),
-            "cusum": asdict(self._cusum),
+            "pool": self._pool.state(),
+            "labels_are_bits": self._labels_are_bits,
             "judged": self._judged.state(),
             "estimates": self.estimates,
         }
@@ -134,7 +178,8 @@ class ActiveGainCheck:
         check = cls(rule, metric, seed, state["share"], state["began"])
         check._blocks.load_state(state["blocks"])
         check._pacing = Pacing(**state["pacing"])
-        check._cusum = GainCusum(**state["cusum"])
+        check._pool = GainPool.from_state(state["pool"])
+        check._labels_are_bits = state["labels_are_bits"]
         check._judged = metric.load_sums(state["judged"])
         check.estimates = state["estimates"]
         return check
@@ -146,7 +191,8 @@ def _estimate(
     reference: BlockSample,
     input_names: list[str],
     metric: Metric,
-    drift: float,
+    changed_in_reference: float,
+    unseen: float,
     seed: int,
 ) -> Estimate:
     # By name, since the order of the columns depends on how the records were fetched.
@@ -154,10 +200,21 @@ def _estimate(
     columns = [column for _, column in features]
 
     def sample(blocks: list[BlockSample]) -> ShadowRows:
-        order = np.argsort(np.concatenate([block.arrivals for block in blocks]))
-        if len(order) > _MOST_TRAINING_ROWS:
-            order = np.random.default_rng(0).choice(order, _MOST_TRAINING_ROWS, replace=False)
+        arrivals = np.concatenate([block.arrivals for block in blocks])
+        order = np.argsort(arrivals)
+        outcomes = stacked([block.outcomes for block in blocks])[order]
+        weights = np.concatenate([block.weights for block in blocks])[order]
+        strata = metric.model.strata(outcomes)
+        kept = stratified(strata, np.ones(len(order)), lots_of(np.arange(len(order))), _MOST_TRAINING_ROWS)
         inputs = widen(stacked([block.inputs for block in blocks]), len(input_names))
-        return ShadowRows(inputs[order][:, columns], stacked([block.outcomes for block in blocks])[order])
+        return ShadowRows(inputs[order[kept]][:, columns], outcomes[kept], reweighted(strata, weights, kept))
 
-    return estimate_gain(sample(training), sample([judging]), sample([reference]), metric, drift, seed)
+    return estimate_gain(
+        training=sample(training),
+        judging=sample([judging]),
+        reference=sample([reference]),
+        metric=metric,
+        changed_in_reference=changed_in_reference,
+        unseen=unseen,
+        seed=seed,
+    )

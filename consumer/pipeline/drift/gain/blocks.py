@@ -1,10 +1,9 @@
 """A bounded sample of a version's labelled observations, in blocks of a sixteenth of the retrain window.
 
-GainBlock 0 holds the version's first observations, and is kept as the reference. Blocks end with a batch.
+Block 0 holds the version's first observations, and is kept as the reference. Blocks end with a batch.
 """
 
 from dataclasses import dataclass, field, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,9 @@ from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import Rows, no_values, stacked
 from detectors.common.arrays import Floats, Ints, State
 from detectors.common.values import Values
+from detectors.performance.metrics import Metric
+from detectors.performance.outcomes import ModelKind
+from detectors.performance.sampling import stratified
 
 BLOCKS_PER_WINDOW = 16
 FEWEST_ROWS = 100
@@ -22,6 +24,7 @@ MOST_ROWS = 1000
 """The most that are kept of one."""
 
 _REFERENCE_ROWS = 400
+_REFERENCE_ROWS_IF_FEW_COUNT = 10_000
 _REFERENCE_SHARE = 1 / 5
 _MOST_BLOCKS = 4 * BLOCKS_PER_WINDOW
 _NO_OFFSET = 2**63 - 1
@@ -33,32 +36,33 @@ _GOLDEN = np.uint32(0x9E3779B9)
 class BlockSample:
     """At most `MOST_ROWS` of a block's observations, and where the block begins in the topic."""
 
-    halvings: int = 0
     offsets: dict[str, int] = field(default_factory=dict)
     """Each partition's first offset."""
     arrivals: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     times: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     inputs: Values = field(default_factory=no_values)
     outcomes: Values = field(default_factory=no_values)
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    """How many observations each row stands for."""
 
-    def extended(self, rows: Rows, arrivals: Ints) -> "BlockSample":
-        """The sample is halved whenever it outgrows its limit. Multiples of the golden ratio pick its rows evenly."""
+    def extended(self, rows: Rows, arrivals: Ints, model: ModelKind) -> "BlockSample":
         firsts = np.full(rows.partitions.max() + 1, _NO_OFFSET)
         np.minimum.at(firsts, rows.partitions, rows.offsets)
         offsets = {str(partition): int(firsts[partition]) for partition in np.flatnonzero(firsts < _NO_OFFSET)}
         offsets |= {key: min(offset, offsets.get(key, offset)) for key, offset in self.offsets.items()}
-        old, new = (each.astype(np.uint32) * _GOLDEN for each in (self.arrivals, arrivals))
-        for halvings in count(self.halvings):
-            stay, come = (np.flatnonzero(each <= 0xFFFF_FFFF >> halvings) for each in (old, new))
-            if len(stay) + len(come) <= MOST_ROWS:
-                break
+        arrivals = np.concatenate([self.arrivals, arrivals])
+        outcomes = stacked([self.outcomes, rows.outcomes])
+        weights = np.concatenate([self.weights, np.ones(len(rows))])
+        strata = model.strata(outcomes)
+        kept = stratified(strata, weights, lots_of(arrivals), MOST_ROWS)
+        stay, come = kept[kept < len(self.arrivals)], kept[kept >= len(self.arrivals)] - len(self.arrivals)
         return BlockSample(
-            halvings=halvings,
             offsets=offsets,
-            arrivals=np.concatenate([self.arrivals[stay], arrivals[come]]),
+            arrivals=arrivals[kept],
             times=np.concatenate([self.times[stay], rows.times[come]]),
             inputs=stacked([self.inputs[stay], rows.inputs.take(come, axis=0)]),
-            outcomes=stacked([self.outcomes[stay], rows.outcomes.take(come, axis=0)]),
+            outcomes=outcomes[kept],
+            weights=np.bincount(strata, weights).round()[strata[kept]] / np.bincount(strata[kept])[strata[kept]],
         )
 
     def time(self, rows: int = MOST_ROWS) -> int:
@@ -67,10 +71,16 @@ class BlockSample:
         return int(np.sort(times)[len(times) // 2])
 
 
+def lots_of(arrivals: Ints) -> Ints:
+    """Multiples of the golden ratio, so that the rows with the lowest are evenly spread."""
+    return (arrivals.astype(np.uint32) * _GOLDEN).astype(np.int64)
+
+
 @dataclass
 class GainBlock:
     """Rows are sampled only when the sample is asked for. In a fast stream most blocks are dropped before that."""
 
+    model: ModelKind
     first: int
     """How many observations came before it."""
     opened: int
@@ -93,14 +103,16 @@ class GainBlock:
     def sample(self) -> BlockSample:
         for batches, start, end, before in self._unsampled:
             arrivals = before + np.arange(end - start) + batches.moves[start:end]
-            self._sample = self._sample.extended(batches.rows[start:end], arrivals)
+            self._sample = self._sample.extended(batches.rows[start:end], arrivals, self.model)
         self._unsampled = []
         return self._sample
 
 
 class Blocks:
-    def __init__(self, window: RetrainWindow) -> None:
+    def __init__(self, window: RetrainWindow, metric: Metric) -> None:
         self.window = window
+        self._model = metric.model
+        self._reference_rows = _REFERENCE_ROWS_IF_FEW_COUNT if metric.rests_on_few_rows else _REFERENCE_ROWS
         self.kept: dict[int, GainBlock] = {}
         self.closed = 0
         """How many blocks are complete, which is also the number of the open one."""
@@ -112,7 +124,7 @@ class Blocks:
         start = 0
         while start < len(times):
             if (block := self.kept.get(self.closed)) is None:
-                block = self.kept[self.closed] = GainBlock(age + start, int(times[start]))
+                block = self.kept[self.closed] = GainBlock(self._model, age + start, int(times[start]))
             later = ends[(start < ends) & (ends <= len(times))]
             seconds = np.abs(times[later - 1] - block.opened) / 1000 if self.window.seconds else 0
             full = later[self._is_full(later + (block.count - start), seconds)]
@@ -127,8 +139,10 @@ class Blocks:
     def start_with(self, inputs: Values, outcomes: Values) -> None:
         """Take these first observations for the reference, where those that followed them were not kept."""
         places = np.arange(len(outcomes))
-        sample = BlockSample(arrivals=places, times=places, inputs=inputs, outcomes=outcomes)
-        self.kept = {0: GainBlock(first=0, opened=0, count=len(places), _sample=sample)}
+        sample = BlockSample(
+            arrivals=places, times=places, inputs=inputs, outcomes=outcomes, weights=np.ones(len(places))
+        )
+        self.kept = {0: GainBlock(self._model, first=0, opened=0, count=len(places), _sample=sample)}
         self.closed = 1
 
     def window_up_to(self, last: int) -> list[GainBlock]:
@@ -154,7 +168,7 @@ class Blocks:
     def _is_full(self, counts: Any, seconds: Any) -> Any:
         share = self.window.share(counts, seconds)
         if not self.closed:
-            return (counts >= _REFERENCE_ROWS) | ((counts >= FEWEST_ROWS) & (share >= _REFERENCE_SHARE))
+            return (counts >= self._reference_rows) | ((counts >= FEWEST_ROWS) & (share >= _REFERENCE_SHARE))
         return (counts >= FEWEST_ROWS) & (share >= 1 / BLOCKS_PER_WINDOW)
 
     def state(self) -> State:
@@ -168,4 +182,4 @@ class Blocks:
         self.closed = state["closed"]
         for number, saved in state["kept"].items():
             sample = BlockSample(**{key: value for key, value in saved.items() if key != "sums"})
-            self.kept[int(number)] = replace(GainBlock(*saved["sums"]), _sample=sample)
+            self.kept[int(number)] = replace(GainBlock(self._model, *saved["sums"]), _sample=sample)

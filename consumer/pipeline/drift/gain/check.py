@@ -13,12 +13,14 @@ from consumer.pipeline.drift.decision import Decision
 from consumer.pipeline.drift.gain.active import ActiveGainCheck
 from consumer.pipeline.drift.gain.first_rows import FirstRows
 from consumer.pipeline.drift.gain.rule import GainRule
+from consumer.pipeline.drift.performance import Performance
 from consumer.pipeline.drift.plan import Plan
 from consumer.pipeline.drift.stream import Stream
 from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import Rows
 from detectors.common.arrays import Ints, State
-from detectors.performance.gain import Estimate, Gain
+from detectors.performance.estimate import Estimate
+from detectors.performance.gain import Gain
 
 MOST_SEGMENT_CHECKS = 16
 
@@ -78,6 +80,11 @@ class GainCheck:
 
     def gain_of(self, segment: str | None) -> Gain | None:
         return self._active[segment].gain if segment in self._active else None
+
+    def beside_gain(self, segment: str | None, performance: Performance | None) -> Performance | None:
+        """The errors in the metric that the gain is a share of."""
+        check = self._active.get(segment)
+        return performance.in_metric(check.metric) if check and performance else performance
 
     def begin_step(self) -> None:
         """The requests of earlier steps come before all of this step's records."""
@@ -169,7 +176,8 @@ class GainCheck:
             if check.take(request.block, estimate):
                 decisions.append(self._publish(check.paying(request.decision, request.block)))
         if (expiry := self._alarms.whole.expiry) and self._oldest_due(None) is None:
-            decisions.append(self._publish(expiry._replace(gain=self.gain_of(None))))
+            performance = self.beside_gain(None, expiry.performance)
+            decisions.append(self._publish(expiry._replace(gain=self.gain_of(None), performance=performance)))
         return decisions
 
     def _job(self, request: _Request, input_names: Sequence[str]) -> Callable[[], Estimate]:

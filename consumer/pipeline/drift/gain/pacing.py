@@ -5,8 +5,9 @@ The choice rests on the observations alone, never on a clock or an estimate, so 
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW, GainBlock
+from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW
 
 _EAGER_BLOCKS = BLOCKS_PER_WINDOW + 8  # until a move has filled the shadows' window, and a little longer
 _LONGEST_PAUSE = 100_000  # observations
@@ -15,6 +16,11 @@ _LONGEST_PAUSE = 100_000  # observations
 _SLACK = 0.5
 _THRESHOLD = 8.0
 _LARGEST_STEP = 5.0
+
+
+class BlockError(NamedTuple):
+    mean: float
+    standard_error: float
 
 
 @dataclass
@@ -28,9 +34,12 @@ class Pacing:
     unjudged: int = 0
     """Observations since the last estimate."""
 
-    def is_due(self, block: GainBlock) -> bool:
-        self._follow(block)
-        self.unjudged += block.count
+    def is_due(self, observations: int, error: BlockError | None) -> bool:
+        """For the next block. It has no error where its labels give none."""
+        self.unjudged += observations
+        if error is None:
+            return False
+        self._follow(*error)
         if self.blocks < self.next_block and self.unjudged < _LONGEST_PAUSE:
             return False
         pause = max(self.blocks - _EAGER_BLOCKS, 0) // 2
@@ -38,10 +47,8 @@ class Pacing:
         self.unjudged = 0
         return True
 
-    def _follow(self, block: GainBlock) -> None:
+    def _follow(self, mean: float, standard_error: float) -> None:
         """Take in a block's mean loss, and begin anew if the error has moved."""
-        mean = block.loss / block.count
-        standard_error = math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count)
         if self.blocks and not math.isclose(mean, self.level):
             step = (mean - self.level) / max(standard_error, abs(mean - self.level) / _LARGEST_STEP)
             self.rise = max(self.rise + step - _SLACK, 0.0)

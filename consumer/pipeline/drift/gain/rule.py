@@ -16,13 +16,15 @@ class GainRule(NamedTuple):
     min_gain: float
     window: RetrainWindow
     """In tested observations, if it counts rows."""
+    metric_is_chosen: bool
 
     @classmethod
     def of(cls, settings: MonitorSettings, training_rows: int | None) -> "GainRule | None":
         if settings.min_gain is None:
             return None
         rows, seconds = settings.retrain_window or RetrainWindow(training_rows or DEFAULT_WINDOW)
-        return cls(settings.min_gain, RetrainWindow(math.ceil(rows * settings.sample), seconds))
+        window = RetrainWindow(math.ceil(rows * settings.sample), seconds)
+        return cls(settings.min_gain, window, metric_is_chosen=settings.metric is not None)
 
     def for_share(self, share: float) -> "GainRule":
         """For a segment with this share of the observations."""

@@ -30,14 +30,13 @@ class Recent:
         self._rings["errors"] = np.zeros((0, DEPTH, len(metric.statistics)), np.float32)
         self._rings["bins"] = np.zeros((0, DEPTH, 0), np.uint8)
         self._ages = np.zeros(0, np.int64)
-        self._sums = np.zeros((0, len(metric.statistics)))
+        self._sums = metric.grouped_sums()
 
     def make_room(self, segments: int, signals: int) -> None:
         if (more := segments - len(self._ages)) > 0:
             for key, ring in self._rings.items():
                 self._rings[key] = _longer(ring, more, SKIPPED if key == "bins" else 0)
             self._ages = _longer(self._ages, more, 0)
-            self._sums = _longer(self._sums, more, 0)
         if (more := signals - self._rings["bins"].shape[2]) > 0:
             self._rings["bins"] = np.pad(self._rings["bins"], ((0, 0), (0, 0), (0, more)), constant_values=SKIPPED)
 
@@ -45,8 +44,7 @@ class Recent:
         """The rows come sorted by segment. `columns` has the keys of the rings, but may lack the errors."""
         np.maximum.at(self._ages, segments, ages + 1)
         if "errors" in columns:
-            errors = columns["errors"].astype(np.float32)
-            self._sums += np.column_stack([np.bincount(segments, each, len(self._ages)) for each in errors.T])
+            self._sums.add(segments, columns["errors"].astype(np.float32).astype(np.float64))
         newest = np.flatnonzero(ages >= self._ages[segments] - DEPTH)
         places = (segments * DEPTH + ages % DEPTH)[newest]
         for key, column in columns.items():
@@ -81,7 +79,7 @@ class Recent:
         """Those of all its observations."""
         if segment is None or segment >= len(self._ages):
             return self._metric.no_sums()
-        return ErrorSums(self._metric, self.age(segment), tuple(self._sums[segment].tolist()))
+        return self._sums.of(segment, self.age(segment))
 
     def performance(self, segment: int, after: Bools) -> Performance:
         """`after` is a mask of the segment's kept rows."""
@@ -95,12 +93,12 @@ class Recent:
         return {key: ring[segment, places] for key, ring in self._rings.items()}
 
     def state(self) -> State:
-        return {"rings": dict(self._rings), "ages": self._ages, "sums": self._sums}
+        return {"rings": dict(self._rings), "ages": self._ages, "sums": self._sums.state()}
 
     def load_state(self, state: State) -> None:
         self._rings = {key: np.array(ring) for key, ring in state["rings"].items()}
         self._ages = np.array(state["ages"])
-        self._sums = np.array(state["sums"])
+        self._sums.load_state(state["sums"])
 
 
 def places_of(batches: Batches, rows_before: int, batches_before: int, order: Ints) -> dict[str, Any]:

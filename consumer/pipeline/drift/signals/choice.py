@@ -10,6 +10,7 @@ from consumer.pipeline.drift.signals.folds import FoldSignal
 from consumer.pipeline.drift.signals.inputs import InputSignal
 from consumer.pipeline.drift.signals.lifespan import LifespanSignal
 from consumer.pipeline.drift.signals.signal import Signal
+from consumer.pipeline.drift.signals.tails import TailSignal
 
 
 def signals_for(plan: Plan, seed: int, start: Calibration, has_scores: bool, has_inputs: bool) -> dict[str, Signal]:
@@ -21,11 +22,13 @@ def signals_for(plan: Plan, seed: int, start: Calibration, has_scores: bool, has
             signals["pooled"] = PooledSignal(plan, seed, segments)
     elif has_scores:
         folds = start.folds(len(plan.calibration_sizes))
-        signals["folds"] = FoldSignal(plan, seed, folds)
+        signals["folds"] = main = FoldSignal(plan, seed, folds)
         if plan.class_risk:
             signals["classes"] = ClassSignal(plan, seed)
         if plan.rate_risk:
             signals["rate"] = ErrorRateSignal(plan, seed, folds[0])
+        if plan.tail_risk:
+            signals["tails"] = TailSignal(plan, seed, main)
     if has_inputs and not plan.segments:
         signals["inputs"] = InputSignal(plan, seed, start.reference)
     if has_scores and plan.lifespan:

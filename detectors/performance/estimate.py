@@ -1,0 +1,193 @@
+"""What a shadow model removes of a deployed model's error on one block of rows. docs/method/gain.md has the method.
+
+>>> from detectors.performance.metrics import metric_named
+>>> x = np.random.default_rng(0).normal(size=(3, 500, 2)).astype(np.float32)
+>>> def rows(part, slope):  # the model predicts x, and the label is slope * x plus noise
+...     outcomes = np.column_stack([part[:, 0], (slope - 1) * part[:, 0] + part[:, 1]])
+...     return ShadowRows(part[:, :1], outcomes, weights=np.ones(500))
+>>> found = estimate_gain(rows(x[0], 3), rows(x[1], 3), rows(x[2], 1), metric_named("mae"))
+>>> round(found.removed / found.error, 1)
+0.6
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.common.arrays import Floats
+from detectors.performance.metrics import Metric
+from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, train_shadows
+
+Z = 1.96
+
+_TREES_LEAD = 0.1
+"""Trees can learn much that the team's own recipe cannot, so they count only when they lead by this much."""
+_WEAKNESS_SIGNIFICANCE = 2.5  # in standard errors
+_SMALLER_MULTIPLES = np.linspace(0, 1, 9)
+_LARGER_MULTIPLES = (1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
+_PIECES = 6
+_ROWS_OF_A_SPELL = 40
+_MEDIAN_CHI_SQUARED = 0.455
+
+
+class Estimate(NamedTuple):
+    """The errors are in the metric's units."""
+
+    mass: float = 0.0
+    """As `Metric.mass`. With none, as when the block has no positive label, the estimate says nothing."""
+    error: float = 0.0
+    """The deployed model's, on the block."""
+    usual_error: float = 0.0
+    """Its error on the shadow's training rows."""
+    removed: float = 0.0
+    variance: float = 0.0
+    """That of `removed`."""
+    removable: float = 0.0
+    """What a shadow that also had the newest rows would remove, if the change stays as it is."""
+    steadiness: float = 1.0
+    """It is 1 where the rows are about independent, and near 0 where the errors come in spells."""
+
+    @property
+    def scale(self) -> float:
+        """What a gain is a share of. A large share of a passing lull's small error is no large gain."""
+        return max(self.error, self.usual_error)
+
+
+def estimate_gain(
+    training: ShadowRows,
+    judging: ShadowRows,
+    reference: ShadowRows,
+    metric: Metric,
+    *,
+    changed_in_reference: float = 0.0,
+    unseen: float = 0.0,
+    seed: int = 0,
+) -> Estimate:
+    """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
+
+    `reference` holds the model's first observations. What a shadow removes there too is a weakness that the model
+    always had, and does not count. `changed_in_reference` is the share of their error that is known to be change.
+    `unseen` is the share of a real retrain's rows that are newer than `training`.
+    """
+    if not all(metric.mass(rows.outcomes, rows.weights) for rows in (training, judging)):
+        return Estimate()
+    encoding = Encoding(training, reference, metric)
+    trial = _Trial(
+        training=_Rows(training, encoding, metric),
+        judging=_Rows(judging, encoding, metric),
+        reference=_Rows(reference, encoding, metric),
+        changed_in_reference=changed_in_reference,
+        unseen=unseen,
+    )
+    linear, trees = train_shadows(trial.training.problem, encoding.loss, seed)
+    steadiness = _steadiness(trial.training.problem, encoding, linear)
+    found = trial.estimate(linear, trial.weakness(linear))
+    by_trees = trial.estimate(trees, weakness=0.0)
+    lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
+    if lead > _TREES_LEAD * found.scale and not trial.weakness(trees):
+        found = by_trees
+    return found._replace(steadiness=steadiness)
+
+
+class _Rows:
+    """Rows on which the model is tried with one correction or another."""
+
+    def __init__(self, rows: ShadowRows, encoding: Encoding, metric: Metric) -> None:
+        self._encoding = encoding
+        self._metric = metric
+        self.problem = encoding.problem(rows)
+        self.mass = metric.mass(rows.outcomes, rows.weights)
+        self._shares = rows.weights / rows.weights.sum()
+        self.uncorrected = self.errors(0.0)
+
+    def errors(self, correction: Floats | float) -> Floats:
+        """As `Metric.influences`."""
+        if not self.mass:
+            return np.zeros(len(self._shares))
+        return self._metric.influences(self._encoding.corrected(self.problem, correction), self.problem.rows.weights)
+
+    def mean(self, values: Floats) -> float:
+        return float(self._shares @ values)
+
+    def variance_if_independent(self, values: Floats) -> float:
+        """Of the mean."""
+        return float(np.sum(self._terms(values) ** 2))
+
+    def variance(self, values: Floats) -> float:
+        """The totals of consecutive pieces give a larger one when the rows are autocorrelated."""
+        totals = [piece.sum() for piece in np.array_split(self._terms(values), _PIECES)]
+        return max(self.variance_if_independent(values), _PIECES * float(np.var(totals, ddof=1)))
+
+    def variance_of_one_mass(self, values: Floats) -> float:
+        """That of the mean of so many rows like these as have a mass of 1."""
+        return self.mean((values - self.mean(values)) ** 2) * self.mass / float(self.problem.rows.weights.sum())
+
+    def _terms(self, values: Floats) -> Floats:
+        return np.asarray(self._shares * (values - self.mean(values)))
+
+
+class _Trial(NamedTuple):
+    training: _Rows
+    judging: _Rows
+    reference: _Rows
+    changed_in_reference: float
+    unseen: float
+
+    def estimate(self, shadow: Shadow, weakness: float) -> Estimate:
+        judging, training = self.judging, self.training
+        correction = shadow(judging.problem.matrix)
+        old, new = judging.uncorrected, judging.errors(correction)
+        error, usual_error = judging.mean(old), training.mean(training.uncorrected)
+        removed = max(judging.mean(old - new), -max(error, usual_error))
+        gain = max(removed / error, -1.0) if error else 0.0
+        # A block with few positives, or a quiet one, cannot show how much its result may vary.
+        in_training = training.uncorrected - training.errors(shadow(training.problem.matrix))
+        variance = max(
+            judging.variance((1 - gain) * old - new), training.variance_of_one_mass(in_training) / judging.mass
+        )
+        removable = removed
+        if removed > 0:
+            multiple = 1 + self.unseen * (self._best_larger_multiple(correction) - 1)
+            removable = judging.mean(old - judging.errors(multiple * correction)) * (1 - weakness**2)
+            removed *= 1 - weakness**2
+        return Estimate(judging.mass, error, usual_error, removed, variance, removable)
+
+    def _best_larger_multiple(self, correction: Floats) -> float:
+        """Soon after a change, a shadow has learnt only a part of it."""
+        judging = self.judging
+        best, least = 1.0, judging.mean(judging.errors(correction))
+        for multiple in _LARGER_MULTIPLES:
+            if (error := judging.mean(judging.errors(multiple * correction))) >= least:
+                break
+            best, least = multiple, error
+        return best
+
+    def weakness(self, shadow: Shadow) -> float:
+        """An upper bound on the multiple of the correction that was best from the start, or 0 if none surely helped."""
+        first = self.reference
+        correction = shadow(first.problem.matrix)
+        removals = [first.uncorrected - first.errors(multiple * correction) for multiple in _SMALLER_MULTIPLES]
+        means = [first.mean(each) for each in removals]
+        errors = [math.sqrt(first.variance(each)) for each in removals]
+        if not any(mean > _WEAKNESS_SIGNIFICANCE * error for mean, error in zip(means, errors, strict=True)):
+            return 0.0
+        best = removals[int(np.argmax(means))]
+        largest = max(
+            multiple
+            for multiple, each in zip(_SMALLER_MULTIPLES.tolist(), removals, strict=True)
+            if first.mean(best - each) <= math.sqrt(first.variance_if_independent(best - each))
+        )
+        changed = self.changed_in_reference * first.mean(first.uncorrected)
+        return float(largest * math.sqrt(max(1 - changed / max(means), 0)))
+
+
+def _steadiness(training: Problem, encoding: Encoding, shadow: Shadow) -> float:
+    """How far chance explains the steps between spells' mean residuals. The median step leaves a change out."""
+    terms = encoding.loss.terms(training.labels, training.links + shadow(training.matrix))
+    slopes = terms.slopes[:, 0] * training.rows.weights
+    spells = np.array_split(slopes, max(len(slopes) // _ROWS_OF_A_SPELL, 2))
+    means = np.array([spell.mean() if len(spell) else 0.0 for spell in spells])
+    by_chance = np.mean(np.diff(slopes, prepend=slopes[0]) ** 2) * len(spells) / len(slopes)
+    observed = np.median(np.diff(means) ** 2) / _MEDIAN_CHI_SQUARED
+    return min(float(2 * by_chance / observed), 1.0) if observed else 1.0
