@@ -27,7 +27,9 @@ _WEAKNESS_SIGNIFICANCE = 2.5  # in standard errors
 _SMALLER_MULTIPLES = np.linspace(0, 1, 9)
 _LARGER_MULTIPLES = (1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
 _PIECES = 6
+_FEWEST_BLOCKS = 4
 _ROWS_OF_A_SPELL = 40
+_STEADY = 0.5
 _MEDIAN_CHI_SQUARED = 0.455
 
 
@@ -62,26 +64,32 @@ def estimate_gain(
     *,
     changed_in_reference: float = 0.0,
     unseen: float = 0.0,
+    fits_metric: bool = False,
     seed: int = 0,
 ) -> Estimate:
     """Train the shadows on `training`, and measure the error that they remove on the later rows `judging`.
 
     `reference` holds the model's first observations. What a shadow removes there too is a weakness that the model
     always had, and does not count. `changed_in_reference` is the share of their error that is known to be change.
-    `unseen` is the share of a real retrain's rows that are newer than `training`.
+    `unseen` is the share of a real retrain's rows that are newer than `training`. `fits_metric` says that the model is
+    known to be of the metric's kind, so that a bias is not there by design.
     """
     if not all(metric.mass(rows.outcomes, rows.weights) for rows in (training, judging)):
         return Estimate()
     encoding = Encoding(training, reference, metric)
+    training_rows, first_rows = _Rows(training, encoding, metric), _Rows(reference, encoding, metric)
+    linear, trees = train_shadows(training_rows.problem, encoding.loss, seed)
+    steadiness = _steadiness(training_rows.problem, encoding, linear)
+    may_begin_stale = fits_metric and steadiness < _STEADY
+    first = first_rows.problem
     trial = _Trial(
-        training=_Rows(training, encoding, metric),
+        training=training_rows,
         judging=_Rows(judging, encoding, metric),
-        reference=_Rows(reference, encoding, metric),
+        reference=first_rows,
+        first_bias=encoding.loss.plain_bias(first.labels - first.links, reference.weights) if may_begin_stale else 0.0,
         changed_in_reference=changed_in_reference,
         unseen=unseen,
     )
-    linear, trees = train_shadows(trial.training.problem, encoding.loss, seed)
-    steadiness = _steadiness(trial.training.problem, encoding, linear)
     found = trial.estimate(linear, trial.weakness(linear))
     by_trees = trial.estimate(trees, weakness=0.0)
     lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
@@ -98,7 +106,8 @@ class _Rows:
         self._metric = metric
         self.problem = encoding.problem(rows)
         self.mass = metric.mass(rows.outcomes, rows.weights)
-        self._shares = rows.weights / rows.weights.sum()
+        self.observations = float(rows.weights.sum())
+        self._shares = rows.weights / self.observations
         self.uncorrected = self.errors(0.0)
 
     def errors(self, correction: Floats | float) -> Floats:
@@ -121,7 +130,18 @@ class _Rows:
 
     def variance_of_one_mass(self, values: Floats) -> float:
         """That of the mean of so many rows like these as have a mass of 1."""
-        return self.mean((values - self.mean(values)) ** 2) * self.mass / float(self.problem.rows.weights.sum())
+        return self.mean((values - self.mean(values)) ** 2) * self.mass / self.observations
+
+    def swing(self, block: float) -> float:
+        """The share by which the error usually moves from one block of so many observations to the next.
+
+        A gain can come and go as fast as the error that it is a part of.
+        """
+        pieces = min(max(round(self.observations / block), _FEWEST_BLOCKS), len(self._shares))
+        errors = np.abs([piece.sum() for piece in np.array_split(self._shares * self.uncorrected, pieces)])
+        levels = (errors[1:] + errors[:-1]) / 2
+        steps = np.divide(np.abs(np.diff(errors)), levels, out=np.zeros(len(levels)), where=levels > 0)
+        return float(np.median(steps)) if len(steps) else 0.0
 
     def _terms(self, values: Floats) -> Floats:
         return np.asarray(self._shares * (values - self.mean(values)))
@@ -131,6 +151,8 @@ class _Trial(NamedTuple):
     training: _Rows
     judging: _Rows
     reference: _Rows
+    first_bias: Floats | float
+    """The part of the reference's bias that is no weakness: where errors come in spells, a model may begin in one."""
     changed_in_reference: float
     unseen: float
 
@@ -149,8 +171,10 @@ class _Trial(NamedTuple):
         removable = removed
         if removed > 0:
             multiple = 1 + self.unseen * (self._best_larger_multiple(correction) - 1)
-            removable = judging.mean(old - judging.errors(multiple * correction)) * (1 - weakness**2)
-            removed *= 1 - weakness**2
+            by_bias = min(max(judging.mean(old - judging.errors(self.first_bias)), 0.0), removed)
+            removable = judging.mean(old - judging.errors(multiple * correction))
+            removed, removable = (each - weakness**2 * (each - by_bias) for each in (removed, removable))
+        variance = max(variance, (removed * training.swing(judging.observations)) ** 2)
         return Estimate(judging.mass, error, usual_error, removed, variance, removable)
 
     def _best_larger_multiple(self, correction: Floats) -> float:
@@ -166,8 +190,9 @@ class _Trial(NamedTuple):
     def weakness(self, shadow: Shadow) -> float:
         """An upper bound on the multiple of the correction that was best from the start, or 0 if none surely helped."""
         first = self.reference
-        correction = shadow(first.problem.matrix)
-        removals = [first.uncorrected - first.errors(multiple * correction) for multiple in _SMALLER_MULTIPLES]
+        correction = shadow(first.problem.matrix) - self.first_bias
+        fresh = first.errors(self.first_bias)
+        removals = [fresh - first.errors(self.first_bias + multiple * correction) for multiple in _SMALLER_MULTIPLES]
         means = [first.mean(each) for each in removals]
         errors = [math.sqrt(first.variance(each)) for each in removals]
         if not any(mean > _WEAKNESS_SIGNIFICANCE * error for mean, error in zip(means, errors, strict=True)):

@@ -9,7 +9,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 from detectors.common.arrays import State
@@ -17,12 +17,14 @@ from detectors.performance.estimate import Estimate, Z
 
 _LEAST_EXCESS = 0.05
 """The gains beyond `min_gain` must add up to this, so that one narrow win decides nothing."""
-_REMEMBERED = 17
-_FEWEST_FOR_A_SPREAD = 3
+_Z_OF_ANY_GAIN = 3.0
+"""Block after block is looked at, so a gain of nothing must be ruled out more firmly than one just short."""
+_LEAST_MASS = 30
+"""With fewer positives than this, a standard error says little."""
 _RECENT = 4
 
 # These were measured on real streams, by benchmarks/retraining.py.
-_LASTING = 0.8
+_LASTING = 0.75
 """Where errors come in spells, the part of a recent gain that a retrain keeps."""
 _REACH_OF_THE_RECIPE = 0.6  # of the estimate, since a shadow is not the team's model
 _REACH_OF_SPELLS = 0.2
@@ -66,27 +68,33 @@ class GainPool:
 
     run: _Run = field(default_factory=_Run)
     last: list[Estimate] = field(default_factory=list)
+    """The last few estimates, whether they are in the run or not."""
 
     def add(self, estimate: Estimate, min_gain: float) -> None:
-        if self.run.removed <= min_gain * self.run.scale:
+        if self.last and self.run.removed <= self._bar(min_gain) * self.run.scale:
             self.run = _Run()
         self.run.add(estimate)
-        self.last = [*self.last, estimate][-_REMEMBERED:]
+        self.last = [*self.last, estimate][-_RECENT:]
 
     def pays(self, min_gain: float) -> bool:
         run, gain = self.run, self.gain
-        if not gain or not run.scale or gain.estimate < min_gain:
+        if not gain or gain.estimate < min_gain or run.mass < _LEAST_MASS:
             return False
-        excess = run.share(run.removed) - min_gain
-        return excess >= max(_LEAST_EXCESS / run.count, Z * self._standard_error())
+        shown, standard_error = run.share(run.removed), self._standard_error
+        excess = shown - self._bar(min_gain)
+        return excess >= max(_LEAST_EXCESS / run.count, Z * standard_error) and shown >= _Z_OF_ANY_GAIN * standard_error
 
+    @property
+    def _steadiness(self) -> float:
+        return fmean(each.steadiness for each in self.last)
+
+    def _bar(self, min_gain: float) -> float:
+        """What the blocks must show, for `min_gain` of it to last."""
+        return min_gain / (_LASTING + (1 - _LASTING) * self._steadiness)
+
+    @property
     def _standard_error(self) -> float:
-        """Of the run's gain. Blocks often differ from their neighbours by more than their own rows would have it."""
-        variance = self.run.variance
-        if len(self.last) >= _FEWEST_FOR_A_SPREAD:
-            steps = [(b.removed - a.removed) ** 2 / (1 / a.mass + 1 / b.mass) for a, b in pairwise(self.last)]
-            variance = max(variance, self.run.mass * sum(steps) / len(steps))
-        return self.run.share(math.sqrt(variance))
+        return self.run.share(math.sqrt(self.run.variance))
 
     @property
     def gain(self) -> Gain | None:
@@ -97,15 +105,15 @@ class GainPool:
         if not self.last:
             return None
         recent = _Run()
-        for each in self.last[-_RECENT:]:
+        for each in self.last:
             recent.add(each)
-        steadiness = sum(each.steadiness for each in self.last[-_RECENT:]) / recent.count
+        steadiness = self._steadiness
         if_steady = self.run.share(self.run.removable)
         if_in_spells = _LASTING * recent.share(recent.removed)
         estimate = steadiness * if_steady + (1 - steadiness) * if_in_spells
-        by_chance = self.run.share(math.sqrt(self.run.variance))
-        reach = Z * by_chance + _REACH_OF_THE_RECIPE * abs(estimate) + (1 - steadiness) * _REACH_OF_SPELLS
-        reach = min(reach, max(_USUAL_MOST_REACH, abs(estimate), Z * by_chance), 2.0)
+        by_chance = Z * self._standard_error
+        reach = by_chance + _REACH_OF_THE_RECIPE * abs(estimate) + (1 - steadiness) * _REACH_OF_SPELLS
+        reach = min(reach, max(_USUAL_MOST_REACH, abs(estimate), by_chance), 2.0)
         return Gain(*(round(each, 4) + 0.0 for each in (estimate, estimate - reach, min(estimate + reach, 1.0))))
 
     def state(self) -> State:

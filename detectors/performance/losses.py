@@ -42,6 +42,10 @@ class Loss(ABC):
     def training_labels(self, labels: Floats, links: Floats) -> Floats:
         return labels
 
+    def plain_bias(self, residuals: Floats, weights: Floats) -> Floats | float:
+        """A shift of the links that any recipe would learn from these rows, whatever it minimises."""
+        return 0.0
+
     @abstractmethod
     def terms(self, labels: Floats, links: Floats) -> Terms: ...
 
@@ -51,6 +55,9 @@ class Squared(Loss):
 
     def training_labels(self, labels: Floats, links: Floats) -> Floats:
         return links + winsorised(labels - links)
+
+    def plain_bias(self, residuals: Floats, weights: Floats) -> Floats | float:
+        return _bias_of_mean_and_median(residuals, weights)
 
     def terms(self, labels: Floats, links: Floats) -> Terms:
         residuals = labels - links
@@ -71,6 +78,9 @@ class SquaredOfChances(Squared):
     def training_labels(self, labels: Floats, links: Floats) -> Floats:
         return labels
 
+    def plain_bias(self, residuals: Floats, weights: Floats) -> Floats:
+        return np.asarray(np.average(residuals, axis=0, weights=weights))
+
 
 class Pinball(Loss):
     """Its corner is rounded. The curvature is that of a parabola that lies above it (Hunter and Lange, 2000)."""
@@ -85,6 +95,9 @@ class Pinball(Loss):
 
     def _scales(self, labels: Floats) -> Floats | float:
         return 1.0
+
+    def plain_bias(self, residuals: Floats, weights: Floats) -> Floats | float:
+        return _bias_of_mean_and_median(residuals, weights) if self._quantile == 0.5 else 0.0
 
     def terms(self, labels: Floats, links: Floats) -> Terms:
         scales = self._scales(labels)
@@ -140,6 +153,13 @@ class Logistic(Loss):
         chances = chances_from(links)
         values = np.maximum(links, 0) + np.log1p(np.exp(-np.abs(links))) - labels * links
         return Terms(values, labels - chances, np.maximum(chances * (1 - chances), _LEAST_CHANCE))
+
+
+def _bias_of_mean_and_median(residuals: Floats, weights: Floats) -> float:
+    """As much as the two agree on."""
+    order = np.argsort(residuals[:, 0])
+    median = residuals[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)], 0]
+    return float(np.median([0.0, median, np.average(residuals[:, 0], weights=weights)]))
 
 
 def tweedie_deviances(labels: Floats, means: Floats, power: float) -> tuple[Floats, Floats]:

@@ -34,6 +34,10 @@ class MetricFit:
             self.misfit = find_misfit(self._metric, kept[:judged])
         self._outcomes = kept if len(kept) < FIRST_ROWS else None
 
+    def fits_after(self, observations: int, is_chosen: bool) -> bool:
+        """Whether that is known after so many of the observations that were added, however many more were."""
+        return observations >= FIRST_ROWS and not (self.misfit and (self.misfit.spoils_any_metric or not is_chosen))
+
     def state(self) -> State:
         return {
             "kept": None if self._outcomes is None else {"outcomes": self._outcomes, QUEUE_START: 0},

@@ -9,11 +9,14 @@ import numpy as np
 
 from detectors.common.arrays import Floats, Ints, State
 from detectors.common.values import Values
-from detectors.performance.losses import Loss
-from detectors.performance.outcomes import Classifier, ModelKind, ScoringClassifier
+from detectors.performance.losses import Logistic, Loss, SquaredOfChances
+from detectors.performance.outcomes import Classifier, ModelKind, ScoringClassifier, are_bits
 
 POSITIVE = "1"
 """The positive class, unless the classes are named."""
+
+_OFTEN = 0.01
+_RARE = 0.1
 
 
 class Parameter(NamedTuple):
@@ -32,6 +35,14 @@ class Labelled(NamedTuple):
     outputs: Floats
     labels: Floats
     weights: Floats
+
+    def loss_for_chances(self) -> Loss:
+        """For outputs that are probabilities. A line through those of a rare class could correct little."""
+        if are_bits(self.outputs):
+            return SquaredOfChances(gives_only_classes=True)
+        is_often_sure = np.mean(np.abs(self.outputs - 0.5) >= 0.5) > _OFTEN
+        is_rare = np.abs(np.average(self.labels, axis=0, weights=self.weights) - 0.5).min() > 0.5 - _RARE
+        return SquaredOfChances(gives_only_classes=False) if is_often_sure and not is_rare else Logistic()
 
 
 class ErrorSums(ABC):

@@ -8,7 +8,7 @@ from detectors.performance import losses
 from detectors.performance.losses import Loss
 from detectors.performance.metrics.base import Labelled, Parameter
 from detectors.performance.metrics.totals import BIAS, CORRECT, COUNT, LOSS, SQUARED, TotalsMetric
-from detectors.performance.outcomes import CLASSIFIER, ModelKind, ScoringClassifier, are_bits, chance_of
+from detectors.performance.outcomes import CLASSIFIER, ModelKind, ScoringClassifier, chance_of
 from detectors.performance.score_scale import LogisticOfScores
 
 _LEAST_CHANCE = float(np.finfo(np.float64).eps)  # as in scikit-learn
@@ -20,7 +20,7 @@ class ClassMetric(TotalsMetric):
         return CLASSIFIER
 
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
-        return losses.SquaredOfChances(gives_only_classes=are_bits(training.outputs))
+        return training.loss_for_chances()
 
 
 class BrierScore(ClassMetric):

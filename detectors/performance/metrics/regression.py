@@ -10,7 +10,7 @@ from detectors.performance import losses
 from detectors.performance.losses import LEAST_MEAN, Loss, tweedie_deviances
 from detectors.performance.metrics.base import Labelled, Metric, Parameter
 from detectors.performance.metrics.totals import BIAS, COUNT, LOSS, SQUARED, TotalsMetric
-from detectors.performance.outcomes import REGRESSOR, ModelKind, are_bits
+from detectors.performance.outcomes import REGRESSOR, ModelKind
 
 
 class RegressionMetric(TotalsMetric):
@@ -73,7 +73,7 @@ class BrierScoreOfNumbers(RegressionMetric):
         return np.stack([residuals**2, residuals]).T
 
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
-        return losses.SquaredOfChances(gives_only_classes=are_bits(training.outputs))
+        return training.loss_for_chances()
 
     def bounded(self, outputs: Floats) -> Floats:
         return outputs.clip(0, 1)

@@ -11,6 +11,7 @@ from consumer.pipeline.drift.decision import Decision, TrainingSpan
 from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample, GainBlock, lots_of
 from consumer.pipeline.drift.gain.pacing import BlockError, Pacing
 from consumer.pipeline.drift.gain.rule import GainRule
+from consumer.pipeline.drift.metric_fit import MetricFit
 from consumer.pipeline.ordering.shuffle import Batches
 from consumer.pipeline.rows import stacked, widen
 from detectors.common.arrays import Ints, State
@@ -90,21 +91,22 @@ class ActiveGainCheck:
         mean = float(shares @ errors)
         return BlockError(mean, float(np.linalg.norm(shares * (errors - mean))))
 
-    def job(self, block: int, held: Decision, input_names: Sequence[str]) -> Callable[[], Estimate]:
+    def job(self, block: int, held: Decision, input_names: Sequence[str], fit: MetricFit) -> Callable[[], Estimate]:
         """The estimate on a block, which may run in another thread."""
         window = self._blocks.window_up_to(block)
         metric = self._metric.for_bits if self._has_only_bits(block) else self._metric
-        return partial(
-            _estimate,
-            training=[each.sample() for each in self._blocks.window_up_to(block - _GAP - 1)],
-            judging=self._blocks.kept[block].sample(),
-            reference=self._blocks.kept[0].sample(),
-            input_names=list(input_names),
+        rows = partial(_shadow_rows, input_names=list(input_names), metric=metric)
+        training = [each.sample() for each in self._blocks.window_up_to(block - _GAP - 1)]
+        judging, reference = self._blocks.kept[block].sample(), self._blocks.kept[0].sample()
+        estimate = partial(
+            estimate_gain,
             metric=metric,
             changed_in_reference=self._changed_in_reference(held, metric),
             unseen=sum(each.count for each in window[-_GAP - 1 :]) / sum(each.count for each in window),
+            fits_metric=fit.fits_after(window[-1].first + window[-1].count, self._rule.metric_is_chosen),
             seed=self._seed + block,
         )
+        return lambda: estimate(rows(training), rows([judging]), rows([reference]))
 
     def _has_only_bits(self, block: int) -> bool:
         """Whether an estimate's labels are all 0 or 1, where that changes the metric."""
@@ -185,36 +187,14 @@ class ActiveGainCheck:
         return check
 
 
-def _estimate(
-    training: list[BlockSample],
-    judging: BlockSample,
-    reference: BlockSample,
-    input_names: list[str],
-    metric: Metric,
-    changed_in_reference: float,
-    unseen: float,
-    seed: int,
-) -> Estimate:
+def _shadow_rows(blocks: list[BlockSample], input_names: list[str], metric: Metric) -> ShadowRows:
     # By name, since the order of the columns depends on how the records were fetched.
     features = sorted((name, column) for column, name in enumerate(input_names) if name.startswith(FEATURE))
     columns = [column for _, column in features]
-
-    def sample(blocks: list[BlockSample]) -> ShadowRows:
-        arrivals = np.concatenate([block.arrivals for block in blocks])
-        order = np.argsort(arrivals)
-        outcomes = stacked([block.outcomes for block in blocks])[order]
-        weights = np.concatenate([block.weights for block in blocks])[order]
-        strata = metric.model.strata(outcomes)
-        kept = stratified(strata, np.ones(len(order)), lots_of(np.arange(len(order))), _MOST_TRAINING_ROWS)
-        inputs = widen(stacked([block.inputs for block in blocks]), len(input_names))
-        return ShadowRows(inputs[order[kept]][:, columns], outcomes[kept], reweighted(strata, weights, kept))
-
-    return estimate_gain(
-        training=sample(training),
-        judging=sample([judging]),
-        reference=sample([reference]),
-        metric=metric,
-        changed_in_reference=changed_in_reference,
-        unseen=unseen,
-        seed=seed,
-    )
+    order = np.argsort(np.concatenate([block.arrivals for block in blocks]))
+    outcomes = stacked([block.outcomes for block in blocks])[order]
+    weights = np.concatenate([block.weights for block in blocks])[order]
+    strata = metric.model.strata(outcomes)
+    kept = stratified(strata, np.ones(len(order)), lots_of(np.arange(len(order))), _MOST_TRAINING_ROWS)
+    inputs = widen(stacked([block.inputs for block in blocks]), len(input_names))
+    return ShadowRows(inputs[order[kept]][:, columns], outcomes[kept], reweighted(strata, weights, kept))

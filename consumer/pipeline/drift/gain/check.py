@@ -181,7 +181,8 @@ class GainCheck:
         return decisions
 
     def _job(self, request: _Request, input_names: Sequence[str]) -> Callable[[], Estimate]:
-        return self._active[request.segment].job(request.block, request.decision, input_names)
+        fit = self._stream.preparation.metric_fit
+        return self._active[request.segment].job(request.block, request.decision, input_names, fit)
 
     def _publish(self, decision: Decision) -> Decision:
         segment = decision.segment

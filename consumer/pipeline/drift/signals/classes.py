@@ -19,7 +19,7 @@ from detectors.performance.outcomes import ScoringClassifier
 MOST_CLASSES = 50
 
 # Even steps of the log odds. None lies on a round number, on which rounded probabilities would tie.
-_EDGES = (1 / (1 + np.exp(-np.linspace(-13.31, 13.07, 126)))).astype(np.float32)
+_EDGES: Values = (1 / (1 + np.exp(-np.linspace(-13.31, 13.07, 126)))).astype(np.float32)
 _PLACING_SCORES = 32
 
 
@@ -78,7 +78,7 @@ class ClassSignal(Signal):
         if not len(self._first_scores):
             return _EDGES
         placed = Reference.around([ERRORS], self._first_scores[:, None]).marks[0]
-        return np.union1d(_EDGES, placed).astype(np.float32)
+        return np.asarray(np.union1d(_EDGES, placed), np.float32)
 
     def note(self, rows: slice) -> None:
         self._detectors.note(rows)
