@@ -86,14 +86,14 @@ class Run(NamedTuple):
 
 
 def read(stream: str, variant: str) -> tuple[Floats, Floats]:
-    """Under `roc-auc`, a label that is a number becomes whether it is in the top fifth."""
+    """Under `roc-auc`, a label that is a number becomes whether it would be in the first window's top fifth."""
     frame = pd.read_csv(data_file(f"streams/{stream}.csv")).drop(columns="time", errors="ignore")
     frame = frame.apply(lambda cells: cells if cells.dtype.kind in "if" else pd.factorize(cells, sort=True)[0])
     if variant == BACKWARDS:
         frame = frame[::-1]
     labels = frame.pop(OTHER_LABELS[stream] if variant == ANOTHER_LABEL else frame.columns[-1]).to_numpy(float)
     if variant == ROC_AUC and stream not in WITH_BITS:
-        labels = (labels > np.quantile(labels, 0.8)).astype(float)
+        labels = (labels > np.quantile(labels[: len(labels) // 5], 0.8)).astype(float)
     return frame.to_numpy(float), labels
 
 

@@ -17,12 +17,12 @@ import numpy as np
 
 from detectors.common.arrays import Floats
 from detectors.performance.metrics import Metric
-from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, train_shadows
+from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, linear_shadow, with_trees
 
 Z = 1.96
 
 _TREES_LEAD = 0.1
-"""Trees can learn much that the team's own recipe cannot, so they count only when they lead by this much."""
+"""Trees can learn much that a linear model cannot. For one, they count only in a steady stream, and with this lead."""
 _WEAKNESS_SIGNIFICANCE = 2.5  # in standard errors
 _SMALLER_MULTIPLES = np.linspace(0, 1, 9)
 _LARGER_MULTIPLES = (1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
@@ -30,6 +30,7 @@ _PIECES = 6
 _FEWEST_BLOCKS = 4
 _ROWS_OF_A_SPELL = 40
 _STEADY = 0.5
+_LEAST_BEND = 0.1  # of the outputs' variance
 _MEDIAN_CHI_SQUARED = 0.455
 
 
@@ -78,8 +79,10 @@ def estimate_gain(
         return Estimate()
     encoding = Encoding(training, reference, metric)
     training_rows, first_rows = _Rows(training, encoding, metric), _Rows(reference, encoding, metric)
-    linear, trees = train_shadows(training_rows.problem, encoding.loss, seed)
-    steadiness = _steadiness(training_rows.problem, encoding, linear)
+    recipes = [loss for loss in (encoding.loss, metric.other_loss()) if loss]
+    linears = [linear_shadow(training_rows.problem, loss) for loss in recipes]
+    trees = with_trees(linears[-1], training_rows.problem, recipes[-1], seed)
+    steadiness = _steadiness(training_rows.problem, encoding, linears[0])
     may_begin_stale = fits_metric and steadiness < _STEADY
     first = first_rows.problem
     trial = _Trial(
@@ -90,12 +93,19 @@ def estimate_gain(
         changed_in_reference=changed_in_reference,
         unseen=unseen,
     )
-    found = trial.estimate(linear, trial.weakness(linear))
-    by_trees = trial.estimate(trees, weakness=0.0)
-    lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
-    if lead > _TREES_LEAD * found.scale and not trial.weakness(trees):
-        found = by_trees
+    found = max((trial.estimate(each, trial.weakness(each)) for each in linears), key=_removed)
+    if _is_flexible(training_rows.problem):
+        found = max(found, trial.estimate(trees, trial.weakness(trees)), key=_removed)
+    elif steadiness >= _STEADY:
+        by_trees = trial.estimate(trees, weakness=0.0)
+        lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
+        if lead > _TREES_LEAD * found.scale and not trial.weakness(trees):
+            found = by_trees
     return found._replace(steadiness=steadiness)
+
+
+def _removed(estimate: Estimate) -> float:
+    return estimate.removed
 
 
 class _Rows:
@@ -158,13 +168,13 @@ class _Trial(NamedTuple):
 
     def estimate(self, shadow: Shadow, weakness: float) -> Estimate:
         judging, training = self.judging, self.training
-        correction = shadow(judging.problem.matrix)
+        correction = shadow(judging.problem)
         old, new = judging.uncorrected, judging.errors(correction)
         error, usual_error = judging.mean(old), training.mean(training.uncorrected)
         removed = max(judging.mean(old - new), -max(error, usual_error))
         gain = max(removed / error, -1.0) if error else 0.0
         # A block with few positives, or a quiet one, cannot show how much its result may vary.
-        in_training = training.uncorrected - training.errors(shadow(training.problem.matrix))
+        in_training = training.uncorrected - training.errors(shadow(training.problem))
         variance = max(
             judging.variance((1 - gain) * old - new), training.variance_of_one_mass(in_training) / judging.mass
         )
@@ -174,7 +184,7 @@ class _Trial(NamedTuple):
             by_bias = min(max(judging.mean(old - judging.errors(self.first_bias)), 0.0), removed)
             removable = judging.mean(old - judging.errors(multiple * correction))
             removed, removable = (each - weakness**2 * (each - by_bias) for each in (removed, removable))
-        variance = max(variance, (removed * training.swing(judging.observations)) ** 2)
+        variance = max(variance, (removed * training.swing(judging.observations)) ** 2 / 2)
         return Estimate(judging.mass, error, usual_error, removed, variance, removable)
 
     def _best_larger_multiple(self, correction: Floats) -> float:
@@ -190,7 +200,7 @@ class _Trial(NamedTuple):
     def weakness(self, shadow: Shadow) -> float:
         """An upper bound on the multiple of the correction that was best from the start, or 0 if none surely helped."""
         first = self.reference
-        correction = shadow(first.problem.matrix) - self.first_bias
+        correction = shadow(first.problem) - self.first_bias
         fresh = first.errors(self.first_bias)
         removals = [fresh - first.errors(self.first_bias + multiple * correction) for multiple in _SMALLER_MULTIPLES]
         means = [first.mean(each) for each in removals]
@@ -207,9 +217,19 @@ class _Trial(NamedTuple):
         return float(largest * math.sqrt(max(1 - changed / max(means), 0)))
 
 
+def _is_flexible(training: Problem) -> bool:
+    """Whether the model's own output is far from linear in its features."""
+    links = training.links[:, 0] - training.links[:, 0].mean()
+    features = training.matrix[:, training.output_columns :]
+    if not features.size:
+        return False
+    rest = links - features @ np.linalg.lstsq(features.T @ features, features.T @ links, rcond=None)[0]
+    return bool(rest @ rest > _LEAST_BEND * (links @ links))
+
+
 def _steadiness(training: Problem, encoding: Encoding, shadow: Shadow) -> float:
     """How far chance explains the steps between spells' mean residuals. The median step leaves a change out."""
-    terms = encoding.loss.terms(training.labels, training.links + shadow(training.matrix))
+    terms = encoding.loss.terms(training.labels, training.links + shadow(training))
     slopes = terms.slopes[:, 0] * training.rows.weights
     spells = np.array_split(slopes, max(len(slopes) // _ROWS_OF_A_SPELL, 2))
     means = np.array([spell.mean() if len(spell) else 0.0 for spell in spells])

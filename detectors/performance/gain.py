@@ -18,13 +18,13 @@ from detectors.performance.estimate import Estimate, Z
 _LEAST_EXCESS = 0.05
 """The gains beyond `min_gain` must add up to this, so that one narrow win decides nothing."""
 _Z_OF_ANY_GAIN = 3.0
-"""Block after block is looked at, so a gain of nothing must be ruled out more firmly than one just short."""
+"""In a steady stream block after block is looked at, and a true gain stays. So no gain is ruled out more firmly."""
 _LEAST_MASS = 30
 """With fewer positives than this, a standard error says little."""
 _RECENT = 4
 
 # These were measured on real streams, by benchmarks/retraining.py.
-_LASTING = 0.75
+_LASTING = 0.6
 """Where errors come in spells, the part of a recent gain that a retrain keeps."""
 _REACH_OF_THE_RECIPE = 0.6  # of the estimate, since a shadow is not the team's model
 _REACH_OF_SPELLS = 0.2
@@ -81,8 +81,9 @@ class GainPool:
         if not gain or gain.estimate < min_gain or run.mass < _LEAST_MASS:
             return False
         shown, standard_error = run.share(run.removed), self._standard_error
-        excess = shown - self._bar(min_gain)
-        return excess >= max(_LEAST_EXCESS / run.count, Z * standard_error) and shown >= _Z_OF_ANY_GAIN * standard_error
+        if shown < _Z_OF_ANY_GAIN * self._steadiness * standard_error:
+            return False
+        return shown - self._bar(min_gain) >= max(_LEAST_EXCESS / run.count, Z * standard_error)
 
     @property
     def _steadiness(self) -> float:

@@ -14,6 +14,7 @@ LEAST_MEAN = 1e-6
 """Stands for a prediction of 0 or less, whose Tweedie deviance would be infinite."""
 
 _LEAST_CHANCE = 1e-7
+_MOST_LEAF_FACTOR = 10
 _SMOOTHING = 0.05  # of the typical residual
 
 
@@ -48,6 +49,16 @@ class Loss(ABC):
 
     @abstractmethod
     def terms(self, labels: Floats, links: Floats) -> Terms: ...
+
+    def leaf_targets(self, labels: Floats, links: Floats) -> tuple[Floats, Floats]:
+        """What a tree's leaves take the mean of, and each row's weight in that. By default it is one Newton step."""
+        terms = self.terms(labels, links)
+        curvatures = terms.curvatures.max(axis=1, keepdims=True)
+        steps = np.divide(terms.slopes, curvatures, out=np.zeros_like(terms.slopes), where=curvatures > 0)
+        return steps, curvatures[:, 0]
+
+    def step_from_leaves(self, means: Floats, links: Floats) -> Floats:
+        return means.clip(-self.longest_step, self.longest_step)
 
 
 class Squared(Loss):
@@ -97,7 +108,9 @@ class Pinball(Loss):
         return 1.0
 
     def plain_bias(self, residuals: Floats, weights: Floats) -> Floats | float:
-        return _bias_of_mean_and_median(residuals, weights) if self._quantile == 0.5 else 0.0
+        if self._quantile == 0.5:
+            return _bias_of_mean_and_median(residuals, weights)
+        return _quantile(residuals[:, 0], weights, self._quantile)
 
     def terms(self, labels: Floats, links: Floats) -> Terms:
         scales = self._scales(labels)
@@ -154,12 +167,26 @@ class Logistic(Loss):
         values = np.maximum(links, 0) + np.log1p(np.exp(-np.abs(links))) - labels * links
         return Terms(values, labels - chances, np.maximum(chances * (1 - chances), _LEAST_CHANCE))
 
+    def leaf_targets(self, labels: Floats, links: Floats) -> tuple[Floats, Floats]:
+        """A Newton step would give no weight to the rows on which the model is sure and wrong."""
+        return labels - chances_from(links), np.ones(len(labels))
+
+    def step_from_leaves(self, means: Floats, links: Floats) -> Floats:
+        chances = chances_from(links)
+        return log_odds(
+            (chances + means).clip(chances / _MOST_LEAF_FACTOR, 1 - (1 - chances) / _MOST_LEAF_FACTOR)
+        ) - log_odds(chances)
+
 
 def _bias_of_mean_and_median(residuals: Floats, weights: Floats) -> float:
     """As much as the two agree on."""
-    order = np.argsort(residuals[:, 0])
-    median = residuals[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)], 0]
-    return float(np.median([0.0, median, np.average(residuals[:, 0], weights=weights)]))
+    values = residuals[:, 0]
+    return float(np.median([0.0, _quantile(values, weights, 0.5), np.average(values, weights=weights)]))
+
+
+def _quantile(values: Floats, weights: Floats, share: float) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), share * weights.sum())]])
 
 
 def tweedie_deviances(labels: Floats, means: Floats, power: float) -> tuple[Floats, Floats]:

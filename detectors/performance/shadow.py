@@ -20,8 +20,8 @@ _TREES = 8
 _MOST_TREE_ROWS = 2000
 _LEAF_ROWS = 8
 
-Shadow = Callable[[Floats], Floats]
-"""From a problem's matrix to what is added to its links."""
+Shadow = Callable[["Problem"], Floats]
+"""Gives what is to be added to a problem's links."""
 
 
 class ShadowRows(NamedTuple):
@@ -40,6 +40,8 @@ class Problem(NamedTuple):
     links: Floats
     """The model's outputs, on the scale of the loss's link."""
     labels: Floats
+    output_columns: int
+    """So many of the matrix's first columns hold the links."""
 
 
 class Encoding:
@@ -84,7 +86,8 @@ class Encoding:
 
     def problem(self, rows: ShadowRows) -> Problem:
         raw = self._raw(rows)
-        return raw._replace(matrix=((raw.matrix.clip(*self._range) - self._means) / self._scales)[:, self._kept])
+        matrix = (raw.matrix.clip(*self._range) - self._means) / self._scales
+        return raw._replace(matrix=matrix[:, self._kept], output_columns=int(np.sum(self._kept < raw.output_columns)))
 
     def corrected(self, problem: Problem, correction: Floats | float) -> Values:
         """The outcomes that the model would have had with this correction."""
@@ -100,7 +103,7 @@ class Encoding:
         numbers = [np.where(features[:, at] < FIRST_CODE, features[:, at], median) for at, median in self._numbers]
         levels = [features[:, at] == level for at, level in self._levels]
         matrix = np.column_stack([links, *numbers, np.isnan(features[:, self._gaps]), *levels])
-        return Problem(rows, matrix, links, labels)
+        return Problem(rows, matrix, links, labels, output_columns=links.shape[1])
 
 
 def tree_learner() -> Any:
@@ -110,26 +113,23 @@ def tree_learner() -> Any:
     return ExtraTreeRegressor
 
 
-def train_shadows(training: Problem, loss: Loss, seed: int) -> tuple[Shadow, Shadow]:
-    """A linear shadow, and the same with trees that correct it further."""
-    matrix, weights = training.matrix, training.rows.weights
-    labels = loss.training_labels(training.labels, training.links)
-    coefficients = fit_linear(loss, matrix, training.links, labels, weights, penalty=10 + len(matrix) / 100)
-    forest = _forest(training._replace(links=training.links + linear(coefficients, matrix), labels=labels), loss, seed)
-    return lambda new: linear(coefficients, new), lambda new: linear(coefficients, new) + forest(new)
+def linear_shadow(training: Problem, loss: Loss) -> Shadow:
+    matrix, labels = training.matrix, loss.training_labels(training.labels, training.links)
+    penalty = 10 + len(matrix) / 100
+    coefficients = fit_linear(loss, matrix, training.links, labels, training.rows.weights, penalty)
+    return lambda problem: linear(coefficients, problem.matrix)
 
 
-def _forest(training: Problem, loss: Loss, seed: int) -> Shadow:
-    """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), whose leaves each take one Newton step.
+def with_trees(first: Shadow, training: Problem, loss: Loss, seed: int) -> Shadow:
+    """A shadow that corrects another with extremely randomised trees (Geurts, Ernst and Wehenkel, 2006).
 
     They are made one by one, since scikit-learn's forest holds the interpreter's lock for as long again.
     """
-    terms = loss.terms(training.labels, training.links)
-    curvatures = terms.curvatures.max(axis=1, keepdims=True)
-    steps = np.divide(terms.slopes, curvatures, out=np.zeros_like(terms.slopes), where=curvatures > 0)
-    weights = curvatures[:, 0] * training.rows.weights
+    labels = loss.training_labels(training.labels, training.links)
+    steps, weights = loss.leaf_targets(labels, training.links + first(training))
+    weights = weights * training.rows.weights
     if not (training.matrix.size and weights.any()):
-        return lambda new: np.zeros((len(new), steps.shape[1]))
+        return first
     rows = training.matrix.astype(np.float32)
     rng = np.random.default_rng(seed)
     trees = []
@@ -143,9 +143,9 @@ def _forest(training: Problem, loss: Loss, seed: int) -> Shadow:
         )
         trees.append(tree.fit(rows[some], steps[some], weights[some] / weights.mean(), check_input=False))
 
-    def forest(new: Floats) -> Floats:
-        new32 = np.ascontiguousarray(new, np.float32)
-        mean = np.mean([each.predict(new32, check_input=False) for each in trees], axis=0)
-        return np.asarray(mean.reshape(len(new), -1).clip(-loss.longest_step, loss.longest_step))
+    def shadow(problem: Problem) -> Floats:
+        matrix, correction = np.ascontiguousarray(problem.matrix, np.float32), first(problem)
+        means = np.mean([tree.predict(matrix, check_input=False) for tree in trees], axis=0)
+        return correction + loss.step_from_leaves(means.reshape(correction.shape), problem.links + correction)
 
-    return forest
+    return shadow

@@ -41,7 +41,7 @@ class Yardstick:
         gains = []
         for old, new in zip([0, *retrains], retrains, strict=False):
             before, after = map(self._from_mean, self._losses[[old, new], new : new + _TRIAL_SLOTS].sum(axis=1))
-            gains.append(1 - after / before if before else -float(after > 0))
+            gains.append(float(1 - after / before) if before else -float(after > 0))
         return gains
 
     def _error(self, retrains: list[int]) -> float:

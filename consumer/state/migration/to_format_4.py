@@ -28,6 +28,7 @@ def _test(test: State) -> None:
         for block in check["blocks"]["kept"].values():
             block["weights"] = np.full(len(block["arrivals"]), block["sums"][2] / max(len(block["arrivals"]), 1))
             del block["halvings"]
+        check["blocks"]["telling"] = float(sum(block["sums"][2] for block in check["blocks"]["kept"].values()))
         check["pool"] = _pool(check.pop("cusum"), check["judged"])
         check["labels_are_bits"] = False
 

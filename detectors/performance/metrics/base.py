@@ -118,8 +118,6 @@ class Metric(ABC):
     """The names of what each observation adds to the sums."""
     is_score: ClassVar[bool] = False
     """Whether people know it by 1 less its error."""
-    rests_on_few_rows: ClassVar[bool] = False
-    """Whether it is mostly used where a small share of the rows decide it, such as those of a rare class."""
     watches_tails: ClassVar[bool] = False
     """Whether it can move much while all but the most extreme residuals stay as they were."""
     ignores_sign: ClassVar[bool] = False
@@ -193,9 +191,17 @@ class Metric(ABC):
         """How much these rows' error counts when it is pooled with that of others. It depends on the labels alone."""
         return float(weights.sum())
 
+    def telling_rows(self, outcomes: Values) -> Floats:
+        """For each row, how far it counts as one of the few that the metric rests on, such as a rare class's."""
+        return np.ones(len(outcomes))
+
     @abstractmethod
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
         """What a shadow minimises. `reference` holds the model's first observations."""
+
+    def other_loss(self) -> Loss | None:
+        """One that the models which are judged by this metric are as often trained in."""
+        return None
 
     @property
     def for_bits(self) -> "Metric":

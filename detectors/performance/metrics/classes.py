@@ -19,6 +19,9 @@ class ClassMetric(TotalsMetric):
     def model(self) -> ModelKind:
         return CLASSIFIER
 
+    def telling_rows(self, outcomes: Values) -> Floats:
+        return 1 - _is_correct(outcomes)
+
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
         return training.loss_for_chances()
 
@@ -44,7 +47,6 @@ class LogLoss(ClassMetric):
     family = "log-loss"
     family_title = "log loss"
     statistics = (LOSS, BIAS, CORRECT)
-    rests_on_few_rows = True
 
     def row_statistics(self, outcomes: Values) -> Floats:
         chances = chance_of(outcomes[:, 0], outcomes).clip(_LEAST_CHANCE, 1)
@@ -72,7 +74,6 @@ class F1(TotalsMetric):
     parameter = Parameter("a threshold", "f1:0.3", lowest=-1e30, highest=1e30, default=0.5)
     statistics = (LOSS, COUNT)
     is_score = True
-    rests_on_few_rows = True
 
     @property
     def model(self) -> ScoringClassifier:
@@ -84,6 +85,9 @@ class F1(TotalsMetric):
         threshold = float(np.float32(self.number))  # as the scores were rounded
         is_alert = model.outputs(outcomes)[:, 0] >= threshold
         return np.stack([np.abs(is_positive - is_alert), is_positive + is_alert]).T
+
+    def telling_rows(self, outcomes: Values) -> Floats:
+        return self.model.labels(outcomes)[:, 0]
 
     def mass(self, outcomes: Values, weights: Floats) -> float:
         return float(weights @ self.model.labels(outcomes)[:, 0])

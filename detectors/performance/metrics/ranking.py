@@ -70,7 +70,6 @@ class _GroupedCounts(GroupedSums):
 class RankMetric(Metric):
     statistics = ("score", "positive")
     is_score = True
-    rests_on_few_rows = True
 
     @abstractmethod
     def area(self, negatives: Floats, positives: Floats) -> tuple[float, Floats]:
@@ -100,6 +99,9 @@ class RankMetric(Metric):
         counts = np.array([np.bincount(places, weights * each) for each in (1 - is_positive, is_positive)])
         area, derivatives = self.area(*counts)
         return np.asarray(1 - area - weights.sum() * derivatives[places, is_positive.astype(np.int64)])
+
+    def telling_rows(self, outcomes: Values) -> Floats:
+        return self.model.labels(outcomes)[:, 0]
 
     def mass(self, outcomes: Values, weights: Floats) -> float:
         """About the count of the rarer class."""

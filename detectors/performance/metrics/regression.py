@@ -32,6 +32,9 @@ class MeanAbsoluteError(RegressionMetric):
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
         return losses.Pinball(0.5, training.labels, training.outputs)
 
+    def other_loss(self) -> Loss:
+        return losses.Squared()
+
     @property
     def for_bits(self) -> Metric:
         """There the absolute error would reward overconfidence."""
@@ -103,12 +106,14 @@ class PinballLoss(RegressionMetric):
     family_title = "pinball loss at {number}"
     parameter = Parameter("a quantile between 0 and 1", "pinball:0.9", lowest=1e-6, highest=1 - 1e-6)
     statistics = (LOSS, BIAS)
-    rests_on_few_rows = True
     watches_tails = True
 
     def row_statistics(self, outcomes: Values) -> Floats:
         residuals = _residuals(outcomes)
         return np.stack([residuals * (self.number - (residuals < 0)), residuals]).T
+
+    def telling_rows(self, outcomes: Values) -> Floats:
+        return np.full(len(outcomes), min(self.number, 1 - self.number))
 
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
         return losses.Pinball(self.number, training.labels, training.outputs)
@@ -121,12 +126,14 @@ class TweedieDeviance(RegressionMetric):
     family_title = "Tweedie deviance of power {number}"
     parameter = Parameter("a power from 1 to 3", "tweedie:1.5", lowest=1, highest=3)
     statistics = (LOSS, COUNT, BIAS)
-    rests_on_few_rows = True
     watches_tails = True
 
     def row_statistics(self, outcomes: Values) -> Floats:
         means = _means(outcomes[:, 0].astype(np.float64))
         return np.stack([*tweedie_deviances(_labels(outcomes), means, self.number), _residuals(outcomes)]).T
+
+    def telling_rows(self, outcomes: Values) -> Floats:
+        return np.asarray(_labels(outcomes) > 0, np.float64)
 
     def loss(self, training: Labelled, reference: Labelled) -> Loss:
         return losses.Tweedie(self.number)

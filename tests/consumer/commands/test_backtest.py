@@ -71,7 +71,13 @@ def test_a_classifier_with_a_window_of_time_on_rows_out_of_order(tmp_path):
         "--min-gain",
         "0.05",
     )
-    assert found["settings"] == {"min_gain": 0.05, "retrain_window": "20d", "measure": "class-probability"}
+    assert found["settings"] == {
+        "min_gain": 0.05,
+        "retrain_window": "20d",
+        "measure": "class-probability",
+        "classes": ["no", "yes"],
+        "fields": {"time": "when"},
+    }
     assert (found["metric"], 1500 < found["policies"][-2]["retrained_after_rows"][0] < 2400) == ("brier-score", True)
 
 

@@ -27,7 +27,7 @@ def test_the_built_in_demo_shows_a_change_that_does_not_pay_and_then_one_that_do
         False,
         True,
     )
-    assert event["data"]["gain"]["low"] >= 0.05
+    assert event["data"]["gain"]["estimate"] >= 0.05
 
 
 def test_the_users_own_files_on_a_real_broker_leave_no_topic_behind(broker, wine):

@@ -24,7 +24,7 @@ MOST_ROWS = 1000
 """The most that are kept of one."""
 
 _REFERENCE_ROWS = 400
-_REFERENCE_ROWS_IF_FEW_COUNT = 10_000
+_REFERENCE_TELLING_ROWS = 39.5
 _REFERENCE_SHARE = 1 / 5
 _MOST_BLOCKS = 4 * BLOCKS_PER_WINDOW
 _NO_OFFSET = 2**63 - 1
@@ -111,8 +111,9 @@ class GainBlock:
 class Blocks:
     def __init__(self, window: RetrainWindow, metric: Metric) -> None:
         self.window = window
-        self._model = metric.model
-        self._reference_rows = _REFERENCE_ROWS_IF_FEW_COUNT if metric.rests_on_few_rows else _REFERENCE_ROWS
+        self._metric = metric
+        self._telling = 0.0
+        """The reference's total of `Metric.telling_rows`."""
         self.kept: dict[int, GainBlock] = {}
         self.closed = 0
         """How many blocks are complete, which is also the number of the open one."""
@@ -124,10 +125,16 @@ class Blocks:
         start = 0
         while start < len(times):
             if (block := self.kept.get(self.closed)) is None:
-                block = self.kept[self.closed] = GainBlock(self._model, age + start, int(times[start]))
+                block = self.kept[self.closed] = GainBlock(self._metric.model, age + start, int(times[start]))
             later = ends[(start < ends) & (ends <= len(times))]
             seconds = np.abs(times[later - 1] - block.opened) / 1000 if self.window.seconds else 0
-            full = later[self._is_full(later + (block.count - start), seconds)]
+            counts = later + (block.count - start)
+            if self.closed:
+                full = later[self._is_full(counts, seconds)]
+            else:
+                telling = self._telling + np.cumsum(self._metric.telling_rows(batches.rows.outcomes))
+                full = later[self._is_full_reference(counts, seconds, telling[later - 1])]
+                self._telling = float(telling[-1])
             end = int(full[0]) if len(full) else len(times)
             block.add(batches, losses, start, end)
             if len(full):
@@ -142,7 +149,7 @@ class Blocks:
         sample = BlockSample(
             arrivals=places, times=places, inputs=inputs, outcomes=outcomes, weights=np.ones(len(places))
         )
-        self.kept = {0: GainBlock(self._model, first=0, opened=0, count=len(places), _sample=sample)}
+        self.kept = {0: GainBlock(self._metric.model, first=0, opened=0, count=len(places), _sample=sample)}
         self.closed = 1
 
     def window_up_to(self, last: int) -> list[GainBlock]:
@@ -166,20 +173,22 @@ class Blocks:
             self.kept = {number: block for number, block in self.kept.items() if not number or block.first >= oldest}
 
     def _is_full(self, counts: Any, seconds: Any) -> Any:
-        share = self.window.share(counts, seconds)
-        if not self.closed:
-            return (counts >= self._reference_rows) | ((counts >= FEWEST_ROWS) & (share >= _REFERENCE_SHARE))
-        return (counts >= FEWEST_ROWS) & (share >= 1 / BLOCKS_PER_WINDOW)
+        return (counts >= FEWEST_ROWS) & (self.window.share(counts, seconds) >= 1 / BLOCKS_PER_WINDOW)
+
+    def _is_full_reference(self, counts: Any, seconds: Any, telling: Any) -> Any:
+        has_enough = (counts >= _REFERENCE_ROWS) & (telling >= _REFERENCE_TELLING_ROWS)
+        return has_enough | ((counts >= FEWEST_ROWS) & (self.window.share(counts, seconds) >= _REFERENCE_SHARE))
 
     def state(self) -> State:
         kept = {
             str(number): {"sums": [it.first, it.opened, it.count, it.loss, it.squared_loss], **vars(it.sample())}
             for number, it in self.kept.items()
         }
-        return {"closed": self.closed, "kept": kept}
+        return {"closed": self.closed, "kept": kept, "telling": 0.0 if self.closed else self._telling}
 
     def load_state(self, state: State) -> None:
         self.closed = state["closed"]
+        self._telling = state["telling"]
         for number, saved in state["kept"].items():
             sample = BlockSample(**{key: value for key, value in saved.items() if key != "sums"})
-            self.kept[int(number)] = replace(GainBlock(self._model, *saved["sums"]), _sample=sample)
+            self.kept[int(number)] = replace(GainBlock(self._metric.model, *saved["sums"]), _sample=sample)

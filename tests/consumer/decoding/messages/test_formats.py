@@ -157,7 +157,7 @@ def test_a_label_may_name_its_row():
     send(watched, m.mlflow(CALLS[0]) + late)
     errors = watched.status().versions[0].recent
     expected = np.abs(np.subtract(CALLS[0].labels, CALLS[0].predictions)).sum()
-    assert (watched.counts["tested"], (errors.before + errors.after).total("loss")) == (4, expected)
+    assert (watched.counts["tested"], (errors.before + errors.after).mean_loss) == (4, expected / 4)
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_each_verdict_and_report_says_how_much(tmp_path):
     flags, report = ["--min-gain", "0.05", "--retrain-window", "3000"], tmp_path / "report.html"
     for kind, words in {
         "no change": ["no change was found", "The mean absolute error"],
-        "errors shrink": ["retraining is not shown to pay", "mean absolute error fell", "95% interval"],
+        "errors shrink": ["retraining is not shown to pay", "mean absolute error fell", "likely range"],
         "slope": [
             "a new model would do better",
             "mean absolute error rose",
@@ -81,7 +81,7 @@ def test_each_verdict_and_report_says_how_much(tmp_path):
         path = write_csv(tmp_path / "rows.csv", COLUMNS, regression(kind, count=6000))
         said = succeed("replay", path, *flags, "--report", report).out
         assert [each for each in words if each not in said or each not in report.read_text()] == []
-    assert json_of("replay", path, *flags)["retrain"]["gain"]["low"] >= 0.05
+    assert json_of("replay", path, *flags)["retrain"]["gain"]["estimate"] >= 0.05
     assert "--min-gain: estimating the gain needs labels" in refusal("replay", path, *flags, "--measure", "prediction")
     assert "--retrain-window needs the rows' times" in refusal("replay", path, *flags[:3], "30d")
     assert "--min-gain: expected a share" in refusal("replay", path, "--min-gain", "5")
