@@ -47,7 +47,8 @@ class Assignment(msgspec.Struct, frozen=True):
 
         Scores that are computed differently in some partitions would look like drift.
         """
-        if differing := [key for key, digest in digests(settings).items() if self.settings.get(key) != digest]:
+        mine = digests(settings)
+        if differing := [key for key in mine | self.settings if self.settings.get(key) != mine.get(key)]:
             raise UserError(f"the owner runs with another value of {', '.join(f'`{key}`' for key in differing)}")
         if bundle != self.bundle:
             raise UserError(f"the owner runs the bundle {self.bundle}, and this scorer has {bundle}")
@@ -59,4 +60,6 @@ class _AnyAssignment(msgspec.Struct):
 
 def digests(settings: MonitorSettings) -> dict[str, str]:
     values = values_that_affect_score(settings)
+    if values["metric"] is None:  # as in a release that had no such key, so that the two can work together
+        del values["metric"]
     return {key: hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12] for key, value in values.items()}

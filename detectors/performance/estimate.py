@@ -23,13 +23,15 @@ Z = 1.96
 
 _TREES_LEAD = 0.1
 """Trees can learn much that a linear model cannot. For one, they count only in a steady stream, and with this lead."""
-_WEAKNESS_SIGNIFICANCE = 2.5  # in standard errors
+_SIGNIFICANCE_IF_STEADY = 1.5
+_SIGNIFICANCE_IN_SPELLS = 2.5
+"""Of a weakness, in standard errors. Where errors come in spells, the first rows say less about the model."""
 _SMALLER_MULTIPLES = np.linspace(0, 1, 9)
 _LARGER_MULTIPLES = (1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
 _PIECES = 6
 _FEWEST_BLOCKS = 4
 _ROWS_OF_A_SPELL = 40
-_STEADY = 0.5
+_STEADY = 0.75
 _LEAST_BEND = 0.1  # of the outputs' variance
 _MEDIAN_CHI_SQUARED = 0.455
 
@@ -83,7 +85,8 @@ def estimate_gain(
     linears = [linear_shadow(training_rows.problem, loss) for loss in recipes]
     trees = with_trees(linears[-1], training_rows.problem, recipes[-1], seed)
     steadiness = _steadiness(training_rows.problem, encoding, linears[0])
-    may_begin_stale = fits_metric and steadiness < _STEADY
+    is_steady = steadiness >= _STEADY
+    may_begin_stale = fits_metric and not is_steady
     first = first_rows.problem
     trial = _Trial(
         training=training_rows,
@@ -93,19 +96,25 @@ def estimate_gain(
         changed_in_reference=changed_in_reference,
         unseen=unseen,
     )
-    found = max((trial.estimate(each, trial.weakness(each)) for each in linears), key=_removed)
-    if _is_flexible(training_rows.problem):
-        found = max(found, trial.estimate(trees, trial.weakness(trees)), key=_removed)
-    elif steadiness >= _STEADY:
-        by_trees = trial.estimate(trees, weakness=0.0)
-        lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
-        if lead > _TREES_LEAD * found.scale and not trial.weakness(trees):
-            found = by_trees
+    found = _best(trial, linears, trees, is_steady)
     return found._replace(steadiness=steadiness)
 
 
-def _removed(estimate: Estimate) -> float:
-    return estimate.removed
+def _best(trial: "_Trial", linears: list[Shadow], trees: Shadow, is_steady: bool) -> Estimate:
+    """The estimate of the shadow that does best, among those that the team's own recipe could match."""
+    is_flexible = _is_flexible(trial.training.problem)
+    shadows = [*linears, trees] if is_flexible else linears
+    weaknesses = [trial.weakness(each, is_steady) for each in shadows]
+    if is_steady:  # the last linear shadow shows a weakness best, and it is there for the others too
+        weaknesses = [max(each, weaknesses[len(linears) - 1]) for each in weaknesses]
+    found = max(map(trial.estimate, shadows, weaknesses), key=lambda each: each.removed)
+    if is_flexible or not is_steady:
+        return found
+    by_trees = trial.estimate(trees, weakness=0.0)
+    lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
+    if lead <= _TREES_LEAD * found.scale:
+        return found
+    return max(found, trial.estimate(trees, trial.weakness(trees, is_steady)), key=lambda each: each.removed)
 
 
 class _Rows:
@@ -197,15 +206,16 @@ class _Trial(NamedTuple):
             best, least = multiple, error
         return best
 
-    def weakness(self, shadow: Shadow) -> float:
-        """An upper bound on the multiple of the correction that was best from the start, or 0 if none surely helped."""
+    def weakness(self, shadow: Shadow, is_steady: bool) -> float:
+        """An upper bound on the correction's best multiple for the first rows, or 0 if none clearly helps there."""
         first = self.reference
         correction = shadow(first.problem) - self.first_bias
         fresh = first.errors(self.first_bias)
         removals = [fresh - first.errors(self.first_bias + multiple * correction) for multiple in _SMALLER_MULTIPLES]
         means = [first.mean(each) for each in removals]
         errors = [math.sqrt(first.variance(each)) for each in removals]
-        if not any(mean > _WEAKNESS_SIGNIFICANCE * error for mean, error in zip(means, errors, strict=True)):
+        significance = _SIGNIFICANCE_IF_STEADY if is_steady else _SIGNIFICANCE_IN_SPELLS
+        if not any(mean > significance * error for mean, error in zip(means, errors, strict=True)):
             return 0.0
         best = removals[int(np.argmax(means))]
         largest = max(

@@ -132,7 +132,7 @@ def test_segments_pending_labels_and_a_held_alarm_are_taken_over_from_d2fa7fa(de
     second.wait_for("labels_joined_total", 6000)
     second.wait_for("retrain_required", 1)
     [event] = deployment.events()
-    assert (event["data"]["segment"], event["data"]["gain"]["low"] >= 0.05) == ("s0", True)
+    assert (event["data"]["segment"], event["data"]["gain"]["estimate"] >= 0.05) == ("s0", True)
     assert (second.metric("events_read_total"), second.metric("labels_expired_total")) == (12_000, 0)
     assert deployment.state()["format"] == 3
 

@@ -46,7 +46,7 @@ def test_a_change_that_retraining_cannot_mend_is_held_back(kind, seed):
     watched = monitor(seed=seed)
     assert feed(watched, events(regression(kind, seed)))[0] == []
     [status] = watched.status().versions
-    assert (status.deferred, watched.status().retrain_required, status.gain.low < 0.05) == (True, False, True)
+    assert (status.deferred, watched.status().retrain_required, status.gain.estimate < 0.05) == (True, False, True)
 
 
 @pytest.mark.parametrize("seed", range(3))

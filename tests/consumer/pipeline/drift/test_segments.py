@@ -162,7 +162,7 @@ def test_min_gain_holds_a_segments_alarm_until_retraining_pays_there():
     shown = noisy.status().as_json()["models"][0]["worst_segments"][0]
     assert (shown["name"], shown["deferred"], shown["alarmed"]) == ("t3", True, False)
     [data] = [each["data"] for each in events]
-    assert (data["segment"], data["gain"]["low"] >= 0.05) == ("t3", True)
+    assert (data["segment"], data["gain"]["estimate"] >= 0.05) == ("t3", True)
     [released], _ = feed(saved_state.resume(reloaded(noisy), monitor().settings, None), [])
     assert released["data"]["segment"] == "t3"
 

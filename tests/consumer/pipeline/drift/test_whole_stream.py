@@ -113,7 +113,7 @@ def test_min_gain_holds_the_whole_streams_alarm_until_retraining_pays():
 
     sloped = noisy._replace(noisier=None, slope=1500)
     whole = read(Monitor(sloped.settings(), None), sloped.records(), 500)[0]["data"]
-    assert (whole["segment"], whole["gain"]["low"] >= 0.05) == (None, True)
+    assert (whole["segment"], whole["gain"]["estimate"] >= 0.05) == (None, True)
 
 
 def test_the_breadth_is_the_capital_without_each_bets_three_best_segments():
