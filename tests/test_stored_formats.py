@@ -14,6 +14,10 @@ from tests.support.scenarios import flattened, read
 from tests.support.streams import monitor_settings
 
 FOLDERS = sorted(FOLDER.glob("bundle-*"))
+AT_THE_LAST_ESTIMATE = re.compile(
+    "/data/(gain|message|observation|offsets|safe_from|changed|features|signals|performance/(accuracy/)?after)"
+)
+"""These depend on how the gain is estimated, which a release may correct. The alarm's own facts must stay."""
 
 
 def expected(folder, name):
@@ -44,7 +48,11 @@ def test_a_stored_state(path):
     keys, saved = (MONITORS | LATER_MONITORS)[name], chunks.Chunks().read(chunks_in(path))
     fitted = bundle.load_bundle(folder / f"{keys['bundle']}.bundle") if "bundle" in keys else None
     monitor = saved_state.resume(saved, monitor_settings(**keys), fitted)
-    assert outcome(monitor, SAVED_AT) == expected(folder, name)
+    found, wanted = outcome(monitor, SAVED_AT), expected(folder, name)
+    if "min_gain" in keys and not folder.name.endswith(f"state-{chunks.FORMAT}"):
+        assert abs(found["observation"] - wanted["observation"]) <= keys["retrain_window"]
+        found, wanted = ({key: each[key] for key in ("rule", "evidence")} for each in (found, wanted))
+    assert found == wanted
 
 
 @pytest.mark.parametrize(
@@ -62,4 +70,8 @@ def test_a_stored_alarm_goes_on_to_the_events_that_its_release_published(path):
         [event] = published
         assert found[f"/{event['id']}/data/performance/before"] == pytest.approx(0.8, abs=0.05)
         wanted = {key: value for key, value in wanted.items() if not key.endswith(("/before", "/message"))}
+    if "min_gain" in scenario.keys:
+        wanted = {key: value for key, value in wanted.items() if not AT_THE_LAST_ESTIMATE.search(key)}
+        ends = [{event["id"]: event["data"]["observation"] for event in each} for each in (events, published)]
+        assert ends[0] == pytest.approx(ends[1], abs=scenario.keys["retrain_window"] / 2)
     assert [key for key, value in wanted.items() if found.get(key) != pytest.approx(value, abs=1e-3)] == []

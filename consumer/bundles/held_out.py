@@ -39,6 +39,6 @@ def held_out_errors(bundle: Bundle, metric: Metric) -> ErrorSums | None:
 def positive_class(bundle: Bundle) -> str:
     """Of two classes, that is 1, or else the rarer."""
     classes, outcomes = classes_of(bundle), held_out_outcomes(bundle)
-    if POSITIVE in classes or outcomes is None:
+    if POSITIVE in classes or len(classes) != 2 or outcomes is None:
         return POSITIVE
     return min(classes, key=lambda name: int(np.sum(outcomes[:, 0] == of_category(name))))

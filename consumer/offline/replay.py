@@ -10,6 +10,7 @@ import numpy as np
 
 from consumer.common.errors import UserError
 from consumer.common.words import counted
+from consumer.config.table import with_flags
 from consumer.offline.cautions import Caution, TrainingRows, slow_stream
 from consumer.offline.file_monitor import FileMonitor
 from consumer.offline.row_events import RowEvents
@@ -115,7 +116,7 @@ def conclude(result: Replayed, monitor: Monitor, passed: dict[Why, BlindSpot], s
         raise UserError(Caution.of(next(spot for spot in spots if spot.reason == Why.CLASSES)).text)
     result.cautions = list(map(Caution.of, spots))
     if first:
-        text = f"rejected {counted(result.rejected, 'row')}, first at line {first.line}: {first.detail}"
+        text = f"rejected {counted(result.rejected, 'row')}, first at line {first.line}: {with_flags(first.detail)}"
         result.cautions.append(Caution(text, hides_alarm=result.rejected >= _MANY_REJECTED * result.rows))
     if left_out := status.counts[PARTIAL_WINDOW]:
         result.cautions.append(Caution(f"{counted(left_out, 'row')} of incomplete windows could not be tested."))

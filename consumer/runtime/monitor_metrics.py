@@ -8,7 +8,7 @@ MONITOR_METRICS = {
     "retrain_deferred": ("gauge", "1 while an alarm is held back, because retraining is not shown to pay."),
     "retrain_gain": ("gauge", "The share of the error that retraining would remove: its estimate, low and high."),
     "min_gain": ("gauge", "The gain from which a retrain event is published."),
-    "error_recent": ("gauge", "The model's error over the last 1,000 observations, in the user's units."),
+    "error_recent": ("gauge", "The model's error over the last 1,000 observations. For a score, 1 less the score."),
     "error_baseline": ("gauge", "The model's error before the change, or with none, before the recent observations."),
     "error_bias": ("gauge", "The recent mean of label less prediction. For a classifier, accuracy less confidence."),
     "accuracy_recent": ("gauge", "A classifier's accuracy over the last 1,000 observations."),

@@ -74,7 +74,7 @@ def errors() -> Panels:
     return [
         lines(
             "The model's error",
-            "The mean absolute error, or a classifier's Brier score, over the last 1,000 observations.",
+            "In the monitor's metric, over the last 1,000 observations. For a score such as an AUC, it is 1 less that.",
             "short",
             {
                 "{{metric}}, {{model_version}}": f"max by (model_version, metric) ({metric('error_recent')})",
@@ -85,7 +85,7 @@ def errors() -> Panels:
         ).span(10),
         lines(
             "Gain from retraining",
-            "With min_gain, after an alarm: the share of the error that retraining would remove, and its interval.",
+            "With min_gain, after an alarm: the share of the error that retraining would remove, and its likely range.",
             "percentunit",
             {
                 "{{bound}}, {{model_version}}": f"max by (model_version, bound) ({metric('retrain_gain')})",

@@ -106,11 +106,12 @@ def _best(trial: "_Trial", linears: list[Shadow], trees: Shadow, is_steady: bool
     shadows = [*linears, trees] if is_flexible else linears
     weaknesses = [trial.weakness(each, is_steady) for each in shadows]
     if is_steady:  # the last linear shadow shows a weakness best, and it is there for the others too
-        weaknesses = [max(each, weaknesses[len(linears) - 1]) for each in weaknesses]
+        least = weaknesses[len(linears) - 1].multiple
+        weaknesses = [each._replace(multiple=max(each.multiple, least)) for each in weaknesses]
     found = max(map(trial.estimate, shadows, weaknesses), key=lambda each: each.removed)
     if is_flexible or not is_steady:
         return found
-    by_trees = trial.estimate(trees, weakness=0.0)
+    by_trees = trial.estimate(trees, _Weakness())
     lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
     if lead <= _TREES_LEAD * found.scale:
         return found
@@ -166,6 +167,19 @@ class _Rows:
         return np.asarray(self._shares * (values - self.mean(values)))
 
 
+class _Weakness(NamedTuple):
+    """What a shadow's correction would have done for the model from the start."""
+
+    multiple: float = 0.0
+    """An upper bound on the best multiple of it."""
+    removed: float = 0.0
+    """What that removes. It is set only in a steady stream, where the first rows' error is like any other's."""
+
+    def net(self, removed: float, by_bias: float) -> float:
+        """Under a squared loss, a multiple of the correction stands for its square of what is removed."""
+        return max(removed - max(self.multiple**2 * (removed - by_bias), self.removed), 0.0)
+
+
 class _Trial(NamedTuple):
     training: _Rows
     judging: _Rows
@@ -175,7 +189,7 @@ class _Trial(NamedTuple):
     changed_in_reference: float
     unseen: float
 
-    def estimate(self, shadow: Shadow, weakness: float) -> Estimate:
+    def estimate(self, shadow: Shadow, weakness: _Weakness) -> Estimate:
         judging, training = self.judging, self.training
         correction = shadow(judging.problem)
         old, new = judging.uncorrected, judging.errors(correction)
@@ -192,7 +206,7 @@ class _Trial(NamedTuple):
             multiple = 1 + self.unseen * (self._best_larger_multiple(correction) - 1)
             by_bias = min(max(judging.mean(old - judging.errors(self.first_bias)), 0.0), removed)
             removable = judging.mean(old - judging.errors(multiple * correction))
-            removed, removable = (each - weakness**2 * (each - by_bias) for each in (removed, removable))
+            removed, removable = weakness.net(removed, by_bias), weakness.net(removable, by_bias)
         variance = max(variance, (removed * training.swing(judging.observations)) ** 2 / 2)
         return Estimate(judging.mass, error, usual_error, removed, variance, removable)
 
@@ -206,8 +220,7 @@ class _Trial(NamedTuple):
             best, least = multiple, error
         return best
 
-    def weakness(self, shadow: Shadow, is_steady: bool) -> float:
-        """An upper bound on the correction's best multiple for the first rows, or 0 if none clearly helps there."""
+    def weakness(self, shadow: Shadow, is_steady: bool) -> _Weakness:
         first = self.reference
         correction = shadow(first.problem) - self.first_bias
         fresh = first.errors(self.first_bias)
@@ -216,7 +229,7 @@ class _Trial(NamedTuple):
         errors = [math.sqrt(first.variance(each)) for each in removals]
         significance = _SIGNIFICANCE_IF_STEADY if is_steady else _SIGNIFICANCE_IN_SPELLS
         if not any(mean > significance * error for mean, error in zip(means, errors, strict=True)):
-            return 0.0
+            return _Weakness()
         best = removals[int(np.argmax(means))]
         largest = max(
             multiple
@@ -224,7 +237,8 @@ class _Trial(NamedTuple):
             if first.mean(best - each) <= math.sqrt(first.variance_if_independent(best - each))
         )
         changed = self.changed_in_reference * first.mean(first.uncorrected)
-        return float(largest * math.sqrt(max(1 - changed / max(means), 0)))
+        always_there = max(max(means) - changed, 0.0)
+        return _Weakness(largest * math.sqrt(always_there / max(means)), always_there if is_steady else 0.0)
 
 
 def _is_flexible(training: Problem) -> bool:

@@ -6,6 +6,7 @@ from detectors.common.arrays import Floats
 from detectors.performance.losses import Loss
 
 _MOST_HALVINGS = 6
+_SUFFICIENT = 0.25  # of the fall that the slope promises (Armijo's rule)
 _CONVERGED = 1e-5  # of the loss
 _INTERCEPT_PENALTY = 1e-6
 
@@ -30,7 +31,7 @@ def fit_linear(loss: Loss, matrix: Floats, links: Floats, labels: Floats, weight
             tried = coefficients + step
             terms = loss.terms(labels, links + design @ tried)
             lowered = total - float((weights * terms.values).sum() + (penalties * tried**2).sum() / 2)
-            if lowered > 0:
+            if lowered > _SUFFICIENT * float((slopes * step).sum()):
                 break
             step /= 2
         else:

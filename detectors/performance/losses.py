@@ -96,6 +96,7 @@ class SquaredOfChances(Squared):
 class Pinball(Loss):
     """Its corner is rounded. The curvature is that of a parabola that lies above it (Hunter and Lange, 2000)."""
 
+    steps = 25
     first_multiple = 2.0
 
     def __init__(self, quantile: float, labels: Floats, outputs: Floats) -> None:

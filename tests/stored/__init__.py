@@ -34,6 +34,8 @@ MONITORS = {
 LATER_MONITORS = {
     "gain": {"min_gain": 0.05, "retrain_window": 200, "batch": {"size": 20}},
     "segments": {"fields": {"segment": "features.c"}, "max_segments": 2, "watch": "features", "lifespan": 10**4},
+    "ranking": {"metric": "roc-auc", "classes": [0, 2], "fields": {"segment": "features.c"}},
+    "tails": {"metric": "tweedie:1.5"},
     "classes": {"classes": [0, 1], "tolerance": 0.1, "labels": {"topic": "labels", "wait": "1m", "keep": "last"}},
 }
 """With settings that state format 1 did not have."""

@@ -31,7 +31,7 @@ def propose_metric(draft: Draft, pairs: Sequence[tuple[Any, Any]]) -> None:
     has_two_classes = usual.is_for_classes and len(outcomes) and len(commonest_codes(outcomes[:, 0], 3)) <= 2
     if misfit and misfit.kind == Looks.CONFIDENCE:
         draft.doubts.append(describe_spoilt(misfit, usual))
-    elif misfit and misfit.kind == Looks.MISCALIBRATED and not has_two_classes:
+    elif misfit and misfit.kind == Looks.MISCALIBRATED and usual.is_for_classes and not has_two_classes:
         draft.set("metric", "accuracy", f"{describe_look(misfit)}. {_OWN}")
     elif misfit:
         draft.set("metric", misfit.better_metric, f"{describe_look(misfit)}. {_OWN}")

@@ -15,7 +15,7 @@ from detectors.performance.outcomes import ScoringClassifier
 from detectors.performance.score_scale import LogisticOfRanks
 
 _MOST_BINS = 1024
-_MOST_BINS_OF_A_GROUP = 128
+_MOST_BINS_OF_A_GROUP = 256
 
 
 @dataclass(frozen=True)

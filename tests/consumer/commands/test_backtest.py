@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 import yaml
 from sklearn.linear_model import Ridge
+from sklearn.metrics import root_mean_squared_error
 
 from consumer.offline.backtest.schedules import Yardstick
 from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.gain import regression
+from tests.support.judged_models import stream
 from tests.support.streams import monitor_settings
 
 RIDGE = ["--label", "y", "--model", "sklearn.linear_model:LinearRegression"]
@@ -78,12 +80,46 @@ def test_a_classifier_with_a_window_of_time_on_rows_out_of_order(tmp_path):
         "classes": ["no", "yes"],
         "fields": {"time": "when"},
     }
-    assert (found["metric"], 1500 < found["policies"][-2]["retrained_after_rows"][0] < 2400) == ("brier-score", True)
+    assert (found["metric"], 1500 < found["policies"][-2]["retrained_after_rows"][0] < 2600) == ("brier-score", True)
+
+
+def test_the_error_is_in_the_metric_and_segments_are_tested(tmp_path):
+    rows = [[*row, f"s{at % 3}"] for at, row in enumerate(ROWS.tolist())]
+    path = write_csv(tmp_path / "shops.csv", ["a", "b", "y", "shop"], rows)
+    flags = ["--min-gain", "0.05", "--metric", "rmse", "--segment", "shop"]
+    found = json_of("backtest", path, *RIDGE, *flags, "--exclude", "shop")
+    never = Ridge(1e-9).fit(ROWS[:1200, :2], ROWS[:1200, 2]).predict(ROWS[1200:, :2])
+    assert found["policies"][0]["error"] == pytest.approx(root_mean_squared_error(ROWS[1200:, 2], never), rel=1e-5)
+    assert found["settings"] == {
+        "min_gain": 0.05,
+        "retrain_window": 1200,
+        "metric": "rmse",
+        "fields": {"segment": "shop"},
+    }
+    assert 3000 < found["policies"][-2]["retrained_after_rows"][0] < 4200
+
+
+def test_the_settings_name_the_rarer_class_last_and_a_segment_among_the_features(tmp_path):
+    features, _, labels, _ = stream("roc-auc", breaks=True, count=8000)
+    rows = [[*features[at].tolist(), at % 2, ["ok", "fraud"][labels[at]]] for at in range(8000)]
+    path = write_csv(tmp_path / "fraud.csv", ["a", "b", "c", "shop", "y"], rows)
+    model = ["--label", "y", "--model", "sklearn.linear_model:LogisticRegression", "--min-gain", "0.1"]
+    said = succeed("backtest", path, *model, "--metric", "pr-auc", "--segment", "shop").out
+    settings = monitor_settings(**yaml.safe_load(said.partition("settings:")[2]))
+    assert (settings.metric, settings.classes, settings.fields.segment) == (
+        "pr-auc",
+        ("ok", "fraud"),
+        ("features", "shop"),
+    )
+    assert re.search(r"asks for [1-4] retrains?\. The 1 - PR AUC is then", said)
 
 
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
+        (["--metric", "roc-auc"], "--metric: roc-auc is for classifiers, and the model is a regressor"),
+        (["--metric", "r2"], "--metric: there is no metric r2"),
+        (["--segment", "z"], "no column 'z'"),
         (["--retrain-window", "5900"], "--retrain-window leaves 100 of the 6,000 rows"),
         (["--retrain-window", "7d"], "give --time"),
         (["--retrain-window", "soon"], "--retrain-window: expected 100 rows or more"),

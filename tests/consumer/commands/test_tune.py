@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import yaml
 
-from tests.support.commands import json_of, refusal, succeed
+from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.histories import as_flags, autoregressive, sinusoid, taxi_trips, write_residuals
 from tests.support.streams import monitor_settings
 
@@ -134,3 +134,15 @@ def test_bad_input_gets_one_line(tmp_path):
 
 def test_constant_scores_are_no_trouble(tmp_path):
     assert json_of("tune", write_residuals(tmp_path / "a.csv", np.zeros(1000)))["quiet"]
+
+
+def test_with_segments_a_cycle_in_their_shares_needs_no_tuning(tmp_path):
+    rng = np.random.default_rng(0)
+    shops = (rng.random(6000) < 0.5 + 0.45 * np.sin(np.arange(6000) / 100)) * 1
+    rows = np.column_stack([shops, np.zeros(6000), 3 * shops + rng.normal(size=6000)])
+    path = write_csv(tmp_path / "shops.csv", ["shop", "prediction", "label"], rows)
+    assert "cycle" in kinds(json_of("tune", path))
+    result = json_of("tune", path, "--segment", "shop", "--metric", "rmse")
+    settings = monitor_settings(**result["settings"])
+    assert (result["findings"], settings.tolerance, settings.batch.size) == ([], 0, 100)
+    assert (settings.fields.segment, settings.metric) == (("shop",), "rmse")

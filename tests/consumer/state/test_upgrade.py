@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from consumer.decoding.records import LABELS
+from consumer.state.chunks import FORMAT
 from tests.support.commands import COMMAND
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
 from tests.support.release import FIRST_RELEASE, SECOND_RELEASE, unpack_release
@@ -84,14 +85,14 @@ def test_this_release_takes_over_in_mid_stream_and_decides_as_the_old_one_would(
     }
     assert len(deployment.dead_letters()) == 8
     state = deployment.state()
-    assert state["format"] == 3
+    assert state["format"] == FORMAT
     assert (state["counts"], state["models"][0]["evidence"]) == (
         expected_state["counts"],
         expected_state["models"][0]["evidence"],
     )
 
     second.stop()
-    assert "it has format 3 and this release reads 1" in deployment.launch(cwd=old).refusal()
+    assert f"it has format {FORMAT} and this release reads 1" in deployment.launch(cwd=old).refusal()
     assert deployment.state() == state
 
     subprocess.run(
@@ -134,7 +135,7 @@ def test_segments_pending_labels_and_a_held_alarm_are_taken_over_from_d2fa7fa(de
     [event] = deployment.events()
     assert (event["data"]["segment"], event["data"]["gain"]["estimate"] >= 0.05) == ("s0", True)
     assert (second.metric("events_read_total"), second.metric("labels_expired_total")) == (12_000, 0)
-    assert deployment.state()["format"] == 3
+    assert deployment.state()["format"] == FORMAT
 
     with Deployment(deployment.cluster, tmp_path) as unbroken:
         unbroken.configure(**keys, topic=deployment.topic).start(cwd=second_release).wait_for("retrain_required", 1)
@@ -144,4 +145,4 @@ def test_segments_pending_labels_and_a_held_alarm_are_taken_over_from_d2fa7fa(de
         assert event["data"][key] == expected["data"][key]
 
     second.stop()
-    assert "it has format 3 and this release reads" in deployment.launch(cwd=second_release).refusal()
+    assert f"it has format {FORMAT} and this release reads" in deployment.launch(cwd=second_release).refusal()

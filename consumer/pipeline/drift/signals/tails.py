@@ -1,7 +1,7 @@
 """Testing how often the most extreme scores come. A metric such as RMSE or a high quantile's loss rests on those.
 
 Under no change the main signal's p-values are independent and uniform. So the gaps between those in one tail are
-independent too, and alike, and a test of them has the usual bound. It takes a step only at each extreme score, where
+independent and geometric, and a test of them has the usual bound. It takes a step only at each extreme score, where
 the main signal pays for its wrong bets on every row.
 """
 
@@ -17,32 +17,37 @@ from detectors.common.randomness import Uniforms
 from detectors.inputs.reference import Reference
 from detectors.martingales.bets import BINS, EDGES
 
-_TAIL = 2.0**-7
-_TAIL_BINS = int(np.searchsorted(EDGES, _TAIL))
-_GAP_EDGES = (np.unique(np.geomspace(1, 10 / _TAIL, 60).round()) + 0.5).astype(np.float32)
+_SHARES = (2.0**-7, 2.0**-9, 2.0**-11)
+_DEPTHS = np.searchsorted(EDGES, _SHARES).tolist()
+_TAILS = [*((0, depth) for depth in _DEPTHS), *((BINS - depth, BINS) for depth in _DEPTHS)]
+"""The bins of each, from the first up to the last."""
+_LONGEST_GAPS = np.unique(np.geomspace(1, 10 / min(_SHARES), 60).round())
+"""Those of each cell but the last."""
+_LAW_ROWS = 2**50
 
 
 class TailSignal(Signal):
-    """The lower tail and the upper one share the plan's `tail_risk`. It must bet after the folds."""
+    """Three tails at each end share the plan's `tail_risk`. It must bet after the folds."""
 
     def __init__(self, plan: Plan, seed: int, folds: FoldSignal) -> None:
         self._folds = folds
         self._detectors = SignalDetectors(Uniforms(seed, 9), plan.tolerance)
         self._detectors.add(
-            Reference.with_edges([ERRORS, ERRORS], _GAP_EDGES),
-            levels_log10=np.full(2, np.log10(2 / plan.tail_risk)),
-            triggering=np.ones(2, bool),
+            _geometric_laws(),
+            levels_log10=np.full(len(_TAILS), np.log10(len(_TAILS) / plan.tail_risk)),
+            triggering=np.ones(len(_TAILS), bool),
         )
-        self._since_last = [0, 0]
+        self._since_last = [0] * len(_TAILS)
         """For each tail, the p-values since the last one in it."""
 
     def bet(self, piece: Piece) -> list[Crossing]:
         bins = self._folds.bins[0]
         counted = np.cumsum(bins < BINS)
-        gaps = np.full((len(bins), 2), np.nan, np.float32)
-        for tail, is_in_tail in enumerate([bins < _TAIL_BINS, (bins >= BINS - _TAIL_BINS) & (bins < BINS)]):
-            places = np.append(-self._since_last[tail], counted[is_in_tail])
-            gaps[is_in_tail, tail] = np.diff(places)
+        gaps = np.full((len(bins), len(_TAILS)), np.nan, np.float32)
+        for tail, (first, end) in enumerate(_TAILS):
+            rows = np.flatnonzero((first <= bins) & (bins < end))
+            places = np.append(-self._since_last[tail], counted[rows])
+            gaps[rows, tail] = np.diff(places)
             self._since_last[tail] = int(counted[-1] - places[-1])
         self._detectors.bet(gaps)
         found = self._detectors.first_above()
@@ -61,3 +66,12 @@ class TailSignal(Signal):
     def load_state(self, state: State) -> None:
         self._detectors.load_state(state)
         self._since_last = list(state["since_last"])
+
+
+def _geometric_laws() -> Reference:
+    """The gaps' law is known, so they are ranked among as many earlier ones as makes no difference from it."""
+    reference = Reference.with_edges([ERRORS] * len(_TAILS), (_LONGEST_GAPS + 0.5).astype(np.float32))
+    for counts, (first, end) in zip(reference.counts, _TAILS, strict=True):
+        longer = (1 - (EDGES[end] - EDGES[first])) ** _LONGEST_GAPS
+        counts[:] = (_LAW_ROWS * -np.diff(longer, prepend=1, append=0)).round()
+    return reference

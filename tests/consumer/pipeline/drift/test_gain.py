@@ -58,8 +58,9 @@ def test_a_change_that_pays_is_published_well_within_a_window(kind, seed):
     assert data["performance"]["after"] > data["performance"]["before"]
 
 
-def test_retraining_on_the_data_that_the_event_names_brings_the_gain():
-    rows = regression("slope")
+@pytest.mark.parametrize("seed", range(3))
+def test_retraining_on_the_data_that_the_event_names_brings_the_gain(seed):
+    rows = regression("slope", seed)
     data = decided(events(rows))
     first, end = data["safe_from"]["offsets"][0]["offset"], data["offsets"][0]["offset"]
     assert (end, end - first) == (data["observation"], WINDOW)
@@ -67,6 +68,7 @@ def test_retraining_on_the_data_that_the_event_names_brings_the_gain():
     new = LinearRegression().fit(rows[first:end, :2], rows[first:end, 3]).predict(rows[end:, :2])
     gain = 1 - np.abs(rows[end:, 3] - new).mean() / np.abs(rows[end:, 3] - rows[end:, 2]).mean()
     assert data["gain"]["low"] <= gain <= data["gain"]["high"]
+    assert data["gain"]["estimate"] == pytest.approx(gain, abs=0.06)
 
 
 def test_it_goes_on_judging_after_a_change_that_does_not_pay():

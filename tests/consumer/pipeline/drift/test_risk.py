@@ -91,6 +91,13 @@ def test_the_rate_of_errors_takes_a_fifth(keys, left):
     assert test.plan.guarantee.false_alarm_bound == RISK
 
 
+def test_the_tails_share_a_fifth():
+    test = running(regression(100, []), metric="rmse")
+    assert risks(test, "tails") == pytest.approx([RISK / 5 / 6] * 6)
+    assert 1 / threshold(test, "ville") == pytest.approx(0.8 * RISK)
+    assert test.plan.guarantee.false_alarm_bound == RISK
+
+
 @pytest.mark.parametrize("votes", [1, 2, 3])
 def test_the_bound_counts_each_fold_over_the_votes(tmp_path_factory, votes):
     path = tmp_path_factory.getbasetemp() / "for-votes.bundle"

@@ -171,12 +171,12 @@ def test_many_held_alarms_take_turns():
     watched, stream = monitor(**GAIN), tenants(4000, 20) + tenants(22_000, 20, 1)
     for each in stream[4000:]:
         each["label"] += 15 * each["features"]["a"]
-    [whole], _ = feed(watched, encoded(stream[:6000]))
+    [whole], _ = feed(watched, encoded(stream[:8000]))
     assert whole["data"]["segment"] is None
     assert "4 segments" in blind_spots(watched)["segments"]
     events = [
         event
-        for start in range(6000, 26_000, 2000)
+        for start in range(8000, 26_000, 2000)
         for event in feed(watched, encoded(stream[start : start + 2000]))[0]
     ]
     assert len({each["data"]["segment"] for each in events}) == len(events) == 20
