@@ -247,10 +247,10 @@ def _metric(settings: MonitorSettings, bundle: Bundle | None, budget: RiskBudget
     metric = metric_named(settings.metric, positive_class(bundle))
     if budget.main != ERRORS:
         raise SettingError("metric", f"it needs labels, and the bundle's measure {signal} reads none")
-    if metric.is_for_classes and signal != CLASS_PROBABILITY:
+    if metric.is_for_classes and bundle.measure != CLASS_PROBABILITY:
         remedy = f"make it with `retrainwatch fit --measure {CLASS_PROBABILITY}`"
         raise SettingError("metric", f"{metric.name} is for classifiers, and the bundle holds a regressor; {remedy}")
-    if not metric.is_for_classes and signal == CLASS_PROBABILITY:
+    if not metric.is_for_classes and bundle.measure == CLASS_PROBABILITY:
         raise SettingError("metric", f"{metric.name} is for regressors, and the bundle holds a classifier")
     if metric.is_for_scores and (classes := len(classes_of(bundle))) != 2:
         raise SettingError("metric", f"{metric.name} is for two classes, and the bundle has {classes}")
