@@ -17,6 +17,7 @@ from consumer.offline.report.timeline import error_timeline
 from consumer.offline.report.trace import Trace
 from consumer.offline.report.verdict import verdict
 from consumer.pipeline.output.message import DIRECTIONS
+from detectors.performance.metrics import Metric
 
 
 def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: Payoff) -> str:
@@ -57,6 +58,12 @@ def render_report(opened: FileMonitor, result: Replayed, trace: Trace, payoff: P
     )
 
 
+def _metric_of(subject: Subject) -> Metric:
+    """That of its figures, which beside a gain may be the one for labels that are 0 or 1."""
+    metric = subject.status.plan.metric
+    return metric.for_bits if subject.performance and subject.performance["metric"] != metric.name else metric
+
+
 def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> dict[str, Any]:
     monitor, event, status = opened.monitor, subject.event, subject.status
     segment, plan = subject.segment, status.plan
@@ -72,8 +79,8 @@ def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> 
     return {
         "subject": subject,
         "title": ", ".join(title),
-        "metric": plan.metric.title,
-        "timeline": error_timeline(subject, plan.metric, clock) if has_errors else None,
+        "metric": _metric_of(subject),
+        "timeline": error_timeline(subject, _metric_of(subject), clock) if has_errors else None,
         "classes": by_class,
         "more_classes": more_classes,
         "distributions": distributions(subject, monitor.stages.intake.scorer.input_names, reference, names.of_value),

@@ -42,7 +42,9 @@ def error_timeline(subject: Subject, metric: Metric, clock: Clock) -> Timeline:
     def name(place: int) -> str:
         return time_text(place, x.high - x.low) if timed else f"row {place:,}"
 
-    known = None if subject.training_error is None else metric.as_known(subject.training_error)
+    known = None
+    if subject.training_error is not None and metric.name == subject.status.plan.metric.name:
+        known = metric.as_known(subject.training_error)
     drawn = [(middle, value) for middle, each in zip(middles, sums, strict=True) if (value := _value(each)) is not None]
     errors = [value for _, value in drawn]
     y = Axis(0.0, 1.08 * max([*errors, known or 0.0]) or 1.0)

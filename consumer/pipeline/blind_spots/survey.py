@@ -94,6 +94,12 @@ def _of_version(stages: Stages, test: VersionTest, coverage: Coverage, finished:
         is_chosen = stages.settings.metric is not None
         if spot := of_metric(coverage.misfit, test.plan.metric, is_chosen, is_held=bool(test.alarms.held)):
             yield spot
+    if test.gain and test.gain.lacks_labels:
+        yield BlindSpot(
+            Why.METRIC,
+            f"A change was found, but the latest labels do not give the {test.plan.metric.title}, so it cannot tell "
+            "whether retraining would pay. See that the labels still come as they did, or raise `retrain_window`.",
+        )
     if coverage.alarms_unjudged:
         problem = (
             f"{coverage.alarms_unjudged:,} segments that have changed wait for their turn to be judged by `min_gain`."

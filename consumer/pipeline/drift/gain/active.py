@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from consumer.pipeline.drift.decision import Decision, TrainingSpan
-from consumer.pipeline.drift.gain.blocks import Blocks, BlockSample, GainBlock, lots_of
+from consumer.pipeline.drift.gain.blocks import BLOCKS_PER_WINDOW, Blocks, BlockSample, GainBlock, lots_of
 from consumer.pipeline.drift.gain.pacing import BlockError, Pacing
 from consumer.pipeline.drift.gain.rule import GainRule
 from consumer.pipeline.drift.metric_fit import MetricFit
@@ -57,6 +57,17 @@ class ActiveGainCheck:
         """The one that the gain is a share of."""
         return self._metric.for_bits if self._labels_are_bits else self._metric
 
+    @property
+    def lacks_labels(self) -> bool:
+        """Whether the labels of the last window do not give the metric, as with no positive for an AUC."""
+        last = self._blocks.closed - 1
+        if last <= BLOCKS_PER_WINDOW // 2 or self._has_mass(self._blocks.kept[last]):
+            return False
+        return not any(map(self._has_mass, self._blocks.window_up_to(last)))
+
+    def _has_mass(self, block: GainBlock) -> bool:
+        return self._metric.mass(block.sample().outcomes, block.sample().weights) > 0
+
     def use_reference(self, inputs: Values, outcomes: Values) -> None:
         """For a check that starts after its alarm, take these first rows as the reference."""
         if len(outcomes):
@@ -84,9 +95,9 @@ class ActiveGainCheck:
         if not isinstance(self._metric, RankMetric):
             mean = block.loss / block.count
             return BlockError(mean, math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count))
-        sample = block.sample()
-        if not self._metric.mass(sample.outcomes, sample.weights):
+        if not self._has_mass(block):
             return None
+        sample = block.sample()
         errors, shares = self._metric.influences(sample.outcomes, sample.weights), sample.weights / block.count
         mean = float(shares @ errors)
         return BlockError(mean, float(np.linalg.norm(shares * (errors - mean))))

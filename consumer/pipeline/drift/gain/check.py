@@ -81,6 +81,14 @@ class GainCheck:
     def gain_of(self, segment: str | None) -> Gain | None:
         return self._active[segment].gain if segment in self._active else None
 
+    @property
+    def lacks_labels(self) -> bool:
+        """Whether an alarm is held that the latest labels cannot judge."""
+        return any(
+            self._alarms.of(segment).phase == Phase.HELD and check.lacks_labels
+            for segment, check in self._active.items()
+        )
+
     def beside_gain(self, segment: str | None, performance: Performance | None) -> Performance | None:
         """The errors in the metric that the gain is a share of."""
         check = self._active.get(segment)

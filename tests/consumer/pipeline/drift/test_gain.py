@@ -15,11 +15,13 @@ from consumer.config.values import SettingError
 from consumer.pipeline.drift.gain.blocks import MOST_ROWS
 from consumer.pipeline.monitor import Monitor
 from consumer.state import saved_state
+from detectors.performance.metrics import metric_named
 from tests.support.commands import succeed, write_csv
 from tests.support.gain import CHANGE, COUNT, KEYS, WINDOW, classified, events, regression
+from tests.support.judged_models import ERRORS, OF_CLASSES
 from tests.support.late import deliver, label
 from tests.support.state_topic import reloaded
-from tests.support.streams import feed, monitor_settings
+from tests.support.streams import encoded, feed, monitor_settings
 
 pytestmark = pytest.mark.lengthy
 
@@ -200,20 +202,27 @@ def test_rows_and_estimates_are_bounded_while_the_error_is_steady():
     assert 20 < saved_check(watched)["estimates"] < 60  # of 96 blocks
 
 
-@settings(max_examples=10)
-@given(st.lists(st.sampled_from([None, "x", "y", 0, 1, 3e38, -3e38, 1e-40]), min_size=1, max_size=5), st.booleans())
-def test_odd_values_give_a_finite_gain(cells, classes):
+@pytest.mark.parametrize("metric", ERRORS)
+@settings(max_examples=4)
+@given(st.lists(st.sampled_from([None, "x", "y", 0, 1, 3e38, -3e38, 1e-40]), min_size=1, max_size=5))
+def test_odd_values_give_a_finite_gain(metric, cells):
     rng, numbers = np.random.default_rng(0), [each for each in cells if isinstance(each, int | float)] or [0]
-    payloads = [
-        json.dumps(
-            {
-                "features": {"a": cells[rng.integers(len(cells))], **({"late": at} if at > 900 else {})},
-                "prediction": 0 if classes else numbers[rng.integers(len(numbers))],
-                "label": int(at > 500) * int(rng.integers(1, 40)) if classes else 0 if at < 500 else -2e38,
-            }
-        ).encode()
+    has_classes, has_scores = metric in OF_CLASSES, metric_named(metric).is_for_scores
+
+    def label_at(at):
+        if has_classes:
+            return int(rng.random() < (0.5 if at > 500 else 0.02)) * (1 if has_scores else int(rng.integers(1, 40)))
+        return [-2e38, 2e38, 1e-30][rng.integers(3)] if at > 500 else 0
+
+    payloads = encoded(
+        {
+            "features": {"a": cells[rng.integers(len(cells))], **({"late": at} if at > 900 else {})},
+            "prediction": numbers[rng.integers(len(numbers))] if has_scores or not has_classes else 0,
+            "label": label_at(at),
+        }
         for at in range(1400)
-    ]
-    watched = monitor(measure="class-probability" if classes else None, retrain_window=500)
+    )
+    watched = monitor(metric=metric, retrain_window=500, triggers=["errors", "features"])
     json.dumps(feed(watched, payloads)[0], allow_nan=False)
-    assert np.isfinite(watched.status().versions[0].gain).all()
+    [status] = watched.status().versions
+    assert np.isfinite([*(status.gain or ()), status.recent.after.error or 0]).all()

@@ -1,6 +1,7 @@
 """`metric` beside the monitor's other features."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from consumer.pipeline.monitor import Monitor
 from consumer.scorers.assignment import digests
 from consumer.state import saved_state
 from detectors.martingales.bets import BINS, EDGES
-from tests.support.commands import refusal, succeed, write_csv
+from tests.support.commands import json_of, refusal, succeed, write_csv
 from tests.support.judged_models import CHANGE, ERRORS, stream
 from tests.support.late import deliver, label
 from tests.support.state_topic import reloaded
@@ -174,6 +175,27 @@ def test_a_bundles_held_out_rows_are_the_baseline(tmp_path, metric, names):
 def test_what_cannot_work_is_refused_by_name(keys, words):
     with pytest.raises(SettingError, match=f"^metric: {words}"):
         monitor(**keys)
+
+
+@pytest.mark.parametrize("metric", ["roc-auc", "f1:0.3"])
+def test_a_held_alarm_cannot_be_judged_once_no_positives_come(metric):
+    made, watched = stream(metric, breaks=False, count=9000), monitor(metric=metric, **GAIN)
+    made.labels[6000:] = 0
+    payloads = made.events()
+    assert (feed(watched, payloads[:6000])[0], watched.status().blind_spots) == ([], [])
+    assert feed(watched, payloads[6000:])[0] == []
+    [spot] = watched.status().blind_spots
+    assert (spot.reason, spot.hides_alarm, "do not give the" in spot.problem) == ("metric", True, True)
+
+
+def test_the_report_shows_the_score_and_leaves_out_points_that_have_none(tmp_path):
+    made, report = stream("roc-auc", breaks=True, count=7000, rare=True), tmp_path / "report.html"
+    made.labels[:2000] = 0
+    path = write_csv(tmp_path / "rows.csv", ["prediction", "label"], np.column_stack([made.predictions, made.labels]))
+    performance = json_of("replay", path, "--metric", "roc-auc", "--report", report)["retrain"]["performance"]
+    page = report.read_text()
+    assert f"<dt>ROC AUC</dt><dd><strong>{1 - performance['before']:.3g} →" in page.replace("\n", "")
+    assert ("The ROC AUC over time" in page, re.search(r"\bnan\b", page)) == (True, None)
 
 
 def test_the_flag_is_named_in_a_refusal(tmp_path):
