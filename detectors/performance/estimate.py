@@ -17,7 +17,8 @@ import numpy as np
 
 from detectors.common.arrays import Floats
 from detectors.performance.metrics import Metric
-from detectors.performance.shadow import Encoding, Problem, Shadow, ShadowRows, linear_shadow, with_trees
+from detectors.performance.shadow import Encoding, Shadow, ShadowRows, linear_shadow, with_trees
+from detectors.performance.traits import is_flexible, steadiness_of
 
 Z = 1.96
 
@@ -30,10 +31,7 @@ _SMALLER_MULTIPLES = np.linspace(0, 1, 9)
 _LARGER_MULTIPLES = (1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0)
 _PIECES = 6
 _FEWEST_BLOCKS = 4
-_ROWS_OF_A_SPELL = 40
 _STEADY = 0.75
-_LEAST_BEND = 0.1  # of the outputs' variance
-_MEDIAN_CHI_SQUARED = 0.455
 
 
 class Estimate(NamedTuple):
@@ -84,7 +82,7 @@ def estimate_gain(
     recipes = [loss for loss in (encoding.loss, metric.other_loss()) if loss]
     linears = [linear_shadow(training_rows.problem, loss) for loss in recipes]
     trees = with_trees(linears[-1], training_rows.problem, recipes[-1], seed)
-    steadiness = _steadiness(training_rows.problem, encoding, linears[0])
+    steadiness = steadiness_of(training_rows.problem, encoding.loss, linears[0])
     is_steady = steadiness >= _STEADY
     may_begin_stale = fits_metric and not is_steady
     first = first_rows.problem
@@ -102,14 +100,14 @@ def estimate_gain(
 
 def _best(trial: "_Trial", linears: list[Shadow], trees: Shadow, is_steady: bool) -> Estimate:
     """The estimate of the shadow that does best, among those that the team's own recipe could match."""
-    is_flexible = _is_flexible(trial.training.problem)
-    shadows = [*linears, trees] if is_flexible else linears
+    trees_always_count = is_flexible(trial.training.problem)
+    shadows = [*linears, trees] if trees_always_count else linears
     weaknesses = [trial.weakness(each, is_steady) for each in shadows]
     if is_steady:  # the last linear shadow shows a weakness best, and it is there for the others too
         least = weaknesses[len(linears) - 1].multiple
         weaknesses = [each._replace(multiple=max(each.multiple, least)) for each in weaknesses]
     found = max(map(trial.estimate, shadows, weaknesses), key=lambda each: each.removed)
-    if is_flexible or not is_steady:
+    if trees_always_count or not is_steady:
         return found
     by_trees = trial.estimate(trees, _Weakness())
     lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
@@ -176,7 +174,7 @@ class _Weakness(NamedTuple):
     """What that removes. It is set only in a steady stream, where the first rows' error is like any other's."""
 
     def net(self, removed: float, by_bias: float) -> float:
-        """Under a squared loss, a multiple of the correction stands for its square of what is removed."""
+        """What is left of `removed`. Under a squared loss, a weakness of half the correction makes up a quarter."""
         return max(removed - max(self.multiple**2 * (removed - by_bias), self.removed), 0.0)
 
 
@@ -239,24 +237,3 @@ class _Trial(NamedTuple):
         changed = self.changed_in_reference * first.mean(first.uncorrected)
         always_there = max(max(means) - changed, 0.0)
         return _Weakness(largest * math.sqrt(always_there / max(means)), always_there if is_steady else 0.0)
-
-
-def _is_flexible(training: Problem) -> bool:
-    """Whether the model's own output is far from linear in its features."""
-    links = training.links[:, 0] - training.links[:, 0].mean()
-    features = training.matrix[:, training.output_columns :]
-    if not features.size:
-        return False
-    rest = links - features @ np.linalg.lstsq(features.T @ features, features.T @ links, rcond=None)[0]
-    return bool(rest @ rest > _LEAST_BEND * (links @ links))
-
-
-def _steadiness(training: Problem, encoding: Encoding, shadow: Shadow) -> float:
-    """How far chance explains the steps between spells' mean residuals. The median step leaves a change out."""
-    terms = encoding.loss.terms(training.labels, training.links + shadow(training))
-    slopes = terms.slopes[:, 0] * training.rows.weights
-    spells = np.array_split(slopes, max(len(slopes) // _ROWS_OF_A_SPELL, 2))
-    means = np.array([spell.mean() if len(spell) else 0.0 for spell in spells])
-    by_chance = np.mean(np.diff(slopes, prepend=slopes[0]) ** 2) * len(spells) / len(slopes)
-    observed = np.median(np.diff(means) ** 2) / _MEDIAN_CHI_SQUARED
-    return min(float(2 * by_chance / observed), 1.0) if observed else 1.0

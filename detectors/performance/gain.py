@@ -18,7 +18,7 @@ from detectors.performance.estimate import Estimate, Z
 _LEAST_EXCESS = 0.05
 """The gains beyond `min_gain` must add up to this, so that one narrow win decides nothing."""
 _Z_OF_ANY_GAIN = 3.0
-"""In a steady stream block after block is looked at, and a true gain stays. So no gain is ruled out more firmly."""
+"""In a steady stream the gain must be this far above 0, since block after block is looked at. A true gain can wait."""
 _LEAST_MASS = 30
 """With fewer positives than this, a standard error says little."""
 _RECENT = 4
@@ -29,6 +29,7 @@ _LASTING = 0.6
 _REACH_OF_THE_RECIPE = 0.6  # of the estimate, since a shadow is not the team's model
 _REACH_OF_SPELLS = 0.2
 _USUAL_MOST_REACH = 0.245
+"""A range wider than a half is of little use, so only a larger estimate or a larger sampling error gets one."""
 
 
 class Gain(NamedTuple):

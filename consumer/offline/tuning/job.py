@@ -4,7 +4,9 @@ from typing import Any
 
 from consumer.common.errors import UserError
 from consumer.config import values
+from consumer.config.paths import spelt
 from consumer.offline.answer import Answer, Progress, no_progress
+from consumer.offline.dump import Dump
 from consumer.offline.file_monitor import Columns, open_monitor
 from consumer.offline.tuning import advice, tuner
 from consumer.offline.tuning.history import read_history
@@ -41,7 +43,8 @@ def run_tune(
     if monitor.settings.metric:
         more["metric"] = monitor.settings.metric
     if segment := keys.get("fields", {}).get("segment"):
-        more["fields"] = {"segment": segment}
+        is_path = isinstance(opened.table, Dump)  # a table's other columns are an event's features
+        more["fields"] = {"segment": segment if is_path else spelt(("features", segment))}
     if monitor.settings.classes:
         more["classes"] = list(monitor.settings.classes)
     if keys.get("measure") == "prediction":

@@ -145,4 +145,4 @@ def test_with_segments_a_cycle_in_their_shares_needs_no_tuning(tmp_path):
     result = json_of("tune", path, "--segment", "shop", "--metric", "rmse")
     settings = monitor_settings(**result["settings"])
     assert (result["findings"], settings.tolerance, settings.batch.size) == ([], 0, 100)
-    assert (settings.fields.segment, settings.metric) == (("shop",), "rmse")
+    assert (settings.fields.segment, settings.metric) == (("features", "shop"), "rmse")

@@ -5,12 +5,16 @@ import signal
 import time
 
 import numpy as np
+import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
+from scipy.special import logit
+from sklearn.metrics import roc_auc_score
 
 from consumer.bundles.bundle import load_bundle
 from tests.support.commands import succeed
 from tests.support.deployment import QUICK_TAKEOVER, Deployment
+from tests.support.judged_models import stream
 from tests.support.late import label, observation
 from tests.support.streams import judged, linear_bundle, linear_events
 
@@ -178,6 +182,26 @@ def test_scorers_carry_late_labels_and_refuse_other_settings(deployment):
     assert (owner.metric("labels_joined_total"), len(deployment.events())) == (count, 1)
     assert [(each.value(), headers["topic"]) for each, headers in deployment.dead_letters()] == [(b"bad", labels)]
     assert (stray.metric("scorer_events_total"), stray.metric("scorer_partitions")) == (0, 0)
+
+
+def test_a_metric_works_with_scorers_and_survives_a_kill(deployment):
+    made, keys = stream("roc-auc", breaks=True, count=7000), {"min_gain": 0.1, "retrain_window": 2000}
+    payloads = made._replace(predictions=logit(made.predictions)).events()
+    deployment.create_topic()
+    deployment.produce(payloads[:4500])
+    owner = hot(deployment, metric="roc-auc", **keys).start()
+    stray = hot(deployment, measure="class-probability", **keys).launch(command="score")
+    stray.wait(lambda: "another value of `metric`" in stray.output())
+    hot(deployment, metric="roc-auc", **keys).launch(command="score")
+    owner.wait_for("observations_tested_total", 4500)
+    assert owner.metric("error_recent", metric="roc-auc") == pytest.approx(
+        1 - roc_auc_score(made.labels[3500:4500], made.predictions[3500:4500]), abs=1e-3
+    )
+    owner.kill()
+    deployment.produce(payloads[4500:])
+    deployment.start().wait_for("retrain_required", 1)
+    [event] = deployment.events()
+    assert (event["data"]["performance"]["metric"], event["data"]["gain"]["estimate"] >= 0.1) == ("roc-auc", True)
 
 
 def test_an_owner_that_gets_no_scores_says_so_and_repeats_its_assignment(deployment):
