@@ -17,7 +17,7 @@ from detectors.calibration.candidates import CONFIDENCE, assess, clopper_pearson
 from detectors.calibration.simulation import Paths
 from detectors.martingales.betting import SIMPLE_JUMPER
 
-pytestmark = pytest.mark.lengthy
+pytestmark = pytest.mark.slow
 
 PATHS = 3000
 LADDER = SIMULATED[SIMPLE_JUMPER]

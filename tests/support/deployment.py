@@ -142,7 +142,12 @@ class Instance:
         return wait_until(met, seconds, self.output)
 
     def wait_for(self, name, value, seconds=60, **labels):
-        self.wait(lambda: self.metric(name, **labels) == value, seconds)
+        try:
+            self.wait(lambda: self.metric(name, **labels) == value, seconds)
+        except AssertionError as error:
+            if self.process.poll() is None:
+                error.add_note(f"{name} is {self.metric(name, **labels)}, and was to be {value}")
+            raise
 
     def stop(self):
         self.process.terminate()
