@@ -53,15 +53,19 @@ def test_brokers_killed_frozen_and_restarted_in_turn_change_no_count(brokers, de
     with brokers.fault("kill", 3):  # so that the event is published in the midst of a failover
         load.finish(*judged(600, shift=3, seed=1))
         for owner in owners:
-            owner.wait_for("events_read_total", load.sent)
+            owner.wait(lambda owner=owner: (owner.metric("events_read_total") or 0) >= load.sent)
             owner.wait_for("retrain_events_total", 1)
 
+    stored = [
+        message.value() for message in brokers.cluster.read(plain.topic)
+    ]  # a retry of the load may store some twice
     for deployment, owner in zip(deployments, owners, strict=True):
+        owner.wait_for("events_read_total", len(stored))
         origins = [(headers["partition"], headers["offset"]) for _, headers in deployment.dead_letters()]
         assert len(set(origins)) == len(origins) == owner.metric("events_rejected_total") > 0
-        assert len(origins) == payloads[: load.sent - 600].count(b"bad")
+        assert len(origins) == stored.count(b"bad")
         accepted = owner.metric("observations_tested_total") + owner.metric("buffered_observations")
-        assert (accepted, len(deployment.events())) == (load.sent - len(origins), 1)
+        assert (accepted, len(deployment.events())) == (len(stored) - len(origins), 1)
     assert not any(each.logs("monitor_failed") or each.logs("topic_not_replicated") for each in (*owners, scorer))
 
 
