@@ -13,6 +13,8 @@ from tests.support.gain import regression
 from tests.support.judged_models import stream
 from tests.support.streams import monitor_settings
 
+pytestmark = pytest.mark.lengthy
+
 RIDGE = ["--label", "y", "--model", "sklearn.linear_model:LinearRegression"]
 ROWS = regression("slope", change=3000, count=6000)[:, [0, 1, 3]]
 

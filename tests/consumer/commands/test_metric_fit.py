@@ -9,6 +9,8 @@ from consumer.offline.init.draft import Draft
 from consumer.offline.init.metric import propose_metric
 from tests.support.commands import write_csv
 
+pytestmark = pytest.mark.lengthy
+
 RNG = np.random.default_rng(0)
 COUNT = 3000
 X, NOISE = RNG.normal(size=(2, COUNT))
