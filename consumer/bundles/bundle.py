@@ -53,13 +53,19 @@ class Bundle:
         return self.measure not in DISTANCE_MEASURES
 
     @property
+    def classes(self) -> list[str]:
+        """Those that any fold knows. A regressor has none."""
+        names = (name for fold in self.folds for name in getattr(fold.measure.model, "classes", ()))
+        return list(dict.fromkeys(names))
+
+    @property
     def training_rows(self) -> int:
         return self.rows or _rows_held_out(self.folds)
 
     def spelling(self, column: Column | None) -> Callable[[object], object]:
         """A function that gives a category of this column, or with None a class, the training set's letter case."""
         if column is None:
-            return Spellings(name for fold in self.folds for name in getattr(fold.measure.model, "classes", ())).match
+            return Spellings(self.classes).match
         categories = (each for each in self.columns if each.kind == "category")
         return Spellings(dict(zip(categories, self.levels, strict=False)).get(column, ())).match
 

@@ -9,18 +9,14 @@ from detectors.performance.metrics import POSITIVE, ErrorSums, Metric
 from detectors.performance.outcomes import CLASSIFIER, REGRESSOR
 
 
-def classes_of(bundle: Bundle) -> list[str]:
-    return sorted({name for fold in bundle.folds for name in getattr(fold.measure.model, "classes", ())})
-
-
 def held_out_outcomes(bundle: Bundle) -> Values | None:
     """The first fold's. None where the scores do not give them, as with three classes or more."""
     fold = bundle.folds[0]
     if bundle.measure == "residual":
         return REGRESSOR.outcomes(fold.predictions[:, None], fold.predictions + fold.calibration)
-    if bundle.measure != CLASS_PROBABILITY or len(classes := classes_of(bundle)) != 2:
+    if bundle.measure != CLASS_PROBABILITY or len(bundle.classes) != 2:
         return None
-    first, second = map(of_category, classes)
+    first, second = map(of_category, bundle.classes)
     likeliest = fold.predictions
     other = np.where(likeliest == first, second, first)
     doubts = np.minimum(fold.calibration, 1 - fold.calibration)
@@ -38,7 +34,8 @@ def held_out_errors(bundle: Bundle, metric: Metric) -> ErrorSums | None:
 
 def positive_class(bundle: Bundle) -> str:
     """Of two classes, that is 1, or else the rarer."""
-    classes, outcomes = classes_of(bundle), held_out_outcomes(bundle)
+    classes = bundle.classes
+    outcomes = held_out_outcomes(bundle)
     if POSITIVE in classes or len(classes) != 2 or outcomes is None:
         return POSITIVE
     return min(classes, key=lambda name: int(np.sum(outcomes[:, 0] == of_category(name))))

@@ -11,6 +11,8 @@
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +83,7 @@ def estimate_gain(
     training_rows, first_rows = _Rows(training, encoding, metric), _Rows(reference, encoding, metric)
     recipes = [loss for loss in (encoding.loss, metric.other_loss()) if loss]
     linears = [linear_shadow(training_rows.problem, loss) for loss in recipes]
-    trees = with_trees(linears[-1], training_rows.problem, recipes[-1], seed)
+    train_trees = partial(with_trees, linears[-1], training_rows.problem, recipes[-1], seed)
     steadiness = steadiness_of(training_rows.problem, encoding.loss, linears[0])
     is_steady = steadiness >= _STEADY
     may_begin_stale = fits_metric and not is_steady
@@ -94,14 +96,14 @@ def estimate_gain(
         changed_in_reference=changed_in_reference,
         unseen=unseen,
     )
-    found = _best(trial, linears, trees, is_steady)
+    found = _best(trial, linears, train_trees, is_steady)
     return found._replace(steadiness=steadiness)
 
 
-def _best(trial: "_Trial", linears: list[Shadow], trees: Shadow, is_steady: bool) -> Estimate:
+def _best(trial: "_Trial", linears: list[Shadow], train_trees: Callable[[], Shadow], is_steady: bool) -> Estimate:
     """The estimate of the shadow that does best, among those that the team's own recipe could match."""
     trees_always_count = is_flexible(trial.training.problem)
-    shadows = [*linears, trees] if trees_always_count else linears
+    shadows = [*linears, train_trees()] if trees_always_count else linears
     weaknesses = [trial.weakness(each, is_steady) for each in shadows]
     if is_steady:  # the last linear shadow shows a weakness best, and it is there for the others too
         least = weaknesses[len(linears) - 1].multiple
@@ -109,6 +111,7 @@ def _best(trial: "_Trial", linears: list[Shadow], trees: Shadow, is_steady: bool
     found = max(map(trial.estimate, shadows, weaknesses), key=lambda each: each.removed)
     if trees_always_count or not is_steady:
         return found
+    trees = train_trees()
     by_trees = trial.estimate(trees, _Weakness())
     lead = by_trees.removed - Z * math.sqrt(by_trees.variance) - max(found.removed, 0)
     if lead <= _TREES_LEAD * found.scale:

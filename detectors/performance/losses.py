@@ -174,9 +174,10 @@ class Logistic(Loss):
 
     def step_from_leaves(self, means: Floats, links: Floats) -> Floats:
         chances = chances_from(links)
-        return log_odds(
-            (chances + means).clip(chances / _MOST_LEAF_FACTOR, 1 - (1 - chances) / _MOST_LEAF_FACTOR)
-        ) - log_odds(chances)
+        lowest = chances / _MOST_LEAF_FACTOR
+        highest = 1 - (1 - chances) / _MOST_LEAF_FACTOR
+        corrected = (chances + means).clip(lowest, highest)
+        return log_odds(corrected) - log_odds(chances)
 
 
 def _bias_of_mean_and_median(residuals: Floats, weights: Floats) -> float:

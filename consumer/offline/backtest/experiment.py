@@ -44,13 +44,14 @@ class Experiment:
         self._model = model
         self._seed = seed
         self._window = window
-        self._metric = values.parse_at("--metric", values.metric, metric) if metric is not None else None
-        if self._metric and not measure and isinstance(model, str) and metric_named(self._metric).is_for_classes:
+        self._metric = None if metric is None else metric_named(values.parse_at("--metric", values.metric, metric))
+        if self._metric and not measure and isinstance(model, str) and self._metric.is_for_classes:
             measure = CLASS_PROBABILITY
         self._measure, self._classes = choose_measure(table, label, model, measure)
-        if self._metric and metric_named(self._metric).is_for_classes != self._classes:
-            kinds = ("regressors", "classifier") if self._classes else ("classifiers", "regressor")
-            raise UserError(f"--metric: {self._metric} is for {kinds[0]}, and the model is a {kinds[1]}")
+        if self._metric and self._metric.is_for_classes != self._classes:
+            wanted = "classifiers" if self._metric.is_for_classes else "regressors"
+            given = "classifier" if self._classes else "regressor"
+            raise UserError(f"--metric: {self._metric.name} is for {wanted}, and the model is a {given}")
         self._rows = values.parse_at("--retrain-window", values.retrain_window, window).rows if window else None
         gains = {values.parse_at("--min-gain", values.gain, each) for listed in min_gains for each in listed.split(",")}
         self._gains = sorted(gains) or MIN_GAINS
@@ -80,7 +81,7 @@ class Experiment:
             name = self._table.columns[self._table.require(segment, "--segment")].name
             is_feature = any(column.name == name for column in history.data.features.columns)
             self._fields["segment"] = ("features", name) if is_feature else (name,)
-        if not own and self._metric and self._metric.startswith(PinballLoss.family):
+        if not own and isinstance(self._metric, PinballLoss):
             history.data.warnings.append("the built-in models predict the mean; give your quantile model with --model")
         return history
 
@@ -110,7 +111,7 @@ class Experiment:
         if self._measure != "residual":
             keys["measure"] = self._measure
         if self._metric:
-            keys["metric"] = self._metric
+            keys["metric"] = self._metric.name
         if self._classes and (classes := self._classes_in_order(labels.tolist())) != ["0", "1"]:
             keys["classes"] = classes
         if self._fields:
@@ -120,11 +121,11 @@ class Experiment:
     def _classes_in_order(self, labels: list[str]) -> list[str]:
         """As scikit-learn has them. For a metric of scores the positive one is last: 1, or else the rarer."""
         counts = Counter(labels)
-        if not (self._metric and metric_named(self._metric).is_for_scores):
+        if not (self._metric and self._metric.is_for_scores):
             are_numbers = all(name.isdecimal() for name in counts)
             return sorted(counts, key=int if are_numbers else str)
         if len(counts) != 2:
-            raise UserError(f"--metric: {self._metric} is for two classes, and the labels have {len(counts)}")
+            raise UserError(f"--metric: {self._metric.name} is for two classes, and the labels have {len(counts)}")
         return sorted(counts, key=lambda name: (name == POSITIVE, -counts[name]))
 
 

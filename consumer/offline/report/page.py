@@ -72,6 +72,7 @@ def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> 
         title.append(f"model {status.version}")
     if segment:
         title.append(f"segment {segment}")
+    metric = _metric_of(subject)
     has_errors = subject.performance is not None
     has_likeliest_class = has_errors and plan.is_classifier and not plan.metric.is_for_scores
     by_class, more_classes = class_figures(subject, names.of_class) if has_likeliest_class else ([], 0)
@@ -79,8 +80,8 @@ def _part(opened: FileMonitor, subject: Subject, names: Names, clock: Clock) -> 
     return {
         "subject": subject,
         "title": ", ".join(title),
-        "metric": _metric_of(subject),
-        "timeline": error_timeline(subject, _metric_of(subject), clock) if has_errors else None,
+        "metric": metric,
+        "timeline": error_timeline(subject, metric, clock) if has_errors else None,
         "classes": by_class,
         "more_classes": more_classes,
         "distributions": distributions(subject, monitor.stages.intake.scorer.input_names, reference, names.of_value),

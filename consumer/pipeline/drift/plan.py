@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from consumer.bundles.bundle import Bundle
-from consumer.bundles.held_out import classes_of, positive_class
+from consumer.bundles.held_out import positive_class
 from consumer.config.monitor import KSERVE, SAGEMAKER, FieldSettings, MonitorSettings
 from consumer.config.values import ERRORS, SettingError
 from consumer.decoding.class_values import Classes, class_name
@@ -252,8 +252,8 @@ def _metric(settings: MonitorSettings, bundle: Bundle | None, budget: RiskBudget
         raise SettingError("metric", f"{metric.name} is for classifiers, and the bundle holds a regressor; {remedy}")
     if not metric.is_for_classes and bundle.measure == CLASS_PROBABILITY:
         raise SettingError("metric", f"{metric.name} is for regressors, and the bundle holds a classifier")
-    if metric.is_for_scores and (classes := len(classes_of(bundle))) != 2:
-        raise SettingError("metric", f"{metric.name} is for two classes, and the bundle has {classes}")
+    if metric.is_for_scores and len(bundle.classes) != 2:
+        raise SettingError("metric", f"{metric.name} is for two classes, and the bundle has {len(bundle.classes)}")
     return metric
 
 

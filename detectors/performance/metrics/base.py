@@ -40,9 +40,12 @@ class Labelled(NamedTuple):
         """For outputs that are probabilities. A line through those of a rare class could correct little."""
         if are_bits(self.outputs):
             return SquaredOfChances(gives_only_classes=True)
-        is_often_sure = np.mean(np.abs(self.outputs - 0.5) >= 0.5) > _OFTEN
-        is_rare = np.abs(np.average(self.labels, axis=0, weights=self.weights) - 0.5).min() > 0.5 - _RARE
-        return SquaredOfChances(gives_only_classes=False) if is_often_sure and not is_rare else Logistic()
+        is_sure = np.abs(self.outputs - 0.5) >= 0.5
+        shares_of_classes = np.average(self.labels, axis=0, weights=self.weights)
+        is_rare = np.abs(shares_of_classes - 0.5).min() > 0.5 - _RARE
+        if is_sure.mean() > _OFTEN and not is_rare:
+            return SquaredOfChances(gives_only_classes=False)
+        return Logistic()
 
 
 class ErrorSums(ABC):
@@ -118,6 +121,8 @@ class Metric(ABC):
     """The names of what each observation adds to the sums."""
     is_score: ClassVar[bool] = False
     """Whether people know it by 1 less its error."""
+    has_row_losses: ClassVar[bool] = False
+    """Whether one row says something of it, which under a metric of ranks none does."""
     watches_tails: ClassVar[bool] = False
     """Whether it can move much while all but the most extreme residuals stay as they were."""
     ignores_sign: ClassVar[bool] = False
@@ -176,9 +181,9 @@ class Metric(ABC):
     @abstractmethod
     def grouped_sums(self) -> GroupedSums: ...
 
-    def losses(self, outcomes: Values) -> Floats | None:
-        """A figure for each row alone, whose mean moves with the error. A metric of ranks has none."""
-        return None
+    def losses(self, outcomes: Values) -> Floats:
+        """A figure for each row alone, whose mean moves with the error. They are 0 unless it `has_row_losses`."""
+        return np.zeros(len(outcomes))
 
     @abstractmethod
     def influences(self, outcomes: Values, weights: Floats) -> Floats:

@@ -83,6 +83,8 @@ class _GroupedTotals(GroupedSums):
 class TotalsMetric(Metric):
     """Its first statistic is `LOSS`."""
 
+    has_row_losses = True
+
     def summed(self, row_statistics: Floats, weights: Floats | None = None) -> ErrorSums:
         if weights is None:
             return Totals(self, len(row_statistics), tuple(float(column.sum()) for column in row_statistics.T))

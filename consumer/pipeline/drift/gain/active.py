@@ -19,7 +19,6 @@ from detectors.common.values import FEATURE, Values
 from detectors.performance.estimate import Estimate, estimate_gain
 from detectors.performance.gain import Gain, GainPool
 from detectors.performance.metrics import ErrorSums, Metric
-from detectors.performance.metrics.ranking import RankMetric
 from detectors.performance.outcomes import REGRESSOR, are_bits
 from detectors.performance.sampling import reweighted, stratified
 from detectors.performance.shadow import ShadowRows
@@ -80,8 +79,7 @@ class ActiveGainCheck:
             return []
         oldest = self._blocks.closed if oldest_due is None else oldest_due
         self._blocks.forget_before(oldest - _GAP - 1)
-        losses = self._metric.losses(outcomes)
-        return self._blocks.add(batches, np.zeros(len(outcomes)) if losses is None else losses, ends, age)
+        return self._blocks.add(batches, self._metric.losses(outcomes), ends, age)
 
     def is_due(self, block: int) -> bool:
         """Whether a block is to have an estimate. Call it once for each block that closes while the alarm is held."""
@@ -92,13 +90,14 @@ class ActiveGainCheck:
 
     def _error_of(self, block: GainBlock) -> BlockError | None:
         """Where rows have losses of their own, the block need not be sampled for it."""
-        if not isinstance(self._metric, RankMetric):
+        if self._metric.has_row_losses:
             mean = block.loss / block.count
             return BlockError(mean, math.sqrt(max(block.squared_loss / block.count - mean**2, 0) / block.count))
         if not self._has_mass(block):
             return None
         sample = block.sample()
-        errors, shares = self._metric.influences(sample.outcomes, sample.weights), sample.weights / block.count
+        errors = self._metric.influences(sample.outcomes, sample.weights)
+        shares = sample.weights / block.count
         mean = float(shares @ errors)
         return BlockError(mean, float(np.linalg.norm(shares * (errors - mean))))
 

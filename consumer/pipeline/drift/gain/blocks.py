@@ -24,7 +24,7 @@ MOST_ROWS = 1000
 """The most that are kept of one."""
 
 _REFERENCE_ROWS = 400
-_REFERENCE_TELLING_ROWS = 39.5
+_REFERENCE_TELLING_ROWS = 39.5  # 40, with room for the rounding of a sum of fractions
 _REFERENCE_SHARE = 1 / 5
 _MOST_BLOCKS = 4 * BLOCKS_PER_WINDOW
 _NO_OFFSET = 2**63 - 1
@@ -55,14 +55,19 @@ class BlockSample:
         weights = np.concatenate([self.weights, np.ones(len(rows))])
         strata = model.strata(outcomes)
         kept = stratified(strata, weights, lots_of(arrivals), MOST_ROWS)
-        stay, come = kept[kept < len(self.arrivals)], kept[kept >= len(self.arrivals)] - len(self.arrivals)
+        earlier = len(self.arrivals)
+        stay = kept[kept < earlier]
+        come = kept[kept >= earlier] - earlier
+        kept_strata = strata[kept]
+        observations_by_stratum = np.bincount(strata, weights).round()
+        kept_by_stratum = np.bincount(kept_strata)
         return BlockSample(
             offsets=offsets,
             arrivals=arrivals[kept],
             times=np.concatenate([self.times[stay], rows.times[come]]),
             inputs=stacked([self.inputs[stay], rows.inputs.take(come, axis=0)]),
             outcomes=outcomes[kept],
-            weights=np.bincount(strata, weights).round()[strata[kept]] / np.bincount(strata[kept])[strata[kept]],
+            weights=observations_by_stratum[kept_strata] / kept_by_stratum[kept_strata],
         )
 
     def time(self, rows: int = MOST_ROWS) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 
 from consumer.config.values import ERRORS
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.signals.detectors import SignalDetectors
-from consumer.pipeline.drift.signals.signal import Crossing, Piece, Signal
+from consumer.pipeline.drift.signals.detectors import DetectorsSignal, SignalDetectors
+from consumer.pipeline.drift.signals.signal import Crossing, Piece
 from consumer.pipeline.rows import no_values
 from detectors.common.arrays import State
 from detectors.common.randomness import Uniforms
@@ -23,7 +23,7 @@ _EDGES: Values = (1 / (1 + np.exp(-np.linspace(-13.31, 13.07, 126)))).astype(np.
 _PLACING_SCORES = 32
 
 
-class ClassSignal(Signal):
+class ClassSignal(DetectorsSignal):
     """The first `MOST_CLASSES` classes that turn up share the plan's `class_risk` equally.
 
     Where the metric takes scores on any scale, the first ones place further cells, and are never ranked.
@@ -79,13 +79,6 @@ class ClassSignal(Signal):
             return _EDGES
         placed = Reference.around([ERRORS], self._first_scores[:, None]).marks[0]
         return np.asarray(np.union1d(_EDGES, placed), np.float32)
-
-    def note(self, rows: slice) -> None:
-        self._detectors.note(rows)
-
-    @property
-    def headroom_log10(self) -> float | None:
-        return self._detectors.headroom_log10
 
     def state(self) -> State:
         return {**self._detectors.state(), "codes": self._codes, "first_scores": self._first_scores}

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from consumer.pipeline.drift.history import DEPTH, PastBets
-from consumer.pipeline.drift.signals.signal import Crossing
+from consumer.pipeline.drift.signals.signal import Crossing, Signal
 from detectors import Ville
 from detectors.common.arrays import QUEUE_START, Bools, Floats, State
 from detectors.common.randomness import Uniforms
@@ -124,6 +124,19 @@ class SignalDetectors:
         self.triggering = state["triggering"]
         self._recent = np.ascontiguousarray(state["recent"]["bins"].T)
         self._noted = state["recent"][QUEUE_START] + self._recent.shape[1]
+
+
+class DetectorsSignal(Signal):
+    """A signal that bets through `SignalDetectors` alone, and has a gauge for their headroom."""
+
+    _detectors: SignalDetectors
+
+    def note(self, rows: slice) -> None:
+        self._detectors.note(rows)
+
+    @property
+    def headroom_log10(self) -> float | None:
+        return self._detectors.headroom_log10
 
 
 def trigger_of(name: str) -> str:

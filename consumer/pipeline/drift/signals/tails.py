@@ -9,9 +9,9 @@ import numpy as np
 
 from consumer.config.values import ERRORS
 from consumer.pipeline.drift.plan import Plan
-from consumer.pipeline.drift.signals.detectors import SignalDetectors
+from consumer.pipeline.drift.signals.detectors import DetectorsSignal, SignalDetectors
 from consumer.pipeline.drift.signals.folds import FoldSignal
-from consumer.pipeline.drift.signals.signal import Crossing, Piece, Signal
+from consumer.pipeline.drift.signals.signal import Crossing, Piece
 from detectors.common.arrays import State
 from detectors.common.randomness import Uniforms
 from detectors.inputs.reference import Reference
@@ -26,7 +26,7 @@ _LONGEST_GAPS = np.unique(np.geomspace(1, 10 / min(_SHARES), 60).round())
 _LAW_ROWS = 2**50
 
 
-class TailSignal(Signal):
+class TailSignal(DetectorsSignal):
     """Three tails at each end share the plan's `tail_risk`. It must bet after the folds."""
 
     def __init__(self, plan: Plan, seed: int, folds: FoldSignal) -> None:
@@ -52,13 +52,6 @@ class TailSignal(Signal):
         self._detectors.bet(gaps)
         found = self._detectors.first_above()
         return [self._detectors.crossing(*found)] if found else []
-
-    def note(self, rows: slice) -> None:
-        self._detectors.note(rows)
-
-    @property
-    def headroom_log10(self) -> float | None:
-        return self._detectors.headroom_log10
 
     def state(self) -> State:
         return {**self._detectors.state(), "since_last": list(self._since_last)}
